@@ -1,0 +1,60 @@
+"""Attribution for rainfall enhancement trials."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from rainattr.display import plots, show
+    from rainattr.errors import InputError
+    from rainattr.inference.bootstrapping import bootstrap
+    from rainattr.inference.permutation import permutation_test
+    from rainattr.inference.planning import plan
+    from rainattr.inference.simulation import simulate
+    from rainattr.model.fitting import Fit, fit
+    from rainattr.trials.corridors import add_corridors
+    from rainattr.trials.sources import load
+    from rainattr.trials.spec import Spec
+    from rainattr.trials.trial import Trial
+
+__all__ = [
+    "Fit",
+    "InputError",
+    "Spec",
+    "Trial",
+    "add_corridors",
+    "bootstrap",
+    "fit",
+    "load",
+    "permutation_test",
+    "plan",
+    "plots",
+    "show",
+    "simulate",
+]
+
+# Each name is imported on first use, so that `rainattr --help` loads nothing heavy.
+_HOMES = {
+    "Fit": "model.fitting",
+    "InputError": "errors",
+    "Spec": "trials.spec",
+    "Trial": "trials.trial",
+    "add_corridors": "trials.corridors",
+    "bootstrap": "inference.bootstrapping",
+    "fit": "model.fitting",
+    "load": "trials.sources",
+    "permutation_test": "inference.permutation",
+    "plan": "inference.planning",
+    "simulate": "inference.simulation",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(f"rainattr.{_HOMES[name]}"), name)
+    if name in __all__:
+        return import_module(f"rainattr.display.{name}")
+    raise AttributeError(f"module 'rainattr' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""Bootstraps, permutation tests, simulation and planning, and the runner that they share."""

@@ -1,0 +1,1 @@
+"""The mixed model and the estimators of attribution."""

@@ -1,0 +1,1 @@
+"""Execute notebooks, and build the site, the PDF or a report from them."""

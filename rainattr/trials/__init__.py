@@ -1,0 +1,1 @@
+"""Get a table, read a spec, and check them into a `Trial`."""
