@@ -1,0 +1,32 @@
+"""Figures of a trial, its models and its results, in one style.
+
+Each function draws on the axes ``ax``, or on a new figure, and returns them.
+Every label is printed as it stands, so a ``$`` in a column's name is a dollar sign.
+"""
+
+from rainattr.display.plots.diagnostics import qq, residuals
+from rainattr.display.plots.readings import counts, daily_rain, day_sizes, rain_histogram
+from rainattr.display.plots.results import (
+    bootstrap_distribution,
+    coverage,
+    intervals,
+    permutation_null,
+    power_curve,
+)
+from rainattr.display.plots.style import COLOURS, use_style
+
+__all__ = [
+    "COLOURS",
+    "bootstrap_distribution",
+    "counts",
+    "coverage",
+    "daily_rain",
+    "day_sizes",
+    "intervals",
+    "permutation_null",
+    "power_curve",
+    "qq",
+    "rain_histogram",
+    "residuals",
+    "use_style",
+]

@@ -1,0 +1,117 @@
+"""The one style of every figure, and the small habits that the plots share."""
+
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import Any
+
+import matplotlib.pyplot as plt
+import seaborn as sns
+from matplotlib.axes import Axes
+
+INK = "#22262B"
+GREY = "#8C949D"
+FAINT = "#E7EAED"
+
+#: The fixed colour of each role and estimator, with ``"truth"`` for true values and
+#: ``"neutral"`` for everything else. It can be given to seaborn as ``palette``.
+COLOURS: dict[str, str] = {
+    "Target": "#DD6E0F",
+    "Control": "#2673B8",
+    "Upwind": "#7FC4A8",
+    "Out of Scope": "#CDD2D7",
+    "naive": "#CDB04A",
+    "tho": "#1F9A8C",
+    "chambers": "#882255",
+    "chambers_capped": "#EBA3B7",
+    "joint": "#4436A8",
+    "truth": INK,
+    "neutral": GREY,
+}
+
+# For series that are neither roles nor estimators. Neighbours differ in lightness as well as hue.
+CYCLE = ("#3D5A80", "#E0A030", "#5FB0C9", "#A8402F", "#86A35B", "#8E6BB0", GREY)
+
+_SETTINGS: Mapping[str, Any] = MappingProxyType(
+    {
+        "figure.figsize": (7, 3.6),
+        "figure.dpi": 130,
+        "figure.facecolor": "white",
+        "figure.constrained_layout.use": True,
+        "savefig.facecolor": "white",
+        # matplotlib ships this font, so figures look the same on every machine.
+        "font.family": "DejaVu Sans",
+        "font.size": 9.5,
+        "text.color": INK,
+        "axes.edgecolor": GREY,
+        "axes.linewidth": 0.8,
+        "axes.labelcolor": INK,
+        "axes.labelsize": 9.5,
+        "axes.titlesize": 10,
+        "axes.titleweight": "bold",
+        "axes.titlelocation": "left",
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+        "axes.grid": True,
+        "axes.grid.axis": "y",
+        "axes.axisbelow": True,
+        "axes.formatter.useoffset": False,
+        "grid.color": FAINT,
+        "grid.linewidth": 0.7,
+        "lines.linewidth": 1.6,
+        "lines.markersize": 5,
+        "patch.linewidth": 0.5,
+        "legend.frameon": False,
+        "legend.fontsize": 9,
+        "legend.title_fontsize": 9,
+        **{
+            f"{axis}tick.{name}": value
+            for axis in "xy"
+            for name, value in {
+                "color": GREY,
+                "labelcolor": INK,
+                "labelsize": 9,
+                "major.size": 3,
+                "major.width": 0.8,
+            }.items()
+        },
+    }
+)
+
+
+def use_style() -> None:
+    """Give every later figure the book's style: a white ground, a light grid and safe colours.
+
+    Importing `rainattr.plots` changes nothing, so call this once, at the top of a notebook.
+    """
+    sns.set_theme(style="ticks", palette=list(CYCLE), rc=dict(_SETTINGS))
+
+
+def axes(ax: Axes | None, size: tuple[float, float] | None = None) -> Axes:
+    """The given axes, or those of a new figure."""
+    return ax if ax is not None else plt.subplots(figsize=size, layout="constrained")[1]
+
+
+def literal(text: object) -> str:
+    """Text that matplotlib prints as it stands, where it would read `$…$` as maths."""
+    return str(text).replace("$", r"\$")
+
+
+def with_unit(label: str, unit: str | None) -> str:
+    """An axis label, with the unit in brackets if the trial names one."""
+    return literal(f"{label} ({unit})" if unit else label)
+
+
+def legend_above(ax: Axes, handles: list[Any] | None = None) -> None:
+    """Put the legend in a row over the axes, where it hides no data and leaves room for a title."""
+    handles = ax.get_legend_handles_labels()[0] if handles is None else handles
+    ax.legend(
+        handles,
+        [handle.get_label() for handle in handles],
+        loc="lower right",
+        bbox_to_anchor=(1, 1),
+        ncols=min(len(handles), 5),
+        borderaxespad=0.2,
+        columnspacing=1.2,
+        handlelength=1.3,
+        handletextpad=0.5,
+    )
