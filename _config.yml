@@ -1,0 +1,55 @@
+# `rainattr build` reads this file, adds what depends on the build, and hands it to Jupyter Book.
+title: How much rain did the ionizers add?
+author: the rainattr developers
+copyright: "2026"
+only_build_toc_files: true
+
+# Set the repository's address, and each chapter gains a button that opens it on Binder.
+repository:
+  url: ""
+  branch: main
+launch_buttons:
+  binderhub_url: https://mybinder.org
+  notebook_interface: jupyterlab
+
+html:
+  # Set the site's address, and links in downloaded notebooks lead back to it.
+  baseurl: ""
+  favicon: book/_static/drop.svg
+  extra_footer: Text under CC BY 4.0, code under the MIT licence. Independent of the paper's authors.
+
+# papermill has executed the chapters already.
+execute:
+  execute_notebooks: "off"
+
+parse:
+  myst_enable_extensions: [amsmath, colon_fence, deflist, dollarmath]
+  myst_dmath_double_inline: true
+
+sphinx:
+  extra_extensions: [sphinx.ext.autodoc, sphinx.ext.napoleon]
+  recursive_update: true
+  config:
+    language: en_GB
+    project: rainattr
+    html_static_path: [book/_static]
+    html_css_files: [rainattr.css, explorables/explorables.css]
+    html_js_files: [rainattr.js, explorables/explorables.js]
+    html_copy_source: false
+    html_theme_options:
+      home_page_in_toc: true
+      navbar_persistent: []
+      use_download_button: false
+      use_fullscreen_button: false
+      search_bar_text: Search the book
+      pygments_light_style: a11y-high-contrast-light
+      pygments_dark_style: a11y-high-contrast-dark
+    mathjax_path: mathjax/tex-svg-full.js
+    myst_heading_anchors: 3
+    nb_render_markdown_format: myst
+    nb_code_prompt_show: Show the code
+    nb_code_prompt_hide: Hide the code
+    autodoc_member_order: bysource
+    autodoc_typehints: description
+    autodoc_typehints_description_target: documented
+    napoleon_use_ivar: true

@@ -1,0 +1,166 @@
+"""A book's chapters, and the parameters that they take."""
+
+import ast
+import math
+from dataclasses import dataclass
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
+
+import jupytext
+import nbformat
+from nbformat import NotebookNode
+
+from rainattr.errors import InputError
+
+
+@dataclass(frozen=True)
+class Chapter:
+    """A jupytext source, with the defaults of its parameters cell."""
+
+    path: Path
+    source: NotebookNode
+    defaults: dict[str, Any]
+
+    @classmethod
+    def read(cls, path: Path) -> "Chapter":
+        source = jupytext.reads(path.read_text(encoding="utf-8-sig"), fmt="py:percent")
+        code = "\n".join(cell.source for cell in source.cells if "parameters" in tags(cell))
+        try:
+            statements = ast.parse(code).body
+        except SyntaxError as error:
+            raise InputError(f"{path.name}: correct the parameters cell: {error.msg}.") from None
+        chapter = cls(path, source, dict(filter(None, map(_assignment, statements))))
+        for name in chapter.quick.keys() - chapter.defaults.keys():
+            raise InputError(
+                f"{path.name}: the header gives a quick value for {name!r}, which the parameters "
+                "cell lacks. Add it there, or remove it from the header."
+            )
+        return chapter
+
+    @property
+    def name(self) -> str:
+        return self.path.stem
+
+    @property
+    def quick(self) -> dict[str, Any]:
+        return dict(self.source.metadata.get("rainattr", {}).get("quick") or {})
+
+    @property
+    def needs_oman(self) -> bool:
+        return self.defaults.get("data") == "oman"
+
+    @property
+    def stored_path(self) -> Path:
+        return self.path.with_suffix(".ipynb")
+
+    def stored(self) -> NotebookNode:
+        return nbformat.read(self.stored_path, as_version=4)
+
+
+@dataclass(frozen=True)
+class Run:
+    """A chapter as one build shows it. `seconds` is None if that build did not execute it."""
+
+    chapter: Chapter
+    notebook: NotebookNode
+    overrides: dict[str, Any]
+    seconds: float | None = None
+
+    @property
+    def is_simulated(self) -> bool:
+        return self.overrides.get("data") == "simulated"
+
+
+def tags(cell: NotebookNode) -> list[str]:
+    return cell.metadata.get("tags", [])
+
+
+def same_cells(one: NotebookNode, other: NotebookNode) -> bool:
+    """Whether two notebooks have the same text, code and tags."""
+    first, second = ([(c.cell_type, c.source, tags(c)) for c in nb.cells] for nb in (one, other))
+    return first == second
+
+
+def read_chapters(root: Path) -> list[Chapter]:
+    return [Chapter.read(path) for path in sorted((root / "notebooks").glob("[0-9]*.py"))]
+
+
+def select(chapters: list[Chapter], wanted: list[str]) -> list[Chapter]:
+    """The chapters meant by `4`, `04`, `attribution`, `04-attribution` or a path; all if none."""
+    chosen = set()
+    for typed in wanted:
+        word = Path(typed).stem.lower().lstrip("0")
+        matches = {
+            chapter.name
+            for chapter in chapters
+            for name in [chapter.name.lower().lstrip("0")]
+            if word in (name, *name.split("-", 1))
+        }
+        if not matches:
+            names = ", ".join(chapter.name for chapter in chapters)
+            raise InputError(f"--only {typed}: no such chapter. Give a number or name of: {names}.")
+        chosen |= matches
+    return [chapter for chapter in chapters if chapter.name in chosen or not wanted]
+
+
+def overrides(chapters: list[Chapter], typed: dict[str, str]) -> dict[str, dict[str, Any]]:
+    """For each chapter, those of the typed parameters that it has, each of its default's kind."""
+    known = sorted({name for chapter in chapters for name in chapter.defaults})
+    for name in typed.keys() - known:
+        hint = "".join(f" Did you mean {near}?" for near in get_close_matches(name, known, n=1))
+        raise InputError(
+            f"-p {name}: no chapter to be executed has this parameter.{hint} "
+            f"Choose from: {', '.join(known)}."
+        )
+    return {
+        chapter.name: {
+            name: _value(name, text, chapter.defaults[name])
+            for name, text in typed.items()
+            if name in chapter.defaults
+        }
+        for chapter in chapters
+    }
+
+
+def _assignment(statement: ast.stmt) -> tuple[str, Any] | None:
+    match statement:
+        case ast.Assign([ast.Name(name)], value) | ast.AnnAssign(ast.Name(name), _, value) if value:
+            return name, _literal(ast.unparse(value), otherwise=None)
+    return None
+
+
+def _literal(text: str, otherwise: Any) -> Any:
+    try:
+        return ast.literal_eval({"true": "True", "false": "False"}.get(text, text))
+    except (ValueError, SyntaxError, TypeError):
+        return otherwise
+
+
+def _value(name: str, text: str, default: Any) -> Any:
+    if isinstance(default, str):
+        return text
+    value = _literal(text, otherwise=text)
+    if default is not None and _kind(value) != _kind(default):
+        raise InputError(f"-p {name} {text}: give {_kind(default)}, such as {default!r}.")
+    return _like(value, default)
+
+
+def _kind(value: Any) -> str:
+    match value:
+        case bool():
+            return "True or False"
+        case int() | float() if math.isfinite(value):
+            return "a number"
+        case list() | tuple():
+            return "a list"
+    return f"a {type(value).__name__}"
+
+
+def _like(value: Any, default: Any) -> Any:
+    """Python reads 1e4 as a float, but where the default is a count, a count is meant."""
+    if isinstance(value, list | tuple):
+        return [_like(item, default[0] if default else None) for item in value]
+    if isinstance(default, int) and isinstance(value, float) and value.is_integer():
+        return int(value)
+    return value

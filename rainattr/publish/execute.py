@@ -1,0 +1,140 @@
+"""Execute a notebook with papermill, and keep only what is the same from run to run."""
+
+import copy
+import os
+import re
+import sysconfig
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import nbformat
+import papermill
+from ipykernel.kernelspec import get_kernel_dict
+from jupyter_client.kernelspec import KernelSpec, KernelSpecManager
+from jupyter_client.manager import AsyncKernelManager
+from nbclient.exceptions import DeadKernelError
+from nbformat import NotebookNode
+from papermill.iorw import load_notebook_node
+from papermill.parameterize import parameterize_notebook
+from traitlets import default
+
+from rainattr.errors import InputError
+from rainattr.publish.chapters import tags
+
+_COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*m")
+_HIDDEN_SOURCE = {"remove-input", "hide-input", "remove-cell", "solution"}
+_HIDDEN_OUTPUTS = {"remove-cell", "solution"}
+
+
+def execute(
+    notebook: NotebookNode, parameters: dict[str, Any], *, name: str, folder: Path
+) -> NotebookNode:
+    """Execute a copy of a notebook in `folder` with this Python, and return it stripped.
+
+    A cell that fails, or a kernel that dies, raises an InputError that calls the notebook `name`.
+    """
+    notebook = load_notebook_node(strip(notebook))
+    if parameters:
+        # Left to `execute_notebook`, this warns of any parameter with "=" in its default.
+        notebook = parameterize_notebook(notebook, parameters, comment="Set for this run")
+    kernel = _kernel_manager(kernel_environment())
+    try:
+        executed = papermill.execute_notebook(
+            notebook,
+            None,
+            cwd=folder,
+            progress_bar=False,
+            start_timeout=180,
+            kernel_manager_class=kernel,
+        )
+    except papermill.PapermillExecutionError as error:
+        reason = "\n".join(error.traceback) if error.ename != "InputError" else error.evalue
+        raise InputError(
+            f"{name} failed in code cell {error.exec_count}. Correct the cell or the parameters.\n"
+            + _COLOUR_CODE.sub("", reason)
+        ) from None
+    except DeadKernelError:
+        raise InputError(
+            f"{name}: the kernel died. It may have run out of memory: "
+            "try fewer replicates or fewer jobs."
+        ) from None
+    return strip(executed)
+
+
+def kernel_environment() -> dict[str, str]:
+    """What a kernel needs, besides this process's environment, to give outputs fit to store."""
+    # The kernel works in another folder, where a relative path would mean something else.
+    folders = {
+        name: str(Path(os.environ[name]).expanduser().resolve())
+        for name in ("RAINATTR_DATA", "RAINATTR_CACHE")
+        if os.environ.get(name)
+    }
+    return folders | {
+        "PATH": os.pathsep.join([sysconfig.get_path("scripts"), *os.get_exec_path()]),
+        "PYTHONUTF8": "1",
+        "TQDM_DISABLE": "1",
+    }
+
+
+def strip(notebook: NotebookNode) -> NotebookNode:
+    """A copy without times, versions or random ids, and folded for JupyterLab as its tags say."""
+    cells = copy.deepcopy(notebook.cells)
+    for number, cell in enumerate(cells, 1):
+        cell.id = f"cell-{number}"
+        cell.metadata = nbformat.from_dict(_cell_metadata(cell))
+        if cell.cell_type == "code":
+            cell.outputs = _join_streams(cell.outputs)
+    metadata = {
+        "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},
+        "language_info": {"file_extension": ".py", "name": "python", "pygments_lexer": "ipython3"},
+    }
+    return nbformat.v4.new_notebook(cells=cells, metadata=metadata)
+
+
+def serialise(notebook: NotebookNode) -> bytes:
+    return (nbformat.writes(notebook) + "\n").encode("utf-8")
+
+
+def shown_text(notebook: NotebookNode) -> Iterator[str]:
+    """Every output of a notebook that is text of some kind."""
+    for cell in notebook.cells:
+        for output in cell.get("outputs", []):
+            bundle = output.get("data") or {"text/plain": output.get("text", "")}
+            yield from (value for kind, value in bundle.items() if kind.startswith("text/"))
+
+
+def _cell_metadata(cell: NotebookNode) -> dict[str, Any]:
+    metadata: dict[str, Any] = {"tags": tags(cell)} if tags(cell) else {}
+    if _HIDDEN_SOURCE.intersection(tags(cell)):
+        metadata["jupyter"] = {"source_hidden": True}
+    if _HIDDEN_OUTPUTS.intersection(tags(cell)) and cell.cell_type == "code":
+        metadata["jupyter"]["outputs_hidden"] = metadata["collapsed"] = True
+    return metadata
+
+
+def _join_streams(outputs: list[NotebookNode]) -> list[NotebookNode]:
+    """Where a kernel cuts printed text into outputs depends on timing."""
+    joined: list[NotebookNode] = []
+    for output in outputs:
+        if output.output_type == "stream" and joined and joined[-1].get("name") == output.name:
+            joined[-1].text += output.text
+        else:
+            joined.append(output)
+    return joined
+
+
+def _kernel_manager(environment: dict[str, str]) -> type[AsyncKernelManager]:
+    """A manager that starts this Python, whatever the user has registered as `python3`."""
+
+    class Specs(KernelSpecManager):
+        def get_kernel_spec(self, kernel_name: str) -> KernelSpec:
+            quiet = get_kernel_dict(["--log-level=ERROR", "--HistoryManager.enabled=False"])
+            return KernelSpec(**quiet, env=environment)
+
+    class Manager(AsyncKernelManager):
+        @default("kernel_spec_manager")
+        def _this_python(self) -> KernelSpecManager:
+            return Specs()
+
+    return Manager

@@ -1,0 +1,134 @@
+"""Dress plain notebooks for the site, and derive the notebooks that readers download."""
+
+import base64
+import copy
+import re
+from collections.abc import Callable, Iterator
+from itertools import groupby
+from pathlib import Path
+from urllib.parse import urljoin
+
+from nbformat import NotebookNode
+from nbformat.v4 import new_code_cell, new_markdown_cell, new_output
+
+from rainattr.files import write_atomically
+from rainattr.publish.chapters import Run, tags
+from rainattr.publish.execute import strip
+
+# Consecutive cells with one of these tags share a box.
+_BOXES = {
+    "goals": ('<div class="goals">', "</div>"),
+    "key-ideas": ('<div class="key-ideas">', "</div>"),
+    "exercise": ('<div class="exercise">', "</div>"),
+    "solution": ('<details class="solution"><summary>Solution</summary>', "</details>"),
+}
+_HEADING = re.compile(r"\A(#+ .*\n*)?")
+_LOCAL_LINK = re.compile(r"(?<!!)\[([^\[\]]+)\]\(([\w./-]+\.(?:ipynb|md)(?:#[^)\s]*)?)\)")
+
+
+def page(run: Run, stamp: str, figures: Path) -> NotebookNode:
+    """The notebook that Jupyter Book renders. Its pictures are written into `figures`."""
+    notebook = copy.deepcopy(run.notebook)
+    name = run.chapter.name
+    _number_figures(notebook, name, figures)
+    downloads = (
+        f'<p class="downloads"><a href="../downloads/{name}.ipynb" download>Download the notebook'
+        f'</a> <a href="../downloads/{name}-student.ipynb" download>Download it without solutions'
+        "</a></p>"
+    )
+    first = notebook.cells[0]
+    first.source = under_title(first.source, f"{stamp}\n{downloads}")
+    groups = groupby(notebook.cells, lambda cell: next((t for t in tags(cell) if t in _BOXES), ""))
+    notebook.cells = [cell for box, cells in groups for cell in _boxed(box, list(cells))]
+    return strip(notebook)
+
+
+def under_title(markdown: str, addition: str) -> str:
+    return re.sub(r"^# .*", lambda m: f"{m[0]}\n\n{addition}\n", markdown, count=1, flags=re.M)
+
+
+def excerpts(notebook: NotebookNode) -> dict[str, str]:
+    """The outputs of a dressed chapter's `front-NAME` cells, as Markdown for a page in `book`."""
+    found: dict[str, str] = {}
+    for cell in notebook.cells:
+        for tag in (tag for tag in tags(cell) if tag.startswith("front-")):
+            bundles = [output.get("data", {}) for output in cell.get("outputs", [])]
+            parts = [data.get("text/markdown") or data.get("text/html", "") for data in bundles]
+            # Without its name, a figure is not numbered a second time.
+            text = re.sub(r"^:name: .*\n", "", "\n\n".join(parts), flags=re.M)
+            text = _LOCAL_LINK.sub(r"[\1](/notebooks/\2)", text)
+            found[tag] = f"{found.get(tag, '')}\n\n{text}".strip()
+    return found
+
+
+def download(run: Run, address: str, *, solutions: bool) -> NotebookNode:
+    """A notebook to be read away from the book.
+
+    Its links lead to the site at `address`, or become plain text if the site has none.
+    """
+
+    def relink(link: re.Match[str]) -> str:
+        target = re.sub(r"\.(ipynb|md)\b", ".html", link[2])
+        chapters = f"{address.rstrip('/')}/notebooks/"
+        return f"[{link[1]}]({urljoin(chapters, target)})" if address else link[1]
+
+    notebook = copy.deepcopy(run.notebook)
+    cells = []
+    for is_solution, group in groupby(notebook.cells, lambda cell: "solution" in tags(cell)):
+        cells += [new_code_cell("# Your answer")] if is_solution and not solutions else group
+    for cell in cells:
+        _edit_markdown(cell, lambda text: _LOCAL_LINK.sub(relink, text))
+    notebook.cells = cells
+    return strip(notebook)
+
+
+def _edit_markdown(cell: NotebookNode, edit: Callable[[str], str]) -> None:
+    if cell.cell_type == "markdown":
+        cell.source = edit(cell.source)
+    for output in cell.get("outputs", []):
+        if "text/markdown" in output.get("data", {}):
+            output.data["text/markdown"] = edit(output.data["text/markdown"])
+
+
+def _boxed(box: str, cells: list[NotebookNode]) -> Iterator[NotebookNode]:
+    if box and cells[0].cell_type == "markdown":
+        # A heading opens a section, which can't begin inside a box.
+        _, heading, cells[0].source = _HEADING.split(cells[0].source, maxsplit=1)
+        if heading:
+            yield new_markdown_cell(heading)
+    if box:
+        yield new_markdown_cell(_BOXES[box][0])
+    for cell in cells:
+        yield cell
+        for tag in tags(cell):
+            if tag.startswith("explorable-"):
+                name = tag.removeprefix("explorable-")
+                yield new_markdown_cell(f'<div class="explorable" data-explorable="{name}"></div>')
+    if box:
+        yield new_markdown_cell(_BOXES[box][1])
+
+
+def _number_figures(notebook: NotebookNode, name: str, figures: Path) -> None:
+    """Turn each picture and caption from `show.figure` into a figure directive."""
+    count = 0
+    for cell in (cell for cell in notebook.cells if cell.cell_type == "code"):
+        outputs: list[NotebookNode] = []
+        for output in cell.outputs:
+            if output.get("metadata", {}).get("rainattr") != "caption":
+                outputs.append(output)
+                continue
+            picture = outputs.pop()
+            count += 1
+            file = f"{name}-{count}.png"
+            write_atomically(figures / file, base64.b64decode(picture.data["image/png"]))
+            details = picture.metadata["image/png"]
+            alt, caption = (
+                " ".join(s.split()) for s in (details.alt, output.data["text/markdown"])
+            )
+            alt = alt.replace("'", "''")
+            directive = (
+                f"````{{figure}} /{figures.name}/{file}\n:name: figure-{name}-{count}\n"
+                f":alt: '{alt}'\n:width: {details.width}px\n\n{caption}\n````"
+            )
+            outputs.append(new_output("display_data", {"text/markdown": directive}))
+        cell.outputs = outputs
