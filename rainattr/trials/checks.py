@@ -1,0 +1,141 @@
+"""Refuse a model that cannot be fitted, and a randomisation that the table contradicts."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from rainattr.arrays import Array, Index
+from rainattr.errors import InputError
+from rainattr.trials import cells, terms
+from rainattr.trials.names import count, quoted
+from rainattr.trials.spec import Randomisation
+from rainattr.trials.terms import Column, Term
+
+_COLLINEAR = 1e-7  # the share of a column's spread that the others leave unexplained
+_UNEXPOSED = ("0", "no", "n", "off", "none", "control", "unseeded", "untreated")
+
+
+def is_constant(values: Array) -> bool:
+    """Whether the values differ by no more than rounding."""
+    return bool(np.ptp(values) <= 1e-13 * np.abs(values).max())
+
+
+def check_size(n_rows: int, n_coefficients: int, model: str) -> None:
+    if n_rows <= n_coefficients:
+        raise InputError(
+            f"the {model} model has {count(n_rows, 'usable wet row')} for "
+            f"{count(n_coefficients, 'coefficient')}. It needs more rows, or fewer terms."
+        )
+
+
+def check_levels(rows: pd.DataFrame, levels: dict[str, list], model: str) -> None:
+    """A model can predict only at the levels that it was fitted to."""
+    for name, known in levels.items():
+        cause = f"is a level that the {model} model never saw. It knows {quoted(known)}."
+        cure = " Merge the level with another, or leave its rows out."
+        cells.refuse(rows[name], ~rows[name].isin(known) & rows[name].notna(), cause + cure)
+
+
+def check_rain(rain: Array, day: Index, model: str) -> None:
+    """The rows come sorted by day."""
+    if is_constant(rain):
+        raise InputError(
+            f"rain never varies: all {len(rain):,} wet {model} rows hold {rain[0]:g}. "
+            "Check that the spec's `rain` names the column of amounts."
+        )
+    same_day = np.diff(day) == 0
+    if same_day.any() and (np.abs(np.diff(rain)) <= 1e-13 * rain[1:])[same_day].all():
+        raise InputError(
+            f"rain never varies within a day among the wet {model} rows, so there is no error "
+            "variance to estimate. Give each gauge its own reading, or keep one row a day."
+        )
+
+
+def check_rank(columns: Sequence[Column], rows: pd.DataFrame, model: str) -> None:
+    """Name the first columns that are collinear, with each other or with the intercept."""
+    values = terms.matrix(columns, rows)
+    for column, value in zip(columns, values.T, strict=True):
+        if not (np.abs(value) < 1e150).all():
+            raise InputError(f"{column.name!r} is too large to compute with. Rescale its columns.")
+        if is_constant(value):
+            raise InputError(
+                f"{column.name!r} is {value[0]:g} in all {len(value):,} rows of the {model} "
+                "model, so it is collinear with the intercept. Remove it from the spec."
+            )
+    # Centred and scaled, so that neither a column's unit nor its origin matters.
+    values = values - values.mean(axis=0)
+    values /= np.abs(values).max(axis=0)
+    triangle = np.linalg.qr(values / np.linalg.norm(values, axis=0), mode="r")
+    for last in np.flatnonzero(np.abs(np.diag(triangle)) < _COLLINEAR)[:1]:
+        weights = np.linalg.solve(triangle[:last, :last], triangle[:last, last])
+        names = [columns[i].name for i in (*np.flatnonzero(np.abs(weights) > 1e-6), last)]
+        raise InputError(
+            f"{quoted(names, 20)} are collinear in the {model} model: over its rows, the last "
+            "follows from the rest and the intercept. Remove one of them from the spec."
+        )
+
+
+def check_exposures(exposures: Sequence[Column], rows: pd.DataFrame) -> None:
+    is_on = terms.matrix(exposures, rows).any(axis=0)
+    never = [column.name for column, on in zip(exposures, is_on, strict=True) if not on]
+    if not is_on.any():
+        raise InputError(
+            f"there are no targets: 0 of the {len(rows):,} wet downwind rows are exposed"
+            + (f", as {quoted(never)} is never on" if never else "")
+            + ". Check the spec's exposures and [keep]."
+        )
+    if never:
+        raise InputError(
+            f"the exposure {quoted(never)} is never on in the {len(rows):,} wet downwind rows. "
+            "Remove it from the spec."
+        )
+
+
+def baseline_warnings(exposures: Sequence[Term], levels: dict[str, list]) -> list[str]:
+    """A factor's first level counts as unexposed, which is wrong for labels such as S and U."""
+    products = {frozenset(part.column for part in term.parts) for term in exposures}
+    return [
+        f"the exposure {term.written!r} takes {name}={cells.label(levels[name][0])} as unexposed, "
+        f"because it sorts first. To choose the exposed level, write {name}=LEVEL."
+        for term in exposures
+        for name in terms.factors([term])
+        if cells.label(levels[name][0]).lower() not in _UNEXPOSED
+        and frozenset(term.sources) - {name} not in products
+    ]
+
+
+def check_one_a_day(column: pd.Series, day: Index) -> None:
+    rows = np.flatnonzero(day >= 0)
+    codes = pd.factorize(column)[0][rows]
+    _, first, inverse = np.unique(day[rows], return_index=True, return_inverse=True)
+    differs = codes != codes[first][inverse]
+    if differs.any():
+        other = rows[first][inverse][differs][0]
+        cells.refuse(
+            column.iloc[rows],
+            differs,
+            f"differs from {cells.label(column.iloc[other])!r} in row {column.index[other]}, on "
+            "the same day. [randomisation] needs one value a day in this column. Correct it.",
+        )
+
+
+def check_randomisation(
+    plan: Randomisation, table: pd.DataFrame, day: Index, exposures: Sequence[Column]
+) -> None:
+    for name in plan.switches:
+        check_one_a_day(table[name], day)
+    if plan.within:
+        block = table[plan.within]
+        cells.refuse(block, block.isna() & (day >= 0), "is no block. Fill in the cell.")
+        check_one_a_day(block, day)
+    for names in zip(plan.switches, plan.corridors, plan.targets, strict=False):
+        switch, corridor, target = (cells.numbers(table[name], cells.Style()) for name in names)
+        product = switch.fillna(0) * corridor.fillna(0)
+        cause = f"is not {names[0]} times {names[1]}. Correct it, or the order in [randomisation]."
+        cells.refuse(target, target.notna() & ~np.isclose(target, product), cause)
+    if not {*plan.switches, *plan.targets}.intersection(terms.sources(exposures)):
+        raise InputError(
+            "no exposure uses a switch or a target of [randomisation], so shuffling would change "
+            "nothing. List the corridors and targets there, or build the exposures from switches."
+        )

@@ -1,0 +1,170 @@
+"""Find the columns that a spec names in a table, and clean each for the part that it plays."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rainattr.errors import InputError
+from rainattr.trials import cells, terms
+from rainattr.trials.names import Headers, quoted
+from rainattr.trials.reading import Source
+from rainattr.trials.spec import Spec
+from rainattr.trials.terms import Term
+
+Cleaner = Callable[[pd.Series, cells.Style], pd.Series]
+
+
+@dataclass(frozen=True, eq=False)
+class Cleaned:
+    """Every row of a source, with the spec's terms read against its columns."""
+
+    table: pd.DataFrame
+    style: cells.Style
+    terms: dict[str, list[Term]]  # under covariates, exposures, upwind, propensity and wet
+    used: list[str]  # the downwind model's columns come first
+    warnings: list[str]
+
+    def select(self, selection: Mapping[str, tuple[Any, ...]]) -> list[Any]:
+        """For each `Column = [values]`, which rows hold one of the values."""
+        masks = []
+        for name, values in selection.items():
+            column = self.table[name]
+            found = [cells.match_value(value, column, self.style) for value in values]
+            absent = [value for value, match in zip(values, found, strict=True) if match is None]
+            if absent and len(absent) == len(values):
+                cells.find_value(absent[0], column, self.style)
+            if absent:
+                self.warnings.append(f"column {name!r} never holds {quoted(absent)}.")
+            masks.append(column.isin([match for match in found if match is not None]).to_numpy())
+        return masks
+
+
+def latitudes(column: pd.Series, style: cells.Style) -> pd.Series:
+    degrees = cells.numbers(column, style)
+    cells.refuse(degrees, degrees.abs() > 90, "is not a latitude. Give degrees from -90 to 90.")
+    return degrees
+
+
+def longitudes(column: pd.Series, style: cells.Style) -> pd.Series:
+    degrees = cells.numbers(column, style)
+    cells.refuse(degrees, degrees.abs() > 360, "is not a longitude. Give degrees east.")
+    return degrees
+
+
+def _rain(column: pd.Series, style: cells.Style) -> pd.Series:
+    rain = cells.numbers(column, style).astype(float)
+    cure = 'Correct it. If it means "no reading", list it in the spec under missing = [...].'
+    cells.refuse(rain, rain < 0, f"is negative, which rain cannot be. {cure}")
+    return rain
+
+
+def _named_columns(spec: Spec) -> dict[str, Cleaner]:
+    """The columns that the spec names outside its terms."""
+    plan, excluded = spec.randomisation, spec.upwind.exclude if spec.upwind else {}
+    compared = [*spec.keep, *excluded, spec.gauge]
+    compared += [*plan.switches, *plan.corridors, *plan.targets, plan.within] if plan else []
+    cleaners: dict[str, Cleaner] = {name: cells.labels for name in compared if name}
+    if spec.spatial:
+        cleaners |= {spec.spatial.latitude: latitudes, spec.spatial.longitude: longitudes}
+    if spec.role:
+        cleaners[spec.role] = cells.roles
+    return {spec.day: cells.labels} | cleaners | {spec.rain: _rain}
+
+
+def _written_terms(spec: Spec) -> dict[str, tuple[str, ...]]:
+    return {
+        "covariates": spec.downwind.covariates,
+        "exposures": spec.downwind.exposures,
+        "upwind": spec.upwind.covariates if spec.upwind else (),
+        "propensity": spec.propensity.covariates if spec.propensity else (),
+        "wet": (spec.bootstrap and spec.bootstrap.wet_covariates) or (),
+    }
+
+
+def clean(source: Source, spec: Spec) -> Cleaned:
+    """Rename the columns to the spec's spelling, and give each its type."""
+    if len({spec.rain, spec.day, spec.role}) < 3:
+        raise InputError("the spec gives one column for two of rain, day and role. Correct it.")
+    headers = Headers(source.frame.columns)
+    cleaners = _named_columns(spec)
+    for name in cleaners:
+        headers.claim(name)
+    if spec.corridors:  # only add_corridors needs these, but the map uses them if they are there
+        for name in (spec.corridors.latitude, spec.corridors.longitude, spec.corridors.wind_from):
+            if name in headers:
+                headers.claim(name)
+    parsed = {
+        part: [terms.parse(term, headers) for term in written]
+        for part, written in _written_terms(spec).items()
+    }
+    every_term = [term for part in parsed.values() for term in part]
+    if spec.rain in terms.sources(every_term):
+        raise InputError(f"{spec.rain!r} is the rain, so it cannot be in a term. Remove that term.")
+    # Where a column plays several parts, the strictest reading of it comes last and wins.
+    by_kind: dict[str, Cleaner] = {
+        "equals": cells.labels,
+        "factor": cells.labels,
+        "plain": cells.numbers_or_labels,
+        "log": cells.numbers,
+    }
+    parts = [part for term in every_term for part in term.parts]
+    for kind, cleaner in by_kind.items():
+        for name in (part.column for part in parts if part.kind == kind):
+            if cleaners.get(name, cells.labels) in by_kind.values():
+                cleaners[name] = cleaner
+
+    style = source.style(spec)
+    table = source.frame.set_axis(headers.names(), axis="columns")
+    table[spec.day], warnings = cells.days(table[spec.day], style)
+    is_dated = pd.api.types.is_datetime64_any_dtype(table[spec.day])
+    if is_dated and cleaners[spec.day] is not cells.labels:
+        raise InputError(f"{spec.day!r} holds dates. For a trend, add a column of day numbers.")
+    columns = {}
+    for name, column in table.items():
+        if name in cleaners and not (name == spec.day and is_dated):
+            column = cleaners[name](column, style)
+        elif source.is_untyped and name != spec.day:
+            column = cells.unused(column, style)
+        columns[name] = column
+    table = pd.DataFrame(columns, copy=False)
+
+    switches = spec.randomisation.switches if spec.randomisation else ()
+    bound = {
+        part: [terms.bind(term, table, switches, style) for term in found]
+        for part, found in parsed.items()
+    }
+    used = list(dict.fromkeys([spec.day, spec.rain, *terms.sources(every_term), *cleaners]))
+    return Cleaned(table, style, bound, used, [*source.warnings, *warnings])
+
+
+def clean_new_rows(
+    frame: pd.DataFrame, like: pd.DataFrame, names: list[str], spec: Spec
+) -> pd.DataFrame:
+    """Clean the named columns of new rows, and the day if they have one, as those of `like`."""
+    headers = Headers(frame.columns)
+    names = list(dict.fromkeys([*names, *[spec.day] * (spec.day in headers)]))
+    for name in names:
+        headers.claim(name)
+    table = frame.set_axis(headers.names(), axis="columns")
+    style = cells.Style(spec.missing, spec.decimal, spec.date_order, likely_decimal=".")
+    for name in names:
+        if name == spec.day:
+            table[name] = cells.days(table[name], style)[0]
+        elif pd.api.types.is_numeric_dtype(like[name]):
+            table[name] = cells.numbers(table[name], style)
+        else:
+            table[name] = cells.Cells(table[name], style).as_labels()
+        if pd.api.types.is_string_dtype(like[name]) and pd.api.types.is_string_dtype(table[name]):
+            known = {cells.sort_key(level): level for level in cells.levels(like[name])}
+            table[name] = table[name].map(cells.sort_key).map(known).fillna(table[name])
+    return table
+
+
+def sort_codes(column: pd.Series) -> Any:
+    """Numbers in the sorted order of a cleaned column."""
+    if pd.api.types.is_numeric_dtype(column):
+        return column.to_numpy()
+    return np.asarray(pd.Categorical(column, categories=cells.levels(column)).codes)

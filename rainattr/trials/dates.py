@@ -1,0 +1,84 @@
+"""Read dates in their usual spellings, without guessing between day and month."""
+
+import datetime
+import re
+from collections.abc import Callable
+from typing import Any
+
+import pandas as pd
+
+from rainattr.trials.names import fold
+
+_MONTHS = (
+    "january february march april may june july august september october november december"
+).split()
+_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?"
+_FIELD = r"(\d{1,4}|[^\W\d_]{3,9})(?:st|nd|rd|th)?"
+_GAP = r"(?:[-/.,年月] ?| of | |(?<=\d)(?=[a-z]{3})|(?<=[a-z]{3})(?=\d))"
+_TIME = (
+    r"(?:(?:t|,? )(\d{1,2}):(\d\d)(?::\d\d(?:[.,]\d+)?)? ?([ap]m)? ?(?:z|utc|gmt)?(?:[-+][\d:]+)?)?"
+)
+_DATE = re.compile(f"{_WEEKDAY}{_FIELD}{_GAP}{_FIELD}{_GAP}{_FIELD}[.日]?{_TIME}")
+_ORDERS = ("dmy", "mdy", "ymd")
+
+
+def resemble(text: pd.Series) -> Any:
+    """Which cells have the shape of a date: three fields, with at most one of them a word."""
+    matches = (_DATE.fullmatch(fold(cell)) for cell in text)
+    shaped = [bool(m and sum(field.isdigit() for field in m.groups()[:3]) > 1) for m in matches]
+    return pd.Series(shaped, dtype=bool).to_numpy()
+
+
+def _month(field: str) -> int:
+    named = [number for number, name in enumerate(_MONTHS, 1) if name.startswith(field)]
+    return named[0] if named else int(field)
+
+
+def _read(cell: str, order: str) -> datetime.datetime | None:
+    """The date if the fields are in this order. A date that shows its own order keeps it."""
+    match = _DATE.fullmatch(fold(cell))
+    assert match
+    *fields, hour, minute, half = match.groups()
+    if not fields[0].isdigit():
+        order = "mdy"
+    elif len(fields[0]) == 4:
+        order = "ymd"
+    elif not fields[1].isdigit() and (order != "ymd" or len(fields[2]) == 4):
+        order = "dmy"
+    year, month, day = (fields[order.index(letter)] for letter in "ymd")
+    if len(year) not in (2, 4):
+        return None
+    try:
+        century = 0 if len(year) == 4 else 2000 if int(year) < 45 else 1900  # seeding began in 1946
+        hours = int(hour) % 12 + 12 * (half == "pm") if half else int(hour or 0)
+        return datetime.datetime(
+            century + int(year), _month(month), int(day), hours, int(minute or 0)
+        )
+    except ValueError:
+        return None
+
+
+def parse(text: pd.Series, order: str | None, refuse: Callable[[Any, str], None]) -> Any:
+    """A DatetimeIndex of cells that resemble dates or are missing, all read in one order."""
+
+    def read(order: str) -> pd.DatetimeIndex:
+        moments = [_read(cell, order) if isinstance(cell, str) else None for cell in text]
+        return pd.DatetimeIndex(moments, dtype="datetime64[us]")
+
+    readings = {name: read(name) for name in ([order] if order else _ORDERS)}
+    best = min(readings.values(), key=lambda reading: reading.isna().sum())
+    refuse(
+        best.isna() & text.notna().to_numpy(),
+        "is not a date in the order of the others, with any month in English. "
+        "Write it as 2018-07-31, or correct date_order in the spec.",
+    )
+    for name, rival in readings.items():
+        # 31/07/18 could be 18 July 2031, but that reading would scatter a trial over decades.
+        is_scattered = name == "ymd" and rival.max() - rival.min() > 3 * (best.max() - best.min())
+        if (rival.isna() == best.isna()).all() and not is_scattered:
+            refuse(
+                best.notna() & (rival != best),
+                "could be more than one date. Give the order of day, month and year at the top "
+                'of the spec: date_order = "dmy", "mdy" or "ymd".',
+            )
+    return best

@@ -1,0 +1,79 @@
+"""Read numbers written with a decimal point or a decimal comma."""
+
+from collections.abc import Iterable
+from numbers import Number
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rainattr.arrays import Array
+
+AMBIGUOUS = (
+    "could hold a decimal mark or a thousands mark, or the column mixes both styles. "
+    'Write the column one way, and say which at the top of the spec: decimal = "." or ",".'
+)
+
+_SPACES = "\xa0\u2009\u202f"
+_WORDS = {"true": 1.0, "false": 0.0, "inf": np.inf, "-inf": -np.inf, "infinity": np.inf}
+
+
+def spell(distinct: Any) -> tuple[pd.Series, Any]:
+    """Cells as text, and which were text already, so that their notation is in question."""
+    values = pd.Index(distinct)
+    if isinstance(values, pd.CategoricalIndex):
+        values = values.astype(values.categories.dtype)
+    if values.dtype == object:
+        is_text = np.array([not isinstance(value, Number) for value in values], dtype=bool)
+    else:
+        is_text = np.full(len(values), not pd.api.types.is_numeric_dtype(values))
+    text = pd.Series(values.astype("str")).str.strip()
+    text = text.str.replace("^[\u200b\ufeff]+|\u200b+$", "", regex=True)
+    return text.where(is_text, text.str.removesuffix(".0")), is_text
+
+
+def _read(text: pd.Series, mark: str) -> tuple[Array, Any]:
+    """The numbers under one decimal mark, NaN where none fits, and which use the other mark."""
+    other = "," if mark == "." else "."
+    grouping = f"[{other}'’ {_SPACES}]"
+    whole = rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:{grouping}[0-9]{{3}})+)"
+    pattern = rf"[-+−–]?(?:{whole}(?:[{mark}][0-9]*)?|[{mark}][0-9]+)(?:[eE][-+]?[0-9]+)?"
+    fits = text.str.fullmatch(pattern).to_numpy(bool)
+    plain = text[fits].str.replace(grouping, "", regex=True).str.replace(mark, ".")
+    numbers = np.full(len(text), np.nan)
+    numbers[fits] = plain.str.replace("[−–]", "-", regex=True).to_numpy(object).astype(float)
+    return numbers, fits & text.str.contains(other, regex=False).to_numpy(bool)
+
+
+def _proven_marks(point: Array, comma: Array) -> set[str]:
+    """The decimal marks without which some cell is no number."""
+    by_point, by_comma = ~np.isnan(point), ~np.isnan(comma)
+    only = {".": by_point & ~by_comma, ",": by_comma & ~by_point}
+    return {mark for mark, cells in only.items() if cells.any()}
+
+
+def likely_mark(samples: Iterable[pd.Series]) -> str | None:
+    """The decimal mark that a table's cells prove, if they prove exactly one."""
+    text = pd.concat([pd.Series([], dtype="str"), *samples], ignore_index=True).str.strip()
+    marks = _proven_marks(_read(text, ".")[0], _read(text, ",")[0])
+    return marks.pop() if len(marks) == 1 else None
+
+
+def parse(
+    text: pd.Series, is_text: Any, decimal: str | None, likely: str | None
+) -> tuple[Array, Any]:
+    """The number in each cell, NaN where there is none, and which cells are in doubt."""
+    (point, has_comma), (comma, has_point) = _read(text, "."), _read(text, ",")
+    proven = _proven_marks(point[is_text], comma[is_text])
+    mark = decimal or (min(proven) if len(proven) == 1 else likely)
+    chosen, rival, grouped = (comma, point, has_point) if mark == "," else (point, comma, has_comma)
+    doubt = np.isnan(chosen) & ~np.isnan(rival)
+    if mark is None:
+        doubt |= ~np.isnan(rival) & (chosen != rival) & (grouped | (not proven))
+    elif not decimal and mark != likely:
+        # One stray "2,5" must not turn every "1.234" into a thousand.
+        doubt |= grouped & ~np.isnan(rival)
+    numbers = np.where(is_text, np.where(np.isnan(chosen), rival, chosen), point)
+    words = np.flatnonzero(np.isnan(numbers))
+    numbers[words] = text.iloc[words].str.lower().map(_WORDS).to_numpy(float)
+    return numbers, doubt & is_text

@@ -1,0 +1,209 @@
+"""Choose the rows and the columns of each model, and account for every row that is left out."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rainattr.arrays import Index
+from rainattr.errors import InputError
+from rainattr.trials import cells, checks, terms
+from rainattr.trials.cleaning import Cleaned, sort_codes
+from rainattr.trials.names import count, quoted
+from rainattr.trials.spec import Spec
+from rainattr.trials.terms import Column, Term
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Stage:
+    """One model's columns, without the intercept and `expected_log_rain`, and its rows.
+
+    Rows are positions in the trial's table. They are sorted by day, then rain, then the other
+    columns in use, so that the order of the table never matters.
+    """
+
+    covariates: tuple[Column, ...]
+    exposures: tuple[Column, ...]
+    wet: Index
+    levels: dict[str, list[Any]]  # of each factor, among the wet rows
+    _usable: Any
+    _keys: pd.DataFrame
+
+    @cached_property
+    def rows(self) -> Index:
+        """The usable rows, wet and dry."""
+        return _in_order(self._usable, self._keys)
+
+
+def _in_order(chosen: Any, keys: pd.DataFrame) -> Index:
+    positions = np.flatnonzero(chosen)
+    columns = [sort_codes(column) for _, column in keys.iloc[positions].items()]
+    return positions[np.lexsort(columns[::-1])]
+
+
+class Stages:
+    """Builds the stages of a cleaned table, keeping a tally of rows and a list of warnings."""
+
+    def __init__(self, cleaned: Cleaned, spec: Spec) -> None:
+        self.cleaned, self.spec, self.terms = cleaned, spec, cleaned.terms
+        self.warnings = cleaned.warnings
+        self.tally: Counter[str] = Counter()
+        self._gaps: Counter[str] = Counter()
+        self.kept = np.ones(len(cleaned.table), dtype=bool)
+        for mask in cleaned.select(spec.keep):
+            self.kept = self._leave_out(self.kept, ~mask, "outside [keep]")
+        if not self.kept.any():
+            raise InputError("no row is within [keep]. Keep more values.")
+        self.table = cleaned.table if self.kept.all() else cleaned.table[self.kept]
+        self._is_dry = self.table[spec.rain].to_numpy() == 0
+
+        downwind, upwind = self._by_role()
+        self.upwind = self._upwind_stage(upwind) if spec.upwind else None
+        self.downwind = self._downwind_stage(downwind)
+        self.propensity = self._logistic("propensity", "propensity")
+        self.wet_covariates = self._logistic("wet", "wet-gauge")
+        self.warnings += [
+            f"left out {count(n, 'row')} with no value in column {name!r}."
+            for name, n in self._gaps.items()
+        ]
+
+    def _leave_out(self, rows: Any, unwanted: Any, reason: str) -> Any:
+        if number := int((rows & unwanted).sum()):
+            self.tally[f"left out: {reason}"] += number
+        return rows & ~unwanted
+
+    def _require(self, rows: Any, name: str, is_gap: Any) -> Any:
+        if number := int((rows & is_gap).sum()):
+            self._gaps[name] += number
+        return self._leave_out(rows, is_gap, f"no value in {name}")
+
+    def _by_role(self) -> tuple[Any, Any]:
+        rows = np.ones(len(self.table), dtype=bool)
+        if not self.spec.role:
+            if self.spec.upwind:
+                raise InputError("[upwind] needs to know the upwind rows. Add `role` to the spec.")
+            return rows, ~rows
+        role = self.table[self.spec.role]
+        rows = self._require(rows, self.spec.role, role.isna().to_numpy())
+        rows = self._leave_out(rows, (role == "Out of Scope").to_numpy(), "out of scope")
+        is_upwind = (role == "Upwind").to_numpy()
+        if not self.spec.upwind:
+            rows = self._leave_out(rows, is_upwind, "upwind, with no [upwind] model")
+        return rows & ~is_upwind, rows & is_upwind
+
+    def _gap(self, name: str) -> Any:
+        is_gap = self.table[name].isna()
+        plan = self.spec.randomisation
+        if plan and name in plan.switches and is_gap.any():
+            # A switch that is blank all day is not deployed. A stray blank is a gap like any other.
+            all_day = is_gap.groupby(self.table[self.spec.day], dropna=False).transform("all")
+            note = f"the switch {name!r} is blank all day in {count(all_day.sum(), 'row')}"
+            self.warnings += [f"{note}: taken as not deployed, so off."] * bool(all_day.any())
+            is_gap &= ~all_day
+        return is_gap.to_numpy()
+
+    def _usable(
+        self, rows: Any, model: Sequence[Term], extra: Sequence[str], name: str
+    ) -> tuple[Index, Any]:
+        """The wet rows in order, and a mask of wet and dry rows, that have all that is needed."""
+        wet, usable = self._leave_out(rows, self._is_dry, f"dry, {name}"), rows
+        for column in dict.fromkeys([self.spec.rain, self.spec.day, *terms.sources(model), *extra]):
+            is_gap = self._gap(column)
+            wet, usable = self._require(wet, column, is_gap), usable & ~is_gap
+        if not wet.any():
+            reasons = "; ".join(f"{n:,} {reason}" for reason, n in self.tally.items())
+            raise InputError(
+                f"the {name} model has 0 usable wet rows ({reasons or 'no row has that role'}). "
+                "Check the table's rain and roles."
+            )
+        self.tally[f"used: wet, {name}"] = int(wet.sum())
+        for part in (part for term in model for part in term.parts if part.kind == "log"):
+            column = self.table[part.column]
+            cause = f"has no logarithm. Correct it, or use the column itself for {part.written}."
+            cells.refuse(column, wet & ~(column > 0), cause)
+            usable = usable & (column > 0).to_numpy()
+        return _in_order(wet, self.table[self.cleaned.used]), usable
+
+    def _rows(self, positions: Index) -> pd.DataFrame:
+        return self.table[self.cleaned.used].iloc[positions]
+
+    def _columns(self, part: str, rows: pd.DataFrame) -> tuple[Column, ...]:
+        """One part's columns, less those that vary in the whole table but not within [keep]."""
+        columns = terms.expand(self.terms[part], _levels(self.terms[part], rows))
+        if self.kept.all():
+            return columns
+        is_exposure = part == "exposures"
+
+        def is_idle(values: Any) -> bool:
+            values = values[~np.isnan(values)]
+            return not values.any() if is_exposure else checks.is_constant(values)
+
+        whole = self.cleaned.table
+        unselected = whole[self.spec.rain].to_numpy() > 0
+        if self.spec.role:
+            roles = ["Upwind"] if part == "upwind" else ["Target", "Control"]
+            unselected &= whole[self.spec.role].isin(roles).to_numpy()
+        emptied = [
+            column
+            for column in columns
+            if is_idle(column.values(rows)) and not is_idle(column.values(whole)[unselected])
+        ]
+        if emptied:
+            state = "never on" if is_exposure else "constant"
+            names = quoted((column.name for column in emptied), 20)
+            self.warnings.append(f"dropped {names}: {state} within [keep].")
+        return tuple(column for column in columns if column not in emptied)
+
+    def _upwind_stage(self, rows: Any) -> Stage:
+        assert self.spec.upwind
+        for mask in self.cleaned.select(self.spec.upwind.exclude):
+            rows = self._leave_out(rows, mask[self.kept], "excluded from the upwind model")
+        wet, usable = self._usable(rows, self.terms["upwind"], (), "upwind")
+        fitted = self._rows(wet)
+        covariates = self._columns("upwind", fitted)
+        self._check(covariates, fitted, 1, "upwind")
+        levels = _levels(self.terms["upwind"], fitted)
+        return Stage(covariates, (), wet, levels, usable, self.table[self.cleaned.used])
+
+    def _downwind_stage(self, rows: Any) -> Stage:
+        spec = self.spec
+        position = (spec.spatial.latitude, spec.spatial.longitude) if spec.spatial else ()
+        every_term = [term for part in self.terms.values() for term in part]
+        wet, usable = self._usable(rows, every_term, position, "downwind")
+        fitted = self._rows(wet)
+        covariates = self._columns("covariates", fitted)
+        exposures = self._columns("exposures", fitted)
+        checks.check_exposures(exposures, fitted)
+        has_prediction = bool(spec.upwind and spec.upwind.enters_as == "covariate")
+        self._check(covariates + exposures, fitted, 1 + has_prediction, "downwind")
+        if self.upwind:
+            checks.check_levels(fitted, self.upwind.levels, "upwind")
+        levels = _levels(self.terms["covariates"] + self.terms["exposures"], fitted)
+        self.warnings += checks.baseline_warnings(self.terms["exposures"], levels)
+        return Stage(covariates, exposures, wet, levels, usable, self.table[self.cleaned.used])
+
+    def _check(self, columns: Sequence[Column], rows: pd.DataFrame, added: int, name: str) -> None:
+        terms.check_width(len(columns) + added, columns[-1].name if columns else "intercept")
+        for column in columns:
+            if column.name in ("intercept", "expected_log_rain"):
+                raise InputError(f"{column.name!r} names a built-in coefficient. Rename it.")
+        checks.check_size(len(rows), len(columns) + added, name)
+        checks.check_rain(rows[self.spec.rain].to_numpy(), sort_codes(rows[self.spec.day]), name)
+        checks.check_rank(columns, rows, name)
+
+    def _logistic(self, part: str, name: str) -> tuple[Column, ...]:
+        if not self.terms[part]:
+            return ()
+        rows = self._rows(self.downwind.rows if part == "wet" else self.downwind.wet)
+        columns = self._columns(part, rows)
+        checks.check_size(len(rows), len(columns) + 1, name)
+        checks.check_rank(columns, rows, name)
+        return columns
+
+
+def _levels(model: Sequence[Term], rows: pd.DataFrame) -> dict[str, list[Any]]:
+    return {name: cells.levels(rows[name]) for name in terms.factors(model)}

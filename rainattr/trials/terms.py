@@ -1,0 +1,166 @@
+"""From the terms of a spec to the columns of a model matrix. Nothing is evaluated as code."""
+
+import itertools
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from rainattr.arrays import Array
+from rainattr.errors import InputError
+from rainattr.trials import cells
+from rainattr.trials.names import Headers
+
+MAX_COLUMNS = 500
+
+Table = pd.DataFrame | Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Part:
+    """One of the things that a term multiplies."""
+
+    written: str
+    column: str
+    kind: Literal["plain", "log", "factor", "equals"]
+    level: Any = None
+    is_switch: bool = False
+
+    def values(self, table: Table) -> Array:
+        if self.kind == "equals":
+            return np.asarray(table[self.column] == self.level, dtype=float)
+        values = np.asarray(table[self.column], dtype=float)
+        if self.kind == "log":
+            return np.log(np.where(values > 0, values, np.nan))
+        # A device that is not deployed is off.
+        return np.where(np.isnan(values), 0.0, values) if self.is_switch else values
+
+
+@dataclass(frozen=True)
+class Term:
+    """A term as the spec writes it: a product of parts."""
+
+    written: str
+    parts: tuple[Part, ...]
+
+    @property
+    def sources(self) -> tuple[str, ...]:
+        """The table's columns that it reads."""
+        return tuple(dict.fromkeys(part.column for part in self.parts))
+
+
+@dataclass(frozen=True)
+class Column(Term):
+    """One column of a model matrix: a term in which each factor stands at one level."""
+
+    @property
+    def name(self) -> str:
+        """The name of its coefficient."""
+        return self.written
+
+    def values(self, table: Table) -> Array:
+        """Its value in each row of a DataFrame, or of a dictionary of arrays."""
+        product = self.parts[0].values(table)
+        for part in self.parts[1:]:
+            product = product * part.values(table)
+        return product
+
+
+def matrix(columns: Sequence[Column], table: Table) -> Array:
+    """The columns side by side. With no columns, `table` must be a DataFrame."""
+    if not columns:
+        return np.empty((len(table), 0))
+    return np.column_stack([column.values(table) for column in columns])
+
+
+def sources(terms: Sequence[Term]) -> list[str]:
+    """The table's columns that any of the terms reads."""
+    return list(dict.fromkeys(name for term in terms for name in term.sources))
+
+
+def parse(written: str, headers: Headers) -> Term:
+    """Read a term. A header may itself hold a colon, an equals sign or brackets."""
+    pieces = written.split(":")
+    if len(pieces) > 20:
+        raise InputError(f"the term {written[:40]!r}... has over 20 parts. Shorten it.")
+    parts = []
+    while pieces:
+        runs = (":".join(pieces[:n]).strip() for n in range(1, len(pieces) + 1))
+        readings = [(n, _read_part(run, headers)) for n, run in enumerate(runs, 1)]
+        known = [(n, part) for n, part in readings if part.column in headers]
+        # The longest header wins, and a level ends at the next colon.
+        used, part = max(known or readings[:1], key=lambda reading: len(reading[1].column))
+        try:
+            parts.append(replace(part, column=headers.find(part.column)))
+        except InputError as error:
+            grammar = " A term is Column, log(Column), factor(Column), Column=value, or a:b."
+            is_odd = not part.column or re.search(r"[()*+^~/]", part.column)
+            raise InputError(f"in the term {written!r}, {error}{grammar * bool(is_odd)}") from None
+        pieces = pieces[used:]
+    return Term(written, tuple(parts))
+
+
+def _read_part(written: str, headers: Headers) -> Part:
+    if written in headers:
+        return Part(written, written, "plain")
+    if call := re.fullmatch(r"(log|factor)\s*\((.*)\)", written, re.IGNORECASE):
+        return Part(written, call[2].strip(), "log" if call[1].lower() == "log" else "factor")
+    splits = [(written[: m.start()], written[m.end() :]) for m in re.finditer("=", written)]
+    if not splits:
+        return Part(written, written, "plain")
+    column, level = next((split for split in splits if split[0] in headers), splits[0])
+    return Part(written, column.strip(), "equals", level.strip())
+
+
+def bind(term: Term, table: pd.DataFrame, switches: Sequence[str], style: cells.Style) -> Term:
+    """Settle what depends on the cleaned table: which parts are factors, and each named level."""
+    parts = []
+    for part in term.parts:
+        column = table[part.column]
+        if part.kind == "equals":
+            part = replace(part, level=cells.find_value(part.level, column, style))
+        elif part.kind == "plain" and not pd.api.types.is_numeric_dtype(column):
+            part = replace(part, kind="factor")
+        parts.append(replace(part, is_switch=part.column in switches))
+    return Term(term.written, tuple(parts))
+
+
+def factors(terms: Sequence[Term]) -> list[str]:
+    """The table's columns that the terms treat as factors."""
+    return list(dict.fromkeys(p.column for t in terms for p in t.parts if p.kind == "factor"))
+
+
+def expand(terms: Sequence[Term], levels: Mapping[str, Sequence[Any]]) -> tuple[Column, ...]:
+    """A column for each term, or for each level of its factors but the first."""
+    columns: list[Column] = []
+    for term in terms:
+        choices = [
+            _indicators(part, levels[part.column]) if part.kind == "factor" else [part]
+            for part in term.parts
+        ]
+        check_width(len(columns) + math.prod(map(len, choices)), term.written)
+        for parts in itertools.product(*choices):
+            name = term.written if parts == term.parts else ":".join(p.written for p in parts)
+            columns.append(Column(name, parts))
+    return tuple(columns)
+
+
+def _indicators(factor: Part, levels: Sequence[Any]) -> list[Part]:
+    # A lone level is kept, so that the checks meet it as a column that never varies.
+    kept = levels[1 : MAX_COLUMNS + 2] or levels
+    return [
+        Part(f"{factor.column}={cells.label(level)}", factor.column, "equals", level)
+        for level in kept
+    ]
+
+
+def check_width(width: int, last_term: str) -> None:
+    if width > MAX_COLUMNS:
+        raise InputError(
+            f"with {last_term!r} the model passes the limit of {MAX_COLUMNS} columns. "
+            "Use fewer terms, or factors with fewer levels."
+        )

@@ -1,0 +1,199 @@
+"""A trial: a checked table together with its spec."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rainattr.arrays import Array, Index
+from rainattr.errors import InputError, warn
+from rainattr.trials import cells, checks, terms
+from rainattr.trials.cleaning import clean, clean_new_rows
+from rainattr.trials.names import count
+from rainattr.trials.reading import Source
+from rainattr.trials.spec import Spec, revise
+from rainattr.trials.stages import Stage, Stages
+from rainattr.trials.terms import Column
+from rainattr.trials.text import blame
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Trial:
+    """A checked table of gauge-days, with the spec that says how to model it. `load` makes one.
+
+    Attributes
+    ----------
+    table : DataFrame
+        Every row within `[keep]`, the dry ones too. The index identifies the source's row: for a
+        text file or a workbook it is the row number that a spreadsheet shows.
+    spec : Spec
+    name : str
+        "oman", "simulated", the file's name, or "table" for a DataFrame.
+    warnings : tuple of str
+        What was left out or assumed.
+    tally : Series
+        How many of the source's rows were used, and how many were left out for each reason.
+    """
+
+    table: pd.DataFrame
+    spec: Spec
+    name: str
+    warnings: tuple[str, ...]
+    tally: pd.Series
+    downwind: Stage
+    upwind: Stage | None
+    propensity: tuple[Column, ...]
+    wet_covariates: tuple[Column, ...]
+    _source: Source
+
+    def __repr__(self) -> str:
+        return (
+            f"<Trial {self.name!r}: {count(len(self.table), 'gauge-day')} on "
+            f"{count(len(self.days), 'day')}, {len(self.downwind.wet):,} wet and downwind>"
+        )
+
+    @property
+    def is_simulated(self) -> bool:
+        """Whether this is the trial that the package generates."""
+        return self._source.is_simulated
+
+    @property
+    def devices(self) -> pd.DataFrame | None:
+        """Ionizer, Latitude and Longitude of a built-in trial's devices; None for any other."""
+        return None if self._source.devices is None else self._source.devices.copy()
+
+    @cached_property
+    def rain(self) -> Array:
+        """The rain of each row of the table; NaN where there is no reading."""
+        return self.table[self.spec.rain].to_numpy(dtype=float)
+
+    @cached_property
+    def days(self) -> pd.Index:
+        """The days of the table, sorted."""
+        days = pd.Index(cells.levels(self.table[self.spec.day]), name=self.spec.day)
+        is_whole = days.dtype == float and all(day.is_integer() and abs(day) < 1e15 for day in days)
+        return days.astype(np.int64) if is_whole else days
+
+    @cached_property
+    def day(self) -> Index:
+        """The position in `days` of each row of the table; -1 where it has no day."""
+        return self.days.get_indexer(self.table[self.spec.day])
+
+    @cached_property
+    def role(self) -> Any:
+        """An array of Upwind, Target, Control or Out of Scope for each row of the table."""
+        if self.spec.role:
+            return self.table[self.spec.role].fillna("Out of Scope").to_numpy(dtype=object)
+        exposures = self.downwind.exposures
+        switches = self.spec.randomisation.switches if self.spec.randomisation else ()
+        needed = [name for name in terms.sources(exposures) if name not in switches]
+        role = np.where(terms.matrix(exposures, self.table).any(axis=1), "Target", "Control")
+        return np.where(self.table[needed].isna().any(axis=1), "Out of Scope", role).astype(object)
+
+    def respecify(self, **sections: Any) -> "Trial":
+        """A new trial from the same source table, with part of the spec changed.
+
+        Parameters
+        ----------
+        **sections
+            Keys of the spec. A section merges with the present one key by key, and None removes
+            a section or a key.
+
+        Examples
+        --------
+        >>> import rainattr
+        >>> late = rainattr.load("simulated").respecify(keep={"Year": [2017, 2018]})
+        >>> late.table["Year"].unique().tolist()
+        [2017, 2018]
+        """
+        spec = revise(self.spec, sections)
+        if (spec.sheet, spec.encoding) != (self.spec.sheet, self.spec.encoding):
+            raise InputError("sheet and encoding apply when a file is read. Load the file again.")
+        return make_trial(self._source, spec)
+
+    def new_rows(self, table: pd.DataFrame, stage: Stage | None = None) -> pd.DataFrame:
+        """Clean rows to predict for, as the trial's own were cleaned.
+
+        Parameters
+        ----------
+        table
+            It needs the columns that the models read, with no gaps. The day is optional.
+        stage
+            `trial.upwind`, to ask only for that model's columns.
+        """
+        if not isinstance(table, pd.DataFrame):
+            raise InputError(f"new rows must be a DataFrame, not {type(table).__name__}.")
+        stages = {"upwind": self.upwind} if self.upwind else {}
+        if stage is None or stage is not self.upwind:
+            stages["downwind"] = self.downwind
+        columns = [c for each in stages.values() for c in each.covariates + each.exposures]
+        factors = [name for each in stages.values() for name in each.levels]
+        with blame("new rows"):
+            rows = clean_new_rows(table, self.table, terms.sources(columns) + factors, self.spec)
+            for part in (part for column in columns for part in column.parts):
+                values = rows[part.column]
+                if not part.is_switch:
+                    cells.refuse(values, values.isna(), "is no value. Fill in the cell.")
+                if part.kind == "log":
+                    cells.refuse(values, values <= 0, "has no logarithm. Correct it.")
+                if part.kind == "equals" and not pd.api.types.is_numeric_dtype(values):
+                    seen = {part.column: cells.levels(self.table[part.column])}
+                    checks.check_levels(rows, seen, "fitted")
+            for name, each in stages.items():
+                checks.check_levels(rows, each.levels, name)
+        return rows
+
+    def check_randomisation(self) -> None:
+        """Raise InputError unless the table bears out `[randomisation]`, as a shuffle needs."""
+        with blame(self.name):
+            if not self.spec.randomisation:
+                raise InputError(
+                    "a permutation test needs to know what was randomised. Add to the spec a "
+                    '[randomisation] section with switches = ["COLUMN"].'
+                )
+            plan, exposures = self.spec.randomisation, self.downwind.exposures
+            checks.check_randomisation(plan, self.table, self.day, exposures)
+
+
+def make_trial(source: Source, spec: Spec) -> Trial:
+    """Clean and check a source under a spec."""
+    with blame(source.name):
+        if not spec.downwind.exposures:
+            raise InputError('the spec has no exposures. Add [downwind] exposures = ["COLUMN"].')
+        stages = Stages(clean(source, spec), spec)
+    messages = dict.fromkeys(stages.warnings + _doubts(stages, spec))
+    reasons = sorted(stages.tally, key=lambda reason: not reason.startswith("used"))
+    return Trial(
+        table=stages.table,
+        spec=spec,
+        name=source.name,
+        warnings=warn(f"{source.name}: {message}" for message in messages),
+        tally=pd.Series({reason: stages.tally[reason] for reason in reasons}, name="rows"),
+        downwind=stages.downwind,
+        upwind=stages.upwind,
+        propensity=stages.propensity,
+        wet_covariates=stages.wet_covariates,
+        _source=source,
+    )
+
+
+def _doubts(stages: Stages, spec: Spec) -> list[str]:
+    """Warnings about fitted rows that can be used, but look wrong."""
+    rows = stages.table.iloc[stages.downwind.wet]
+    doubts = {}
+    if spec.role:
+        is_exposed = terms.matrix(stages.downwind.exposures, rows).any(axis=1)
+        doubt = (
+            f"the role in {spec.role!r} contradicts the exposures, which decide what is a target"
+        )
+        doubts[doubt] = is_exposed != (rows[spec.role] == "Target")
+    if spec.gauge:
+        doubt = "a gauge has a second reading on one day, and both are used"
+        doubts[doubt] = rows.duplicated([spec.day, spec.gauge]) & rows[spec.gauge].notna()
+    return [
+        f"in {count(found.sum(), 'wet row')}, such as row {found.idxmax()}, {doubt}."
+        for doubt, found in doubts.items()
+        if found.any()
+    ]
