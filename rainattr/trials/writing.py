@@ -1,0 +1,47 @@
+"""Write a table so that it reads back the same, and a spreadsheet runs none of its text."""
+
+import os
+import re
+from pathlib import Path
+
+import pandas as pd
+
+from rainattr.errors import InputError
+from rainattr.files import write_atomically
+from rainattr.trials.spec import Spec
+
+_FORMULA = re.compile(r"(?![-+][\d.,]*$)\s*[-+=@]|[\t\r]")
+
+
+def csv_bytes(table: pd.DataFrame, separator: str = ",", decimal: str = ".") -> bytes:
+    """CSV without the index, in UTF-8 with the mark by which Excel knows it."""
+
+    def as_text(cell: object) -> object:
+        return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
+
+    safe = table.rename(columns=as_text)
+    for position, (_, column) in enumerate(table.items()):
+        if column.dtype.kind == "O":
+            safe.isetitem(position, column.astype(object).map(as_text))
+    text = safe.to_csv(index=False, sep=separator, decimal=decimal, lineterminator="\r\n")
+    return text.encode("utf-8-sig")
+
+
+def write_table(
+    table: pd.DataFrame, path: str | os.PathLike[str], spec: Spec | None = None
+) -> None:
+    """Write CSV, TSV or Parquet, by the suffix, with the decimal mark that the spec declares."""
+    path, decimal = Path(path), (spec and spec.decimal) or "."
+    match path.suffix.lower():
+        case ".csv":
+            content = csv_bytes(table, ";" if decimal == "," else ",", decimal)
+        case ".tsv":
+            content = csv_bytes(table, "\t", decimal)
+        case ".parquet":
+            content = table.to_parquet(index=False)
+        case _:
+            raise InputError(f"cannot write {path.name}. End the name in .csv, .tsv or .parquet.")
+    try:
+        write_atomically(path, content)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}. Choose another path.") from None
