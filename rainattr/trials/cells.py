@@ -2,7 +2,7 @@
 
 import datetime
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -26,9 +26,8 @@ class Style:
     """How a table writes its cells."""
 
     missing: tuple[Any, ...] = ()
-    decimal: str | None = None
     date_order: str | None = None
-    likely_decimal: str | None = None  # from the rest of the file; settles only what is ambiguous
+    notation: numerals.Notation = numerals.PLAIN
 
 
 def refuse(column: pd.Series, bad: Any, cause: str) -> None:
@@ -42,7 +41,11 @@ def refuse(column: pd.Series, bad: Any, cause: str) -> None:
 
 def label(value: Any) -> str:
     """A cell as a person would write it."""
-    if isinstance(value, float | np.floating) and float(value).is_integer() and abs(value) < 1e16:
+    if (
+        isinstance(value, float | np.floating)
+        and float(value).is_integer()
+        and abs(float(value)) < 1e16
+    ):
         return str(int(value))
     if isinstance(value, datetime.datetime):
         return str(value).removesuffix(" 00:00:00")
@@ -60,9 +63,7 @@ class Cells:
             codes, distinct = pd.factorize(column.astype("str"))
         self.codes: Index = codes
         self.text, is_text = numerals.spell(distinct)
-        self.numbers, self.doubt = numerals.parse(
-            self.text, is_text, style.decimal, style.likely_decimal
-        )
+        self.numbers, self.doubt = numerals.parse(self.text, is_text, style.notation)
         words = [*_BLANKS, *(label(code).strip().lower() for code in style.missing)]
         self.blank = self.text.str.lower().isin(words).to_numpy()
         self.blank = self.blank | np.isin(self.numbers, _numeric_codes(style))
@@ -138,7 +139,7 @@ def labels(column: pd.Series, style: Style) -> pd.Series:
 
 def unused(column: pd.Series, style: Style) -> pd.Series:
     """A column of a file that the spec does not name: numbers if plainly so, or else as written."""
-    cells = Cells(column, style)
+    cells = Cells(column, replace(style, missing=()))
     is_padded = cells.text.str.match(r"[0+]\d").to_numpy()  # an identifier, such as 007
     if (cells.is_word | cells.doubt | is_padded | (np.abs(cells.numbers) >= 2**53)).any():
         return cells.spread(cells.text.mask(cells.text == "").array)
@@ -165,6 +166,8 @@ def days(column: pd.Series, style: Style) -> tuple[pd.Series, list[str]]:
             calendar = moments.normalize()
             merged = f"column {column.name!r} has several times on one date; each date is one day."
             return cells.spread(calendar.array), [merged] * (calendar.nunique() < moments.nunique())
+        is_summary = cells.text.str.fullmatch(r"(?i)(grand |sub)?(totals?|sum|mean|average):?")
+        cells.refuse(is_summary.to_numpy(), "is a summary, not a day. Delete that row.")
         if not cells.is_number.any():
             return cells.as_labels(), []
         clean = cells.as_numbers()
@@ -207,7 +210,7 @@ def match_value(value: Any, column: pd.Series, style: Style) -> Any:
     """A value from a spec as the cleaned column holds it, or None if no row has it."""
     written = pd.Series([label(value)], name=column.name)
     if pd.api.types.is_numeric_dtype(column):
-        value = Cells(written, Style(likely_decimal=".")).numbers[0]
+        value = Cells(written, Style()).numbers[0]
     elif pd.api.types.is_datetime64_any_dtype(column):
         value = days(written, Style(date_order=style.date_order))[0][0]
     else:

@@ -66,7 +66,7 @@ def check_rank(columns: Sequence[Column], rows: pd.DataFrame, model: str) -> Non
     # Centred and scaled, so that neither a column's unit nor its origin matters.
     values = values - values.mean(axis=0)
     values /= np.abs(values).max(axis=0)
-    triangle = np.linalg.qr(values / np.linalg.norm(values, axis=0), mode="r")
+    triangle = np.asarray(np.linalg.qr(values / np.linalg.norm(values, axis=0), mode="r"))
     for last in np.flatnonzero(np.abs(np.diag(triangle)) < _COLLINEAR)[:1]:
         weights = np.linalg.solve(triangle[:last, :last], triangle[:last, last])
         names = [columns[i].name for i in (*np.flatnonzero(np.abs(weights) > 1e-6), last)]
@@ -77,8 +77,8 @@ def check_rank(columns: Sequence[Column], rows: pd.DataFrame, model: str) -> Non
 
 
 def check_exposures(exposures: Sequence[Column], rows: pd.DataFrame) -> None:
-    is_on = terms.matrix(exposures, rows).any(axis=0)
-    never = [column.name for column, on in zip(exposures, is_on, strict=True) if not on]
+    is_on = np.any(terms.matrix(exposures, rows) != 0, axis=0)
+    never = [exposures[i].name for i in np.flatnonzero(~is_on)]
     if not is_on.any():
         raise InputError(
             f"there are no targets: 0 of the {len(rows):,} wet downwind rows are exposed"

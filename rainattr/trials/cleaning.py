@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rainattr.errors import InputError
-from rainattr.trials import cells, terms
+from rainattr.trials import cells, numerals, terms
 from rainattr.trials.names import Headers, quoted
 from rainattr.trials.reading import Source
 from rainattr.trials.spec import Spec
@@ -149,7 +149,7 @@ def clean_new_rows(
     for name in names:
         headers.claim(name)
     table = frame.set_axis(headers.names(), axis="columns")
-    style = cells.Style(spec.missing, spec.decimal, spec.date_order, likely_decimal=".")
+    style = cells.Style(spec.missing, spec.date_order, numerals.Notation(spec.decimal))
     for name in names:
         if name == spec.day:
             table[name] = cells.days(table[name], style)[0]

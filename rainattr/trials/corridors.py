@@ -79,9 +79,7 @@ def add_corridors(gauge_days: TableLike, devices: TableLike, spec: SpecLike) -> 
             if name in cleaners:
                 table[name] = cleaners[name](column, style)
             elif source.is_untyped:
-                table[name] = cells.unused(
-                    column, cells.Style((), spec.decimal, None, style.likely_decimal)
-                )
+                table[name] = cells.unused(column, style)
     new = corridor_columns(table, sites, shape, role)
     if replaced:
         notes.append(f"replaced the columns {quoted(replaced, 4)}.")
@@ -105,7 +103,7 @@ def corridor_columns(
         degrees_east = (longitude - site.longitude + 180) % 360 - 180
         east = KM_PER_DEGREE * np.cos(np.radians(site.latitude)) * degrees_east
         north = KM_PER_DEGREE * (latitude - site.latitude)
-        # Rounded to a millimetre, so that a gauge at the device or level with it is in its corridor.
+        # Rounded to a millimetre, so that a gauge level with the device is in its corridor.
         along = np.round(east * to_east + north * to_north, 6)
         across = east * to_north - north * to_east
         switch = table[site.switch].to_numpy(float)

@@ -9,9 +9,20 @@ import pandas as pd
 
 from rainattr.trials.names import fold
 
-_MONTHS = (
-    "january february march april may june july august september october november december"
-).split()
+_MONTHS = [
+    "january",
+    "february",
+    "march",
+    "april",
+    "may",
+    "june",
+    "july",
+    "august",
+    "september",
+    "october",
+    "november",
+    "december",
+]
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?"
 _FIELD = r"(\d{1,4}|[^\W\d_]{3,9})(?:st|nd|rd|th)?"
 _GAP = r"(?:[-/.,年月] ?| of | |(?<=\d)(?=[a-z]{3})|(?<=[a-z]{3})(?=\d))"

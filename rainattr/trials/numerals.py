@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from numbers import Number
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,17 @@ _SPACES = "\xa0\u2009\u202f"
 _WORDS = {"true": 1.0, "false": 0.0, "inf": np.inf, "-inf": -np.inf, "infinity": np.inf}
 
 
+class Notation(NamedTuple):
+    """What can settle a cell such as 1.234 or 1,234 when its own column does not."""
+
+    mark: str | None = None  # as the spec declares it
+    elsewhere: str | None = None  # the one mark that the whole table proves
+    point_is_usual: bool = True  # as it is between commas
+
+
+PLAIN = Notation()
+
+
 def spell(distinct: Any) -> tuple[pd.Series, Any]:
     """Cells as text, and which were text already, so that their notation is in question."""
     values = pd.Index(distinct)
@@ -29,6 +40,8 @@ def spell(distinct: Any) -> tuple[pd.Series, Any]:
         is_text = np.full(len(values), not pd.api.types.is_numeric_dtype(values))
     text = pd.Series(values.astype("str")).str.strip()
     text = text.str.replace("^[\u200b\ufeff]+|\u200b+$", "", regex=True)
+    # An apostrophe keeps a spreadsheet from running a cell, and is no part of the cell.
+    text = text.str.replace("^'([-+=@])", r"\1", regex=True)
     return text.where(is_text, text.str.removesuffix(".0")), is_text
 
 
@@ -52,27 +65,29 @@ def _proven_marks(point: Array, comma: Array) -> set[str]:
     return {mark for mark, cells in only.items() if cells.any()}
 
 
-def likely_mark(samples: Iterable[pd.Series]) -> str | None:
-    """The decimal mark that a table's cells prove, if they prove exactly one."""
-    text = pd.concat([pd.Series([], dtype="str"), *samples], ignore_index=True).str.strip()
+def survey(columns: Iterable[pd.Series], point_is_usual: bool) -> Notation:
+    """What the cells of a whole table show about its decimal mark."""
+    spread = (column.iloc[:: 1 + len(column) // 500].tolist() for column in columns)
+    sample = {cell.strip() for column in spread for cell in column if isinstance(cell, str)}
+    text = pd.Series(list(sample), dtype="str")
     marks = _proven_marks(_read(text, ".")[0], _read(text, ",")[0])
-    return marks.pop() if len(marks) == 1 else None
+    return Notation(
+        None, min(marks) if len(marks) == 1 else None, point_is_usual and "," not in marks
+    )
 
 
-def parse(
-    text: pd.Series, is_text: Any, decimal: str | None, likely: str | None
-) -> tuple[Array, Any]:
+def parse(text: pd.Series, is_text: Any, notation: Notation) -> tuple[Array, Any]:
     """The number in each cell, NaN where there is none, and which cells are in doubt."""
     (point, has_comma), (comma, has_point) = _read(text, "."), _read(text, ",")
     proven = _proven_marks(point[is_text], comma[is_text])
-    mark = decimal or (min(proven) if len(proven) == 1 else likely)
+    mark = notation.mark or (min(proven) if len(proven) == 1 else notation.elsewhere)
     chosen, rival, grouped = (comma, point, has_point) if mark == "," else (point, comma, has_comma)
     doubt = np.isnan(chosen) & ~np.isnan(rival)
-    if mark is None:
-        doubt |= ~np.isnan(rival) & (chosen != rival) & (grouped | (not proven))
-    elif not decimal and mark != likely:
+    if mark is None or mark not in (notation.mark, notation.elsewhere):
         # One stray "2,5" must not turn every "1.234" into a thousand.
         doubt |= grouped & ~np.isnan(rival)
+    if mark is None and not proven and not notation.point_is_usual:
+        doubt |= has_point
     numbers = np.where(is_text, np.where(np.isnan(chosen), rival, chosen), point)
     words = np.flatnonzero(np.isnan(numbers))
     numbers[words] = text.iloc[words].str.lower().map(_WORDS).to_numpy(float)

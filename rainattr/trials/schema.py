@@ -99,7 +99,7 @@ def selection(value: Any, where: str) -> dict[str, tuple[Any, ...]]:
     """A table of `Column = [values]`."""
     if not isinstance(value, Mapping):
         raise _wrong(where, "a table of Column = [values]", value)
-    chosen = {}
+    chosen: dict[str, tuple[Any, ...]] = {}
     for column, values in value.items():
         if isinstance(values, Mapping):  # TOML reads Gauge.ID = [1] as a table within a table
             dotted = {f"{column}.{rest}": inner for rest, inner in values.items()}

@@ -1,5 +1,7 @@
 """The spec: which columns of a table play which part in the analysis."""
 
+# ruff: noqa: RUF009 (`key` is `dataclasses.field` with a check)
+
 import os
 import tomllib
 from collections.abc import Mapping
@@ -139,7 +141,7 @@ class Spec:
         """
         with blame(Path(path).name):
             content, _ = decode(read_bytes(Path(path), MAX_SPEC_BYTES))
-            return section(cls)(_parse_toml(content), "")
+            return section(cls)(_parse_toml(content.decode()), "")
 
     @classmethod
     def from_dict(cls, content: Mapping[str, Any]) -> "Spec":

@@ -5,7 +5,7 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,7 @@ from rainattr.trials.names import Headers
 
 MAX_COLUMNS = 500
 
-Table = pd.DataFrame | Mapping[str, Any]
+Table: TypeAlias = pd.DataFrame | Mapping[str, Any]
 
 
 @dataclass(frozen=True)
@@ -32,8 +32,8 @@ class Part:
 
     def values(self, table: Table) -> Array:
         if self.kind == "equals":
-            return np.asarray(table[self.column] == self.level, dtype=float)
-        values = np.asarray(table[self.column], dtype=float)
+            return np.asarray(table[self.column] == self.level, dtype=np.float64)
+        values = np.asarray(table[self.column], dtype=np.float64)
         if self.kind == "log":
             return np.log(np.where(values > 0, values, np.nan))
         # A device that is not deployed is off.

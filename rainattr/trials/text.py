@@ -2,11 +2,15 @@
 
 import codecs
 import contextlib
+import io
+import itertools
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from rainattr.errors import InputError
 from rainattr.trials.names import fold
+
+MAX_BYTES = 2 * 10**9
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -16,7 +20,6 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _LEGACY = ("cp1252", "mac_roman", "cp850", "cp1250", "cp1251", "cp1256", "cp932", "gb18030")
-_SAMPLE = 200_000
 
 
 @contextlib.contextmanager
@@ -50,9 +53,11 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 def decode(
     content: bytes, encoding: str | None = None, expected: Iterable[str] = ()
-) -> tuple[str, str | None]:
-    """The text, and its encoding if that had to be guessed. `expected` words guide the guess."""
-    known = encoding or _unicode_form(content)
+) -> tuple[bytes, str | None]:
+    """The text in UTF-8, and its encoding if that was guessed. `expected` words guide a guess."""
+    if not encoding and content.isascii() and b"\0" not in content:
+        return content, None
+    known = _unicode_form(content) or encoding
     try:
         text, guess = content.decode(known or "utf-8"), None
     except LookupError:
@@ -60,11 +65,11 @@ def decode(
     except UnicodeError:
         if known:
             raise InputError(f"this is not valid {known} text. Save it again as UTF-8.") from None
-        guess = _legacy_encoding(content[:_SAMPLE], [fold(word) for word in expected])
+        guess = _legacy_encoding(content, [fold(word) for word in expected])
         text = content.decode(guess, errors="backslashreplace")
     if "\0" in text:
         raise InputError("this is not a text file, or it is damaged. Save it again as UTF-8 text.")
-    return text.lstrip("\ufeff"), guess
+    return text.lstrip("\ufeff").encode("utf-8", errors="replace"), guess
 
 
 def _unicode_form(content: bytes) -> str | None:
@@ -78,9 +83,11 @@ def _unicode_form(content: bytes) -> str | None:
     return None
 
 
-def _legacy_encoding(sample: bytes, expected: list[str]) -> str:
+def _legacy_encoding(content: bytes, expected: list[str]) -> str:
     from charset_normalizer import from_bytes
 
+    lines = (line for line in io.BytesIO(content) if not line.isascii())
+    sample = b"".join(itertools.islice(lines, 2000))[:200_000]
     # Detectors confuse the Western code pages, where accents come singly among plain letters.
     is_western = b"\1\1\1" not in sample.translate(bytes(128) + b"\1" * 128)
     detected = [match.encoding for match in from_bytes(sample)]
