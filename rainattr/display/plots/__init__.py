@@ -5,6 +5,7 @@ Every label is printed as it stands, so a ``$`` in a column's name is a dollar s
 """
 
 from rainattr.display.plots.diagnostics import qq, residuals
+from rainattr.display.plots.maps import corridor_map, elevation_map, rain_map
 from rainattr.display.plots.readings import counts, daily_rain, day_sizes, rain_histogram
 from rainattr.display.plots.results import (
     bootstrap_distribution,
@@ -18,15 +19,18 @@ from rainattr.display.plots.style import COLOURS, use_style
 __all__ = [
     "COLOURS",
     "bootstrap_distribution",
+    "corridor_map",
     "counts",
     "coverage",
     "daily_rain",
     "day_sizes",
+    "elevation_map",
     "intervals",
     "permutation_null",
     "power_curve",
     "qq",
     "rain_histogram",
+    "rain_map",
     "residuals",
     "use_style",
 ]
