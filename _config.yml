@@ -24,7 +24,6 @@ execute:
 
 parse:
   myst_enable_extensions: [amsmath, colon_fence, deflist, dollarmath]
-  myst_dmath_double_inline: true
 
 sphinx:
   extra_extensions: [sphinx.ext.autodoc, sphinx.ext.napoleon]
@@ -42,9 +41,10 @@ sphinx:
       use_download_button: false
       use_fullscreen_button: false
       search_bar_text: Search the book
-      pygments_light_style: a11y-high-contrast-light
-      pygments_dark_style: a11y-high-contrast-dark
+      pygments_light_style: github-light-high-contrast
+      pygments_dark_style: github-dark-high-contrast
     mathjax_path: mathjax/tex-svg-full.js
+    myst_dmath_double_inline: true
     myst_heading_anchors: 3
     nb_render_markdown_format: myst
     nb_code_prompt_show: Show the code

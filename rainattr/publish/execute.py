@@ -59,6 +59,10 @@ def execute(
             f"{name}: the kernel died. It may have run out of memory: "
             "try fewer replicates or fewer jobs."
         ) from None
+    for cell in executed.cells:
+        # papermill takes `sys.exit(0)` for success, and leaves the later cells unexecuted.
+        if any(output.get("ename") == "SystemExit" for output in cell.get("outputs", [])):
+            raise InputError(f"{name} failed in code cell {cell.execution_count}: remove its exit.")
     return strip(executed)
 
 

@@ -73,7 +73,7 @@ def download(run: Run, address: str, *, solutions: bool) -> NotebookNode:
         return f"[{link[1]}]({urljoin(chapters, target)})" if address else link[1]
 
     notebook = copy.deepcopy(run.notebook)
-    cells = []
+    cells: list[NotebookNode] = []
     for is_solution, group in groupby(notebook.cells, lambda cell: "solution" in tags(cell)):
         cells += [new_code_cell("# Your answer")] if is_solution and not solutions else group
     for cell in cells:
