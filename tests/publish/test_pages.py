@@ -1,0 +1,54 @@
+import nbformat
+import pytest
+from bs4 import BeautifulSoup
+
+
+def soup(built, name):
+    return BeautifulSoup((built / "_build/html" / name).read_bytes(), "html.parser").article
+
+
+@pytest.fixture(scope="module")
+def page(built):
+    return soup(built, "notebooks/01-rain.html")
+
+
+def test_a_figure_is_numbered_and_described(page):
+    assert page.figure.img["alt"] == "A line that's rising: steeply."
+    assert page.figcaption.text.strip().startswith(r"Fig. 1.1 Rain rises with \(t\).")
+
+
+def test_solution_cells_fold_as_one(page):
+    (solution,) = page.select("details.solution:not([open])")
+    assert "The secret" in solution.text
+    assert "3702" in solution.text
+    assert "Exercise 1" in page.select_one("div.exercise").text
+
+
+def test_key_ideas_keep_their_heading_and_the_explorable_follows(page):
+    assert "Rain falls" in page.select_one("h2 + div.key-ideas").text
+    assert page.select_one("ul + div.explorable")["data-explorable"] == "bias"
+
+
+def test_the_front_page_quotes_a_chapter(built):
+    front = soup(built, "book/index.html")
+    assert "On oman, 1000 replicates" in front.text
+    assert front.find("a", string="a gain")["href"] == "../notebooks/02-sums.html"
+    assert (built / "_build/html/book" / front.figure.img["src"]).is_file()
+    assert "this build's run on the Oman data" in front.select_one(".stamp").text
+
+
+def test_the_students_notebook_has_results_but_no_solutions_or_dead_links(built, page):
+    folder = built / "_build/html/notebooks"
+    whole, student = ((folder / a["href"]).read_text("utf-8") for a in page.select(".downloads a"))
+    nbformat.validate(nbformat.reads(student, as_version=4))
+    for solution in ("The secret", "3702"):
+        assert solution in whole
+        assert solution not in student
+    for kept in ("Exercise 1", "1000 replicates", "image/png", "as the sums show"):
+        assert kept in student
+
+
+def test_jupyterlab_folds_what_the_site_folds(built):
+    cells = nbformat.read(built / "notebooks/01-rain.ipynb", as_version=4).cells
+    folded = [sorted(cell.metadata.jupyter) for cell in cells if "jupyter" in cell.metadata]
+    assert folded == [["source_hidden"]] * 3 + [["outputs_hidden", "source_hidden"]]

@@ -1,0 +1,18 @@
+# %% [markdown]
+# # Sums
+
+# %% tags=["parameters"]
+seed = 1
+
+# %%
+import pandas as pd
+
+from rainattr import show
+
+show.text(f"The sum is {seed + 5.68:.2f}.")
+
+# %%
+show.table(pd.DataFrame({"sum": [seed + 11.52]}))
+
+# %%
+print(seed + 4167)
