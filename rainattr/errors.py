@@ -1,7 +1,7 @@
 """How the package tells a user that something is wrong."""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 
 class InputError(ValueError):
@@ -17,3 +17,10 @@ def warn(messages: Iterable[str]) -> tuple[str, ...]:
     for message in kept:
         logging.getLogger("rainattr").warning("Warning: %s", message)
     return kept
+
+
+def choose(what: str, name: str, known: Collection[str]) -> str:
+    """Return the name if it is known, and refuse it otherwise."""
+    if name not in known:
+        raise InputError(f"There is no {what} {name!r} here. Choose from: {', '.join(known)}.")
+    return name

@@ -1,0 +1,62 @@
+"""Well-scaled columns to fit on, so that a covariate near 2,500,000 costs no digits."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rainattr.arrays import Array
+
+
+class Unfittable(Exception):
+    """A design from which the exposures' effects cannot be estimated."""
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """Columns `q = w @ transform` that span W and are nearly orthonormal.
+
+    A column of W that repeats earlier ones is not `kept`, and gets a coefficient of 0.
+    """
+
+    q: Array
+    transform: Array
+    gram: Array
+    kept: np.ndarray
+
+
+def orthonormal_basis(w: Array, n_covariates: int, borrowed: Array | None = None) -> Basis:
+    """Orthonormalise W, by a similar design's transform if that is good enough."""
+    n, k = w.shape
+    if borrowed is not None and borrowed.shape == (k, k) and n > k:
+        q = w @ borrowed
+        gram = q.T @ q
+        smallest, largest = np.linalg.eigvalsh(gram)[[0, -1]]
+        if smallest > 1e-4 * largest:
+            return Basis(q, borrowed, gram, np.ones(k, dtype=bool))
+
+    kept = independent_columns(w)
+    if n <= kept.sum() or n == 0:
+        raise Unfittable("there are no more rows than coefficients")
+    lost_exposures = ~kept[n_covariates:]
+    if lost_exposures.any() and independent_columns(w[:, n_covariates:])[lost_exposures].any():
+        raise Unfittable("an exposure cannot be told apart from the covariates")
+    transform = np.zeros((k, kept.sum()))
+    transform[kept] = np.linalg.inv(np.linalg.qr(w[:, kept], mode="r"))
+    q = w @ transform
+    return Basis(q, transform, q.T @ q, kept)
+
+
+def independent_columns(w: Array) -> np.ndarray:
+    """Whether each column adds something to those before it."""
+    lengths = np.sqrt(np.einsum("nk,nk->k", w, w))
+    kept = lengths > 0
+    while kept.any():
+        columns = np.flatnonzero(kept)
+        new = np.zeros(len(columns))
+        new[: len(w)] = np.abs(np.linalg.qr(w[:, columns], mode="r").diagonal())
+        repeats = new < 1e-11 * lengths[columns]
+        if not repeats.any():
+            break
+        # QR says nothing reliable about the columns after the first repeat.
+        kept[columns[repeats.argmax()]] = False
+    return kept

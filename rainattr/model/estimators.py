@@ -1,0 +1,92 @@
+"""The estimators of attribution. Each is an adjustment λ in R̂ = y λ exp(-z'β̂).
+
+A function gives λ for each distinct z or, if λ depends on more than z, for each row.
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from rainattr.arrays import Array
+from rainattr.errors import choose
+from rainattr.model.design import Design
+from rainattr.model.fits import Fits
+
+
+def naive(fits: Fits) -> Array:
+    """No adjustment."""
+    return np.ones_like(fits.effect)
+
+
+def tho(fits: Fits) -> Array:
+    """Tho et al. (2026): exp(-z'Σᵦᵦz / 2), which is exactly 1 where z = 0."""
+    return np.exp(-0.5 * fits.exposure_variance)
+
+
+def chambers(fits: Fits) -> Array:
+    """Chambers et al. (2022): one λ for all rows, the effect's share of the smearing factor μ."""
+    baseline, effect = fits.spreads
+    with np.errstate(invalid="ignore", divide="ignore"):
+        m = baseline / effect
+        root = np.sqrt((m - 1) ** 2 + 4 * fits.smearing * m)
+        # Two forms of one expression. Each keeps its digits on its own side of m = 1.
+        adjustment = np.where(m > 1, 2 * m / (root + m - 1), (root + 1 - m) / (2 * fits.smearing))
+    return np.broadcast_to(np.where(effect < 1e-24, 1.0, adjustment), fits.effect.shape)
+
+
+def chambers_capped(fits: Fits) -> Array:
+    """The same, with natural rain held to at least half of the observed rain."""
+    return np.maximum(chambers(fits), 0.5 / fits.discount)
+
+
+def joint(fits: Fits) -> Array:
+    """This book's: exp(z'Σᵦᵦz / 2 + x'Σₐᵦz), which allows for y being among the data behind β̂."""
+    return np.exp(fits.by_row(0.5 * fits.exposure_variance) + fits.cross_covariance)
+
+
+ESTIMATORS: dict[str, Callable[[Fits], Array]] = {
+    "naive": naive,
+    "tho": tho,
+    "chambers": chambers,
+    "chambers_capped": chambers_capped,
+    "joint": joint,
+}
+# Smearing is defined for independent errors.
+NOT_SPATIAL = ("chambers", "chambers_capped")
+
+
+def estimator_names(design: Design, chosen: str | Sequence[str] | None = None) -> tuple[str, ...]:
+    """The chosen estimators, checked, or else all that apply to this design."""
+    apply = [name for name in ESTIMATORS if design.positions is None or name not in NOT_SPATIAL]
+    wanted = [chosen] if isinstance(chosen, str) else chosen or apply
+    return tuple(dict.fromkeys(choose("estimator", name, apply) for name in wanted))
+
+
+def adjustment_by_row(fits: Fits, name: str) -> Array:
+    adjustment = ESTIMATORS[name](fits)
+    return fits.by_row(adjustment) if len(adjustment) == len(fits.effect) else adjustment
+
+
+def rain_totals(fits: Fits, names: Sequence[str]) -> tuple[Array, Array]:
+    """Σy, and ΣR̂ with a row for each estimator."""
+    natural = np.empty((len(names), fits.log_rain.shape[1]))
+    unadjusted = fits.rain_by_z * fits.discount
+    for total, name in zip(natural, names, strict=True):
+        adjustment = ESTIMATORS[name](fits)
+        if len(adjustment) == len(fits.effect):
+            total[:] = np.einsum("dr,dr->r", unadjusted, adjustment)
+        else:
+            total[:] = fits.total(fits.rain * adjustment, fits.discount)
+    return fits.rain_by_z.sum(axis=0), natural
+
+
+QUANTITIES: dict[str, Callable[[Array, Array], Array]] = {
+    "percent_of_natural": lambda observed, natural: 100 * (observed - natural) / natural,
+    "percent_of_observed": lambda observed, natural: 100 * (observed - natural) / observed,
+    "extra_rain": lambda observed, natural: observed - natural,
+}
+
+
+def theta(fits: Fits, names: Sequence[str]) -> Array:
+    """θ in percent, with a row for each estimator."""
+    return QUANTITIES["percent_of_natural"](*rain_totals(fits, names))

@@ -1,0 +1,103 @@
+"""A batch of fits of one design, and the quantities that estimators are written in."""
+
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+
+import numpy as np
+
+from rainattr.arrays import Array
+from rainattr.model.design import Design
+
+
+@dataclass(frozen=True, eq=False)
+class Fits:
+    """Fits of one design to several responses. The last axis of every array runs over them.
+
+    A quantity that depends on z alone has a row for each distinct z, which in Oman is 185 rows in
+    place of 4,168. `by_row` spreads it over the gauge-days. A fit that failed holds NaN.
+    """
+
+    design: Design
+    log_rain: Array
+    coefficients: Array
+    covariance: Array
+    day_variance: Array
+    error_variance: Array
+    day_effects: Array
+    spatial: dict[str, Array] = field(default_factory=dict)
+
+    @property
+    def variance_ratio(self) -> float:
+        """ρ = σ²ᵤ/σ²ₑ of the first fit."""
+        return float(self.day_variance[0] / self.error_variance[0])
+
+    @cached_property
+    def rain(self) -> Array:
+        return np.exp(self.log_rain)
+
+    @cached_property
+    def rain_by_z(self) -> Array:
+        """The counted rain, summed within each distinct z."""
+        return self.design.sum_by_pattern @ self.rain
+
+    @cached_property
+    def effect(self) -> Array:
+        """z'β̂, for each distinct z."""
+        return self.design.patterns[0] @ self.coefficients[self.design.n_covariates :]
+
+    @cached_property
+    def discount(self) -> Array:
+        """exp(-z'β̂), for each distinct z."""
+        return np.exp(-self.effect)
+
+    @cached_property
+    def exposure_variance(self) -> Array:
+        """z'Σᵦᵦz, for each distinct z."""
+        z, p = self.design.patterns[0], self.design.n_covariates
+        return np.einsum("dq,qdr->dr", z, z @ self.covariance[p:, p:])
+
+    @property
+    def cross_covariance(self) -> Array:
+        """x'Σₐᵦz, for each row."""
+        (z, pattern), p = self.design.patterns, self.design.n_covariates
+        by_row = (z @ self.covariance[:p, p:]).take(pattern, axis=1)
+        return np.einsum("np,pnr->nr", self.design.x, by_row)
+
+    @cached_property
+    def baseline(self) -> Array:
+        """x'α̂ + û with any offset, for each row: the fitted log of natural rain."""
+        design = self.design
+        baseline = self.day_effects.take(design.day, axis=0)
+        baseline += design.x @ self.coefficients[: design.n_covariates]
+        if design.has_offset:
+            baseline += design.offset[:, None]
+        return baseline
+
+    @cached_property
+    def smearing(self) -> Array:
+        """Duan's factor μ: the mean of observed over fitted rain."""
+        ratio = self.log_rain - self.baseline
+        return self.total(np.exp(ratio, out=ratio), self.discount) / self.design.counted.sum()
+
+    @cached_property
+    def spreads(self) -> tuple[Array, Array]:
+        """The variances, over the counted rows, of the baseline and of the effect."""
+        rows = self.design.counted / self.design.counted.sum()
+        distinct = self.design.sum_by_pattern @ rows
+        of_baseline = rows @ self.baseline**2 - (rows @ self.baseline) ** 2
+        return np.maximum(of_baseline, 0), distinct @ (self.effect - distinct @ self.effect) ** 2
+
+    def by_row(self, values: Array) -> Array:
+        """Spread values for each distinct z over the rows."""
+        return values.take(self.design.patterns[1], axis=0)
+
+    def total(self, by_row: Array, by_z: Array) -> Array:
+        """Sum over the counted rows a product of two factors."""
+        return np.einsum("dr,dr->r", self.design.sum_by_pattern @ by_row, by_z)
+
+    def pick(self, index: int) -> "Fits":
+        """One fit of the batch, as a batch of one."""
+        one = slice(index, index + 1)
+        arrays = {part.name: getattr(self, part.name)[..., one] for part in fields(self)[1:-1]}
+        spatial = {name: values[one] for name, values in self.spatial.items()}
+        return Fits(self.design, spatial=spatial, **arrays)

@@ -1,0 +1,214 @@
+"""Fit a trial: the upwind stage, then the downwind stage, then attribution."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rainattr.arrays import Array, Index
+from rainattr.errors import InputError, warn
+from rainattr.model.basis import independent_columns
+from rainattr.model.design import Design, number_days
+from rainattr.model.estimators import QUANTITIES, adjustment_by_row, estimator_names, rain_totals
+from rainattr.model.refit import fit_observed
+from rainattr.model.reml import Reml
+from rainattr.model.stages import Model, Terms
+from rainattr.model.threads import one_thread
+from rainattr.model.treatment import TREATMENT_EFFECTS, TreatmentEffects
+from rainattr.results import Tabular
+from rainattr.trials.terms import matrix
+from rainattr.trials.trial import Trial
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit(Tabular):
+    """A trial with its models fitted. `rainattr.fit` makes one.
+
+    Attributes
+    ----------
+    trial : Trial
+    downwind : Model
+        The model of log rain at targets and controls.
+    upwind : Model or None
+        The model behind `expected_log_rain`, if the spec has one.
+    warnings : tuple of str
+        The trial's warnings, and the fit's own.
+    """
+
+    trial: Trial
+    downwind: Model
+    upwind: Model | None
+    warnings: tuple[str, ...]
+
+    @property
+    def design(self) -> Design:
+        """The downwind model's arrays: `rain`, `x`, `z`, `day`, `sizes`, `offset`, `is_target`."""
+        return self.downwind.fits.design
+
+    @property
+    def counts(self) -> dict[str, int]:
+        """The wet downwind gauge-days, their days, and the targets and controls among them."""
+        n, targets = len(self.design.day), int(self.design.is_target.sum())
+        days = len(self.design.sizes)
+        return {"n_obs": n, "n_days": days, "n_target": targets, "n_control": n - targets}
+
+    def attribution(self) -> pd.DataFrame:
+        """Overall attribution, with a row for each estimator.
+
+        Returns
+        -------
+        DataFrame
+            `percent_of_natural` is θ = 100 ΣÂ/ΣR̂, `percent_of_observed` is 100 ΣÂ/Σy, and
+            `extra_rain` is ΣÂ in the table's own unit.
+        """
+        names = estimator_names(self.design)
+        observed, natural = rain_totals(self.downwind.fits, names)
+        columns = {name: value(observed, natural[:, 0]) for name, value in QUANTITIES.items()}
+        return pd.DataFrame(columns, index=pd.Index(names, name="estimator"))
+
+    def gauge_days(self, estimator: str = "tho") -> pd.DataFrame:
+        """Each wet downwind gauge-day's attribution, indexed like `trial.table`.
+
+        Returns
+        -------
+        DataFrame
+            `day`, `role`, `rain` (y), `effect` (z'β̂), `adjustment` (λ), `natural_rain` (R̂) and
+            `attribution` (Â). With `targets_only`, the overall figures leave the controls out.
+        """
+        fits, rain = self.downwind.fits, self.design.rain
+        adjustment = adjustment_by_row(fits, *estimator_names(self.design, estimator))[:, 0]
+        natural = rain * adjustment * fits.by_row(fits.discount)[:, 0]
+        columns = {
+            "day": self.downwind.days[self.design.day],
+            "role": np.where(self.design.is_target, "Target", "Control"),
+            "rain": rain,
+            "effect": fits.by_row(fits.effect)[:, 0],
+            "adjustment": adjustment,
+            "natural_rain": natural,
+            "attribution": rain - natural,
+        }
+        return pd.DataFrame(columns, index=self.downwind.index)
+
+    def treatment_effects(self) -> pd.Series:
+        """The six average treatment effects, on the log scale. The spec needs `[propensity]`."""
+        if self.design.propensity is None:
+            raise InputError("Average treatment effects need a [propensity] section in the spec.")
+        effects = TreatmentEffects.checked(self.downwind.fits)
+        return pd.Series(effects[:, 0], index=list(TREATMENT_EFFECTS), name="estimate")
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fit as the plain data that `rainattr analyse --json` prints."""
+        result: dict[str, Any] = {**self.counts, "model": self.downwind.to_dict()}
+        if self.upwind is not None:
+            result["upwind_model"] = self.upwind.to_dict()
+        result["attribution"] = self.attribution().to_dict(orient="index")
+        if self.design.propensity is not None:
+            result["sate"] = self.treatment_effects().to_dict()
+        return result
+
+    def _title(self) -> str:
+        source = "Simulated trial" if self.trial.is_simulated else self.trial.name
+        counts = "{n_target:,} wet targets and {n_control:,} wet controls on {n_days:,} days"
+        return f"{source}: {counts.format(**self.counts)}"
+
+    def _table(self) -> pd.DataFrame:
+        return self.attribution().map("{:,.2f}".format)
+
+
+def fit(trial: Trial) -> Fit:
+    """Fit a trial's models by REML.
+
+    Examples
+    --------
+    >>> import rainattr
+    >>> fit = rainattr.fit(rainattr.load("simulated"))
+    >>> list(fit.attribution().index)
+    ['naive', 'tho', 'chambers', 'chambers_capped', 'joint']
+    >>> float(fit.gauge_days("tho").query("role == 'Control'").attribution.abs().max())
+    0.0
+    """
+    if not isinstance(trial, Trial):
+        raise InputError("rainattr.fit needs a Trial. Make one with rainattr.load(table, spec).")
+    with one_thread():
+        upwind = None
+        if trial.upwind is not None:
+            terms = Terms(trial.upwind.covariates)
+            design = _design(trial, terms, trial.upwind.wet)
+            upwind = _fit_stage("upwind", trial, terms, trial.upwind.wet, design)
+        terms = Terms(trial.downwind.covariates, trial.downwind.exposures, upwind)
+        design = downwind_design(trial, terms, trial.downwind.wet)
+        downwind = _fit_stage("downwind", trial, terms, trial.downwind.wet, design)
+
+    concerns = [] if upwind is None else _concerns("upwind", upwind)
+    concerns += _concerns("downwind", downwind)
+    if design.is_target.all():
+        concerns.append(
+            "There are no controls, so natural rain is an extrapolation from the exposures' sizes."
+        )
+    return Fit(trial, downwind, upwind, (*trial.warnings, *warn(concerns)))
+
+
+def downwind_design(trial: Trial, terms: Terms, rows: Index) -> Design:
+    """The downwind design of these rows of the trial's table, which must be in day order."""
+    spec, table = trial.spec, trial.table.iloc[rows]
+    design = replace(_design(trial, terms, rows), targets_only=spec.downwind.targets_only)
+    if spec.propensity is not None:
+        design = replace(design, propensity=with_intercept(matrix(trial.propensity, table)))
+    if spec.spatial is not None:
+        positions = table[[spec.spatial.latitude, spec.spatial.longitude]].to_numpy(float)
+        design = replace(design, positions=positions, smoothness=spec.spatial.smoothness)
+    return design
+
+
+def with_intercept(columns: Array) -> Array:
+    return np.column_stack([np.ones(len(columns)), columns])
+
+
+def _design(trial: Trial, terms: Terms, rows: Index) -> Design:
+    w, offset = terms.evaluate(trial.table.iloc[rows])
+    n_covariates = w.shape[1] - len(terms.exposures)
+    return Design(trial.rain[rows], w, n_covariates, number_days(trial.day[rows]), offset)
+
+
+def _fit_stage(stage: str, trial: Trial, terms: Terms, rows: Index, design: Design) -> Model:
+    where = f"{trial.name}: in the {stage} model"
+    n, k = design.w.shape
+    if n <= k:
+        raise InputError(
+            f"{where}, {n} wet rows are too few for {k} coefficients. Use fewer terms."
+        )
+    # The trial has checked its own columns, but could not know expected_log_rain.
+    if repeats := [terms.names[j] for j in np.flatnonzero(~independent_columns(design.w))]:
+        raise InputError(
+            f"{where}, {', '.join(repeats)} is collinear with the columns before it. Leave out a "
+            'covariate that both stages use, or set enters_as = "offset" under [upwind].'
+        )
+    fits = fit_observed(design)
+    if not fits.day_variance[0] + fits.error_variance[0] > 1e-12 * np.mean(fits.log_rain**2):
+        raise InputError(
+            f"{where}, the terms explain the rain exactly, which leaves no error to estimate. "
+            "Check that no term is computed from the rain."
+        )
+    days = trial.days[trial.day[rows[design.starts]]]
+    return Model(trial, terms, fits, trial.table.index[rows], days)
+
+
+def _concerns(stage: str, model: Model) -> list[str]:
+    design, concerns = model.fits.design, []
+    if not Reml(design).is_identified:
+        cause = "has one wet row a day" if design.sizes.max() == 1 else "has too few days or rows"
+        concerns.append(
+            f"The {stage} model {cause}, so a day effect cannot be estimated. "
+            "It is fitted by least squares, with a day variance of 0."
+        )
+    elif model.day_variance == 0:
+        concerns.append(f"The {stage} model's day variance is estimated at 0.")
+    elif model.error_variance < 1e-6 * model.day_variance:
+        concerns.append(f"The {stage} model's error variance is estimated at almost 0.")
+    if len(design.sizes) < 10:
+        concerns.append(
+            f"The {stage} model has fewer than 10 wet days ({len(design.sizes)}), "
+            "so its day variance and any interval are unreliable."
+        )
+    return concerns

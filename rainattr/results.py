@@ -1,0 +1,31 @@
+"""How a result shows itself: as a title over a rounded table, or as JSON."""
+
+import json
+from abc import ABC, abstractmethod
+from html import escape
+from typing import Any
+
+import pandas as pd
+
+FORMAT = 1
+
+
+class Tabular(ABC):
+    @abstractmethod
+    def _title(self) -> str: ...
+
+    @abstractmethod
+    def _table(self) -> pd.DataFrame:
+        """The result, already formatted as text."""
+
+    def __repr__(self) -> str:
+        return f"{self._title()}\n{self._table().to_string(index_names=False)}"
+
+    def _repr_html_(self) -> str:
+        table = self._table().to_html(border=0, index_names=False)
+        return f"<p>{escape(self._title())}</p>\n{table}"
+
+
+def to_json(result: Any) -> str:
+    """A result's `to_dict`, in ASCII and without NaN, so that anything can read it."""
+    return json.dumps({"format": FORMAT, **result.to_dict()}, indent=2, allow_nan=False)
