@@ -1,0 +1,220 @@
+"""The bootstrap of a fit, and what can be read from its replicates."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rainattr.arrays import Array
+from rainattr.errors import choose
+from rainattr.inference.gauges import Gauges
+from rainattr.inference.replicates import Record, Replicates, identity
+from rainattr.inference.runner import Runner, Seed
+from rainattr.inference.schemes import SCHEMES, resampler, scheme_name
+from rainattr.inference.settings import confidence_level, whole_number, without_failures
+from rainattr.model.estimators import QUANTITIES, estimator_names
+from rainattr.model.fitting import Fit
+from rainattr.model.treatment import TREATMENT_EFFECTS
+from rainattr.results import Tabular
+from rainattr.trials.terms import matrix
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Bootstrap(Tabular):
+    """The replicates of a bootstrap. `rainattr.bootstrap` makes one.
+
+    A `quantity` is `percent_of_natural` (θ), `percent_of_observed`, `extra_rain`, `coefficients`,
+    `variances` or, with `[propensity]`, `treatment_effects`.
+
+    Attributes
+    ----------
+    fit : Fit
+    scheme : str
+    n_resamples, failed : int
+        How many replicates were drawn, and how many of them could not be fitted.
+    level : float
+    seed : int
+    warnings : tuple of str
+    """
+
+    fit: Fit
+    scheme: str
+    n_resamples: int
+    failed: int
+    level: float
+    seed: int
+    warnings: tuple[str, ...]
+    _record: Record
+    _rows: Array
+
+    def replicates(self, quantity: str = "percent_of_natural") -> pd.DataFrame:
+        """A row for each replicate, and a column for each estimator, coefficient or variance."""
+        draws = self._read(self._rows, quantity)
+        if SCHEMES[self.scheme].shifted and quantity != "variances":
+            return draws + (self._estimates(quantity) - draws.mean())
+        return draws
+
+    def summary(self, quantity: str = "percent_of_natural") -> pd.DataFrame:
+        """The `estimate`, and the replicates' `mean`, `sd`, `low`, `high` and `p_value`.
+
+        `low` and `high` are the percentile interval. `p_value` is the share of replicates at or
+        below 0, so a share of 0 means less than 1/B: `p_text` writes it so.
+        """
+        draws = self.replicates(quantity)
+        low, high = draws.quantile(self._tails).to_numpy()
+        columns = {"estimate": self._estimates(quantity), "mean": draws.mean(), "sd": draws.std()}
+        columns |= {"low": low, "high": high, "p_value": (draws <= 0).sum() / draws.count()}
+        return pd.DataFrame(columns).drop(columns=["p_value"] if quantity == "variances" else [])
+
+    def monte_carlo_error(self, quantity: str = "percent_of_natural") -> pd.DataFrame:
+        """The standard error of each figure in `summary` that comes from B being finite."""
+        draws = self.replicates(quantity)
+        n, sd, p = draws.count(), draws.std(), (draws <= 0).mean()
+        errors = {
+            "mean": sd / n**0.5,
+            "sd": ((draws - draws.mean()) ** 2).std() / (2 * sd * n**0.5),
+        }
+        for end, tail in zip(("low", "high"), self._tails, strict=True):
+            # The share of replicates below a quantile is binomial. Go two of its errors each way.
+            reach = 2 * np.sqrt(tail * (1 - tail) / len(draws))
+            errors[end] = (
+                draws.quantile(min(tail + reach, 1)) - draws.quantile(max(tail - reach, 0))
+            ) / 4
+        if quantity != "variances":
+            errors["p_value"] = np.sqrt(p * (1 - p) / n)
+        return pd.DataFrame(errors)
+
+    def p_text(self, name: str = "tho") -> str:
+        """The p-value of an estimator or a treatment effect as text, such as "< 0.0001"."""
+        quantity = "treatment_effects" if name in TREATMENT_EFFECTS else "percent_of_natural"
+        draws = self.replicates(quantity)
+        count = int((draws[choose("estimator", name, list(draws))] <= 0).sum())
+        share = np.format_float_positional(
+            max(count, 1) / len(draws), precision=2, fractional=False, trim="-"
+        )
+        return share if count else f"< {share}"
+
+    def to_dict(self) -> dict[str, Any]:
+        """The bootstrap as the plain data that `rainattr analyse --json` prints."""
+        variances = self.replicates("variances").mean()
+        return {
+            "scheme": self.scheme,
+            "replicates": self.n_resamples,
+            "failed": self.failed,
+            "level": self.level,
+            "mean_day_variance": variances["day_variance"],
+            "mean_error_variance": variances["error_variance"],
+            **self._summaries().drop(columns="estimate").to_dict(orient="index"),
+        }
+
+    @property
+    def _tails(self) -> list[float]:
+        return [(1 - self.level) / 2, (1 + self.level) / 2]
+
+    def _estimates(self, quantity: str) -> pd.Series:
+        return self._read(self._record(self._record.fit), quantity).iloc[0]
+
+    def _read(self, rows: Array, quantity: str) -> pd.DataFrame:
+        record = self._record
+        names: dict[str, Sequence[str]] = {
+            **dict.fromkeys(QUANTITIES, record.estimators),
+            "coefficients": self.fit.downwind.terms.names,
+            "variances": ["day_variance", "error_variance", *record.fit.spatial],
+            **({"treatment_effects": TREATMENT_EFFECTS} if record.with_effects else {}),
+        }
+        label = "estimator" if choose("quantity", quantity, names) in QUANTITIES else "term"
+        return pd.DataFrame(
+            record.read(rows, quantity), columns=pd.Index(names[quantity], name=label)
+        )
+
+    def _summaries(self) -> pd.DataFrame:
+        effects = [self.summary("treatment_effects")] if self._record.with_effects else []
+        return pd.concat([self.summary(), *effects])
+
+    def _title(self) -> str:
+        effects = "; treatment effects on the log scale" if self._record.with_effects else ""
+        return (
+            f"Percent of natural rain, with {100 * self.level:g}% intervals from "
+            f"{self.n_resamples:,} {self.scheme} replicates{effects}"
+        )
+
+    def _table(self) -> pd.DataFrame:
+        table = self._summaries()
+        return table.map("{:z.3f}".format).assign(p_value=table.index.map(self.p_text))
+
+
+def bootstrap(
+    fit: Fit,
+    n_resamples: int | None = None,
+    *,
+    scheme: str | None = None,
+    level: float = 0.95,
+    estimators: str | Sequence[str] | None = None,
+    rng: Seed = 1,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    checkpoint: str | Path | None = None,
+) -> Bootstrap:
+    """Bootstrap the downwind model and its attribution. `expected_log_rain` is held fixed.
+
+    Parameters
+    ----------
+    fit : Fit
+    n_resamples : int, optional
+        B. By default 10,000, or 200 for a spatial model.
+    scheme : str, optional
+        `preb1` (the paper's, and the default), `preb0`, `preb2`, `reb0`, `reb1`, `reb2`, `mreb1`,
+        `cluster` or `parametric` (the default for a spatial model).
+    level : float
+        The intervals' confidence level.
+    estimators : str or list of str, optional
+        Compute only these, which is quicker. The replicates are the same.
+    rng : int or numpy.random.Generator
+        The seed. On one machine it fixes every byte of the result.
+    jobs : int
+        How many processes to use, or -1 for one on each core.
+    scheduler : str, optional
+        The address of a Dask scheduler to run on.
+    checkpoint : path, optional
+        A folder that keeps finished work, from which the same call resumes.
+
+    Examples
+    --------
+    >>> import rainattr
+    >>> fit = rainattr.fit(rainattr.load("simulated"))
+    >>> tho = rainattr.bootstrap(fit, 500, rng=1).summary().loc["tho"]
+    >>> bool(tho.low < tho.estimate < tho.high)
+    True
+    """
+    fits = fit.downwind.fits
+    default = 200 if fits.spatial else 10_000
+    count = whole_number(
+        "The number of replicates", default if n_resamples is None else n_resamples, 2
+    )
+    scheme, level = scheme_name(fit.design, scheme), confidence_level(level)
+    runner = Runner.checked(rng, jobs, scheduler, checkpoint)
+    record = Record.of(fit, estimator_names(fit.design, estimators))
+    gauges = Gauges.of(fit)
+    work = Replicates(resampler(fits, scheme, gauges), record)
+
+    def settings() -> dict[str, Any]:
+        chosen = {"scheme": scheme, "estimators": record.estimators}
+        return chosen | (identity(fit) if gauges is None else _gauge_identity(fit, gauges))
+
+    rows = runner.run("bootstrap", work, count, work.task_size, settings)
+    rows, failed, warnings = without_failures(rows, "bootstrap replicates")
+    return Bootstrap(fit, scheme, count, failed, level, runner.seed, warnings, record, rows)
+
+
+def _gauge_identity(fit: Fit, gauges: Gauges) -> dict[str, Any]:
+    trial, stage = fit.trial, fit.trial.downwind
+    assert trial.spec.bootstrap is not None
+    columns = (*stage.covariates, *stage.exposures, *trial.wet_covariates)
+    columns += trial.upwind.covariates if trial.upwind else ()
+    rows = stage.rows if gauges.redraws else stage.wet
+    arrays = (trial.rain[rows], trial.day[rows], matrix(columns, trial.table.iloc[rows]))
+    options = {key: value for key, value in vars(trial.spec.bootstrap).items() if value}
+    return identity(fit, *arrays) | {"options": options}

@@ -1,0 +1,76 @@
+"""Keep finished tasks on disk, each run in a folder named after all that its results depend on."""
+
+import hashlib
+import io
+import json
+import zipfile
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rainattr.arrays import Array
+from rainattr.errors import InputError, warn
+from rainattr.files import write_atomically
+
+FORMAT = 1
+
+
+def digest(*arrays: Any) -> str:
+    """A fingerprint of some numbers, the same on every machine."""
+    fingerprint = hashlib.sha256()
+    for array in arrays:
+        values = np.ascontiguousarray(array, dtype="<f8")
+        fingerprint.update(str(values.shape).encode() + values.tobytes())
+    return fingerprint.hexdigest()
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    folder: Path
+    run: str
+
+    @classmethod
+    def open(cls, root: Path, label: str, settings: Mapping[str, Any]) -> "Checkpoint":
+        described = json.dumps(settings, sort_keys=True, indent=1)
+        run = hashlib.sha256(described.encode()).hexdigest()
+        folder = root / f"{label}-{run[:16]}"
+        if not folder.exists() and any(root.glob(f"{label}-*")):
+            warn(
+                [f"{root.name} holds a {label} of another trial, seed or setting. It is not used."]
+            )
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            write_atomically(folder / "settings.json", described.encode())
+        except OSError as error:
+            raise InputError(
+                f"Cannot keep a checkpoint in {root}: {error.strerror}. Name a writable folder."
+            ) from None
+        return cls(folder, run)
+
+    def load(self, task: range) -> Array | None:
+        """A task's rows, unless its file is missing, damaged or another run's."""
+        try:
+            with self._path(task).open("rb") as file, np.load(file, allow_pickle=False) as saved:
+                version = int(saved["format"])
+                if version == FORMAT:
+                    return saved["rows"] if str(saved["task"]) == self._name(task) else None
+        except (OSError, ValueError, KeyError, EOFError, NotImplementedError, zipfile.BadZipFile):
+            return None
+        raise InputError(
+            f"{self._path(task)} has checkpoint format {version}, and this rainattr reads format "
+            f"{FORMAT}. Upgrade rainattr, or name another folder."
+        )
+
+    def save(self, task: range, rows: Array) -> None:
+        archive = io.BytesIO()
+        np.savez(archive, format=FORMAT, task=self._name(task), rows=rows)
+        write_atomically(self._path(task), archive.getvalue())
+
+    def _name(self, task: range) -> str:
+        return f"{self.run} {task.start} {task.stop}"
+
+    def _path(self, task: range) -> Path:
+        return self.folder / f"{task.start:08d}-{task.stop:08d}.npz"
