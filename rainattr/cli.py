@@ -1,0 +1,252 @@
+"""The command line. Each command imports what it needs, so that `--help` is instant."""
+
+import io
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+import rainattr
+from rainattr.errors import InputError
+
+app = typer.Typer(
+    help="How much rain did a rainfall enhancement trial add?",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+Source = Annotated[str, Argument(help="oman, simulated, or the path of a table.")]
+SpecFile = Annotated[
+    Path | None, Option(metavar="FILE", help="The model, in TOML. A table of your own needs one.")
+]
+Scheme = Annotated[
+    str | None,
+    Option(
+        metavar="NAME",
+        help="preb1 (default), preb0, preb2, reb0, reb1, reb2, mreb1, cluster or parametric.",
+    ),
+]
+Level = Annotated[float, Option(help="The confidence level.")]
+Seed = Annotated[int, Option(metavar="N", help="Equal seeds give equal results.")]
+Jobs = Annotated[int, Option(metavar="N", help="Processes to use; -1 is one for each core.")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
+Checkpoint = Annotated[
+    Path | None, Option(metavar="DIR", help="Keep finished work here, and resume from it.")
+]
+AsJson = Annotated[bool, Option("--json", help="Print one JSON object.")]
+
+
+@app.command()
+def fetch() -> None:
+    """Download and check the Oman data."""
+    from rainattr.trials import oman
+
+    print(f"The Oman data are in {oman.fetch()}")
+
+
+# Typer has no type for a repeated pair, so `-p` is read from what it leaves over.
+@app.command(
+    context_settings={"allow_extra_args": True, "ignore_unknown_options": True},
+    options_metavar="[OPTIONS] [-p NAME VALUE]...",
+)
+def build(
+    context: typer.Context,
+    out: Annotated[Path, Option(metavar="DIR", help="The site goes to DIR/html.")] = Path("_build"),
+    data: Annotated[
+        str | None, Option(metavar="oman|simulated", help="The trial to execute on.")
+    ] = None,
+    quick: Annotated[bool, Option("--quick", help="Shrink the replicate counts.")] = False,
+    stored: Annotated[bool, Option("--stored", help="Execute nothing.")] = False,
+    update: Annotated[bool, Option("--update", help="Rewrite the stored notebooks.")] = False,
+    pdf: Annotated[bool, Option("--pdf", help="Also print the book as one PDF.")] = False,
+    only: Annotated[
+        list[str] | None, Option(metavar="CHAPTER", help="Execute only this chapter.")
+    ] = None,
+) -> None:
+    """Execute the notebooks and build the site. -p sets a notebook parameter."""
+    from rainattr.publish.build import build
+
+    index = build(
+        out,
+        data=data,
+        quick=quick,
+        stored=stored,
+        update=update,
+        pdf=pdf,
+        only=only or [],
+        parameters=_parameters(context.args),
+    )
+    print(f"The site is at {index}")
+
+
+@app.command()
+def init(folder: Annotated[Path, Argument(metavar="DIR", help="A new or empty folder.")]) -> None:
+    """Write an editable copy of the book."""
+    from rainattr.publish.init import init
+
+    init(folder)
+    print(f"The book is in {folder}. Run `rainattr build` there.")
+
+
+@app.command("analyze", hidden=True)
+@app.command()
+def analyse(
+    source: Source,
+    spec: SpecFile = None,
+    bootstrap: Annotated[
+        int | None,
+        Option(metavar="B", help="Replicates: 10,000, or 200 with [spatial]. 0 means none."),
+    ] = None,
+    scheme: Scheme = None,
+    permutations: Annotated[int, Option(metavar="P", help="Shuffles of the switches.")] = 0,
+    permute: Annotated[
+        str | None, Option(metavar="HOW", help="within-day, between-days, both or gauge-days.")
+    ] = None,
+    level: Level = 0.95,
+    report: Annotated[
+        Path | None, Option(metavar="DIR", help="Write an HTML report, with JSON and CSV, here.")
+    ] = None,
+    seed: Seed = 1,
+    jobs: Jobs = 1,
+    scheduler: Scheduler = None,
+    checkpoint: Checkpoint = None,
+    as_json: AsJson = False,
+) -> None:
+    """Fit one trial and print its attribution."""
+    from rainattr.inference.analysis import analyse
+
+    analysis = analyse(
+        rainattr.load(source, spec),
+        replicates=bootstrap,
+        scheme=scheme,
+        permutations=permutations,
+        permute=permute,
+        level=level,
+        **_where(seed, jobs, scheduler, checkpoint),
+    )
+    _print(analysis, as_json)
+    if report is not None:
+        from rainattr.publish.report import write_report
+
+        print(f"The report is at {write_report(analysis, report)}", file=sys.stderr)
+
+
+@app.command()
+def simulate(
+    source: Source,
+    spec: SpecFile = None,
+    datasets: Annotated[int, Option(metavar="M", help="Simulated data sets.")] = 500,
+    bootstrap: Annotated[int, Option(metavar="B", help="Replicates in each. 0 means none.")] = 1000,
+    scheme: Scheme = None,
+    level: Level = 0.95,
+    seed: Seed = 1,
+    jobs: Jobs = -1,
+    scheduler: Scheduler = None,
+    checkpoint: Checkpoint = None,
+    as_json: AsJson = False,
+) -> None:
+    """Run the simulation study on a trial's design."""
+    fit, where = (
+        rainattr.fit(rainattr.load(source, spec)),
+        _where(seed, jobs, scheduler, checkpoint),
+    )
+    study = rainattr.simulate(fit, datasets, bootstrap, scheme=scheme, level=level, **where)
+    _print(study, as_json)
+
+
+@app.command()
+def plan(
+    source: Source,
+    effect: Annotated[float, Option(metavar="PERCENT", help="The true gain in rain.")],
+    days: Annotated[str, Option(metavar="N,N,...", help="The lengths to try, dry days included.")],
+    spec: SpecFile = None,
+    datasets: Annotated[int, Option(metavar="M", help="Simulated trials of each length.")] = 1000,
+    level: Level = 0.95,
+    plot: Annotated[
+        Path | None, Option(metavar="FILE", help="Draw the power curve: .png, .svg or .pdf.")
+    ] = None,
+    seed: Seed = 1,
+    jobs: Jobs = -1,
+    scheduler: Scheduler = None,
+    checkpoint: Checkpoint = None,
+    as_json: AsJson = False,
+) -> None:
+    """Find the chance of detecting an effect in trials of several lengths."""
+    try:
+        lengths = [int(length) for length in days.split(",")]
+    except ValueError:
+        raise InputError(
+            f"--days takes whole numbers, such as 100,200,400, not {days!r}."
+        ) from None
+    if plot is not None and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise InputError(f"Cannot draw {plot}. End its name with .png, .svg or .pdf.")
+    fit, where = (
+        rainattr.fit(rainattr.load(source, spec)),
+        _where(seed, jobs, scheduler, checkpoint),
+    )
+    power = rainattr.plan(fit, effect, lengths, n_datasets=datasets, level=level, **where)
+    _print(power, as_json)
+    if plot is not None:
+        from rainattr.files import write_atomically
+
+        rainattr.plots.use_style()
+        picture = io.BytesIO()
+        rainattr.plots.power_curve(power).figure.savefig(picture, format=plot.suffix[1:].lower())  # type: ignore[union-attr]
+        write_atomically(plot, picture.getvalue())
+
+
+@app.command()
+def corridors(
+    gauge_days: Annotated[Path, Argument(help="Gauge positions, winds and switches, by day.")],
+    devices: Annotated[Path, Argument(help="Each device's name and position.")],
+    spec: Annotated[Path, Option(metavar="FILE", help="A spec with [corridors].")],
+    out: Annotated[Path, Option(metavar="FILE", help="The table to write.")],
+) -> None:
+    """Add corridor, target and role columns to a table."""
+    from rainattr.trials.spec import Spec
+    from rainattr.trials.writing import write_table
+
+    settings = Spec.read(spec)
+    table = rainattr.add_corridors(gauge_days, devices, settings)
+    write_table(table, out, settings)
+    print(f"Wrote {len(table):,} rows to {out}")
+
+
+def _parameters(words: list[str]) -> dict[str, str]:
+    for flag in words[::3]:
+        if flag != "-p":
+            raise InputError(f"build has no option {flag}. See rainattr build --help.")
+    if len(words) % 3:
+        raise InputError("-p takes a name and a value, such as: -p seed 7")
+    return dict(zip(words[1::3], words[2::3], strict=True))
+
+
+def _where(seed: int, jobs: int, scheduler: str | None, checkpoint: Path | None) -> dict[str, Any]:
+    return {"rng": seed, "jobs": jobs, "scheduler": scheduler, "checkpoint": checkpoint}
+
+
+def _print(result: Any, as_json: bool) -> None:
+    from rainattr.results import to_json
+
+    print(to_json(result) if as_json else result)
+
+
+def main() -> None:
+    for output in (sys.stdout, sys.stderr):
+        if isinstance(output, io.TextIOWrapper):
+            output.reconfigure(errors="backslashreplace")  # Any locale can print any name.
+    try:
+        app(prog_name="rainattr")
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except OSError as error:
+        if error.filename is None:
+            raise
+        print(f"Error: {error.filename}: {error.strerror}. Check the path.", file=sys.stderr)
+        sys.exit(2)
