@@ -120,7 +120,9 @@ class Datasets:
         self, refit: Fitter, natural: Array, rain: Array, seed: int, numbers: range
     ) -> Array:
         fits = refit(np.log(rain))
-        mean = fits.design.counted / fits.design.counted.sum()
+        mean = np.zeros(len(rain))  # Averages over the counted rows.
+        mean[fits.design.counted] = 1
+        mean /= mean.sum()
         unadjusted = rain * fits.by_row(fits.discount)
         mean_rain, mean_natural = mean @ rain, mean @ natural
         truth = 100 * (mean_rain / mean_natural - 1)

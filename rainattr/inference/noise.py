@@ -34,11 +34,11 @@ class Blocks:
 
     def __call__(self, rng: np.random.Generator, design: Design, size: int) -> Array:
         shape, pool = (len(design.sizes), size), self.design
-        effects = self.effects.take(rng.integers(len(self.effects), size=shape))
+        effects = self.effects.take(_draw_below(rng, np.full(shape, len(self.effects))))
         if self.by_size:  # The day of a random row is a day drawn in proportion to its size.
-            donors = pool.day.take(rng.integers(len(pool.day), size=shape))
+            donors = pool.day.take(_draw_below(rng, np.full(shape, len(pool.day))))
         else:
-            donors = rng.integers(len(pool.sizes), size=shape)
+            donors = _draw_below(rng, np.full(shape, len(pool.sizes)))
         rows = _draw_below(rng, pool.sizes.take(donors).take(design.day, axis=0))
         rows += pool.starts.take(donors).take(design.day, axis=0)
         noise = self.errors.take(rows, mode="wrap")

@@ -131,11 +131,6 @@ def permutation_test(
         work = _Refits(fit, permute, estimator_names(fit.design, estimators))
     else:
         work = _Statistics(fit, permute, statistic)
-    if not any(j >= work.first_exposure for j in work.rebuild.moving):
-        raise InputError(
-            f"{fit.trial.name}: no exposure uses a switch or a target of [randomisation], so "
-            "shuffling would change nothing. List the columns that the exposures are built from."
-        )
 
     def settings() -> dict[str, Any]:
         shuffle = work.shuffle
@@ -159,7 +154,6 @@ class _Refits:
         rows, columns = fit.trial.downwind.wet, list(fit.downwind.terms.columns.values())
         self.shuffle = Shuffle(fit.trial, rows, permute)
         self.rebuild = Rebuild(self.shuffle, columns, fit.trial.table.iloc[rows], fit.design.w)
-        self.first_exposure = fit.design.n_covariates
         self.record = record = Record.of(fit, estimators)
         self.replicates = Replicates(_Shuffled(record.fit, self.shuffle, self.rebuild), record)
         self.task_size = self.replicates.task_size
@@ -190,7 +184,7 @@ class _Shuffled:
 class _Statistics:
     """The work of testing a user's statistic. A seed gives it the same shuffles as `_Refits`."""
 
-    task_size, first_exposure = 128, 0
+    task_size = 128
 
     def __init__(self, fit: Fit, permute: str | None, statistic: Statistic) -> None:
         trial, stage = fit.trial, fit.trial.downwind

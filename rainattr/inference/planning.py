@@ -188,7 +188,8 @@ def effect_scale(fit: Fits, effect: float) -> float:
     from scipy.optimize import brentq
 
     design, pattern = fit.design, fit.by_row(fit.effect)[:, 0]
-    natural = np.exp(design.offset + design.w @ fit.coefficients[:, 0] - pattern) * design.counted
+    natural = np.exp(design.offset + design.w @ fit.coefficients[:, 0] - pattern)
+    pattern, natural = pattern[design.counted], natural[design.counted]
 
     def excess(scale: float) -> float:
         return 100 * np.average(np.expm1(scale * pattern), weights=natural) - effect

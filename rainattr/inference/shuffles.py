@@ -18,7 +18,6 @@ class Block:
     """Days that may swap patterns: one `within` value, and the same devices deployed."""
 
     days: Index
-    devices: Index
     table_days: Index  # The day of each of the block's rows in the whole table.
     rows: Index  # Which of the shuffled rows are in the block.
 
@@ -41,7 +40,10 @@ class Shuffle:
         schedule = days[list(spec.switches)].first()
         deployed = schedule.notna().to_numpy()
         # A device that is not deployed exposes nobody.
-        self.schedule = np.where(deployed, schedule.to_numpy(), 0).T
+        self.schedule = np.where(deployed, schedule.to_numpy(), 0)
+        self.absent = (~deployed).astype(float)
+        self.day_starts = deployed.shape[1] * np.arange(len(deployed))[:, None]
+        self.ranks = self.absent.argsort(axis=1, kind="stable").argsort(axis=1) + self.day_starts
         corridors = trial.table[list(spec.corridors)].iloc[rows]
         self.corridors = np.nan_to_num(corridors.to_numpy(float).T.copy())
 
@@ -54,7 +56,6 @@ class Shuffle:
         self.blocks = [
             Block(
                 days=np.flatnonzero(block_of == block),
-                devices=np.flatnonzero(deployed[np.argmax(block_of == block)]),
                 table_days=table_days[block_of[table_days] == block],
                 rows=np.flatnonzero(block_of[self.day] == block),
             )
@@ -62,20 +63,22 @@ class Shuffle:
         ]
 
     def __call__(self, rng: np.random.Generator) -> dict[str, np.ndarray]:
-        schedule, source = self.schedule.copy(), self.day.copy()
-        swap = np.arange(schedule.shape[1])
-        for block in self.blocks:
-            if self.permute != "between-days":
-                cells = block.devices[:, None], block.days
-                schedule[cells] = rng.permuted(schedule[cells], axis=0)
-            if self.permute in ("between-days", "both"):
-                swap[block.days] = rng.permutation(block.days)
-            elif self.permute == "gauge-days":
+        schedule, source = self.schedule, self.day
+        if self.permute != "between-days":
+            # Sorting random keys shuffles each day's deployed devices, and leaves the rest last.
+            order = np.argsort(rng.random(schedule.shape) + self.absent, axis=1)
+            order = (order + self.day_starts).take(self.ranks)
+            schedule = schedule.take(order)
+        if self.permute == "gauge-days":
+            source = np.empty_like(source)
+            for block in self.blocks:
                 source[block.rows] = rng.choice(block.table_days, len(block.rows), replace=False)
-        return self.columns(schedule.take(swap[source], axis=1))
-
-    def columns(self, states: np.ndarray) -> dict[str, np.ndarray]:
-        """The switch and target columns, from each device's state on each row."""
+        elif self.permute != "within-day":
+            swap = np.empty(len(schedule), dtype=np.intp)
+            for block in self.blocks:
+                swap[block.days] = rng.permutation(block.days)
+            source = swap[source]
+        states = schedule.T.take(source, axis=1)
         columns = dict(zip(self.switches, states, strict=True))
         if self.targets:
             columns |= zip(self.targets, states * self.corridors, strict=True)

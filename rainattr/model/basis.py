@@ -1,5 +1,6 @@
 """Well-scaled columns to fit on, so that a covariate near 2,500,000 costs no digits."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,9 +31,10 @@ def orthonormal_basis(w: Array, n_covariates: int, borrowed: Array | None = None
     if borrowed is not None and borrowed.shape == (k, k) and n > k:
         q = w @ borrowed
         gram = q.T @ q
-        smallest, largest = np.linalg.eigvalsh(gram)[[0, -1]]
-        if smallest > 1e-4 * largest:
-            return Basis(q, borrowed, gram, np.ones(k, dtype=bool))
+        with suppress(np.linalg.LinAlgError):
+            pivots = np.linalg.cholesky(gram).diagonal()
+            if pivots.min() > 0.01 * pivots.max():
+                return Basis(q, borrowed, gram, np.ones(k, dtype=bool))
 
     kept = independent_columns(w)
     if n <= kept.sum() or n == 0:

@@ -24,10 +24,11 @@ def weights(x: Array) -> Array:
 
 def minimise(values: Array) -> Array:
     """Where each function is least, given a column of its values at the nodes."""
-    # A grid brackets the minimum, because bare Newton steps can run away.
+    # A grid brackets the minimum, because bare Newton steps can run away. From so near, two
+    # steps give ten digits.
     low, x, high = _BRACKETS[:, (_TO_GRID @ values).argmin(axis=0)]
     derivatives = _TO_DERIVATIVES @ values
-    for _ in range(3):
+    for _ in range(2):
         slope, curvature = (derivatives * _polynomials(x)).sum(axis=1)
         x = np.minimum(np.maximum(x - slope / np.maximum(curvature, 1e-30), low), high)
     return x

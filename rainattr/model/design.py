@@ -96,7 +96,7 @@ class Design:
         """
         n, k = self.w.shape
         width = max(n, k * k, k * len(self.patterns[0]) // 4)
-        return 8 * min(2**15 // width, 64) or 4
+        return 8 * min(35_000 // width, 64) or 4
 
     @cached_property
     def sum_by_day(self) -> csr_array:
@@ -104,16 +104,45 @@ class Design:
         n = len(self.day)
         return csr_array((np.ones(n), np.arange(n), np.append(self.starts, n)))
 
-    @cached_property
-    def counted(self) -> Array:
-        """1 on the rows that attribution is summed over, and 0 on the rest."""
-        return self.is_target.astype(float) if self.targets_only else np.ones(len(self.day))
+    @property
+    def counted(self) -> np.ndarray | slice:
+        """Selects the rows that attribution is summed over."""
+        return self.is_target if self.targets_only else slice(None)
+
+    @property
+    def counted_z(self) -> np.ndarray | slice:
+        """Selects the distinct z's of those rows."""
+        return self.exposed if self.targets_only else slice(None)
+
+    def sum_by_z(self, values: Array) -> Array:
+        """Sum rows within each distinct z."""
+        return values if len(self.patterns[0]) == len(values) else self._z_indicators @ values
+
+    def cross(self, v: Array) -> Array:
+        """W'v."""
+        # A few matrix-vector products beat one matrix product, which would first copy v.
+        of_x = (self.x.T[:, None] @ v)[:, 0]
+        return np.concatenate([of_x, self.patterns[0].T @ self.sum_by_z(v)])
+
+    def dot_x(self, by_z: Array) -> Array:
+        """x'c for each row, given a c for each distinct z as a p × distinct × batch array."""
+        if by_z.shape[2] == 1:  # Too little work to repay building the sparse matrix.
+            return np.einsum("np,pn->n", self.x, by_z[..., 0].take(self.patterns[1], axis=1))[
+                :, None
+            ]
+        return self._x_by_z @ by_z.reshape(-1, by_z.shape[2])
 
     @cached_property
-    def sum_by_pattern(self) -> csc_array:
-        """The matrix that sums the counted rows within each distinct z."""
+    def _z_indicators(self) -> csc_array:
         (distinct, pattern), n = self.patterns, len(self.day)
-        return csc_array((self.counted, pattern, np.arange(n + 1)), shape=(len(distinct), n))
+        return csc_array((np.ones(n), pattern, np.arange(n + 1)), shape=(len(distinct), n))
+
+    @cached_property
+    def _x_by_z(self) -> csr_array:
+        (distinct, pattern), (n, p) = self.patterns, self.x.shape
+        columns = pattern[:, None] + len(distinct) * np.arange(p)
+        entries = (self.x.ravel(), columns.ravel(), np.arange(0, n * p + 1, p))
+        return csr_array(entries, shape=(n, p * len(distinct)))
 
     def take(self, rows: Index, day: Index | None = None) -> "Design":
         """A design of these rows, grouped into the given days or else their own."""
@@ -140,7 +169,9 @@ class Design:
     def with_columns(self, w: Array) -> "Design":
         """The same rows with another W."""
         every_row = (w[:, self.n_covariates :], np.arange(len(w)))
-        return replace(self, w=w, borrowed_basis=self.basis.transform, borrowed_patterns=every_row)
+        new = replace(self, w=w, borrowed_basis=self.basis.transform, borrowed_patterns=every_row)
+        vars(new).update(sizes=self.sizes, sum_by_day=self.sum_by_day, has_offset=self.has_offset)
+        return new
 
 
 def number_days(day: Index) -> Index:

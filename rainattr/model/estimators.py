@@ -41,7 +41,8 @@ def chambers_capped(fits: Fits) -> Array:
 
 def joint(fits: Fits) -> Array:
     """This book's: exp(z'Σᵦᵦz / 2 + x'Σₐᵦz), which allows for y being among the data behind β̂."""
-    return np.exp(fits.by_row(0.5 * fits.exposure_variance) + fits.cross_covariance)
+    exponent = fits.cross_covariance + fits.by_row(0.5 * fits.exposure_variance)
+    return np.exp(exponent, out=exponent)
 
 
 ESTIMATORS: dict[str, Callable[[Fits], Array]] = {
@@ -69,15 +70,17 @@ def adjustment_by_row(fits: Fits, name: str) -> Array:
 
 def rain_totals(fits: Fits, names: Sequence[str]) -> tuple[Array, Array]:
     """Σy, and ΣR̂ with a row for each estimator."""
-    natural = np.empty((len(names), fits.log_rain.shape[1]))
-    unadjusted = fits.rain_by_z * fits.discount
+    design, counted = fits.design, fits.design.counted_z
+    rain_by_z = design.sum_by_z(fits.rain)
+    natural = np.empty((len(names), rain_by_z.shape[1]))
     for total, name in zip(natural, names, strict=True):
         adjustment = ESTIMATORS[name](fits)
-        if len(adjustment) == len(fits.effect):
-            total[:] = np.einsum("dr,dr->r", unadjusted, adjustment)
+        if len(adjustment) == len(rain_by_z):
+            adjusted = rain_by_z * adjustment
         else:
-            total[:] = fits.total(fits.rain * adjustment, fits.discount)
-    return fits.rain_by_z.sum(axis=0), natural
+            adjusted = design.sum_by_z(fits.rain * adjustment)
+        np.einsum("dr,dr->r", adjusted[counted], fits.discount[counted], out=total)
+    return rain_by_z[counted].sum(axis=0), natural
 
 
 QUANTITIES: dict[str, Callable[[Array, Array], Array]] = {

@@ -36,11 +36,6 @@ class Fits:
         return np.exp(self.log_rain)
 
     @cached_property
-    def rain_by_z(self) -> Array:
-        """The counted rain, summed within each distinct z."""
-        return self.design.sum_by_pattern @ self.rain
-
-    @cached_property
     def effect(self) -> Array:
         """z'β̂, for each distinct z."""
         return self.design.patterns[0] @ self.coefficients[self.design.n_covariates :]
@@ -54,14 +49,14 @@ class Fits:
     def exposure_variance(self) -> Array:
         """z'Σᵦᵦz, for each distinct z."""
         z, p = self.design.patterns[0], self.design.n_covariates
-        return np.einsum("dq,qdr->dr", z, z @ self.covariance[p:, p:])
+        half = z @ self.covariance[p:, p:].reshape(z.shape[1], -1)
+        return np.einsum("dq,dqr->dr", z, half.reshape(*z.shape, -1))
 
     @property
     def cross_covariance(self) -> Array:
         """x'Σₐᵦz, for each row."""
-        (z, pattern), p = self.design.patterns, self.design.n_covariates
-        by_row = (z @ self.covariance[:p, p:]).take(pattern, axis=1)
-        return np.einsum("np,pnr->nr", self.design.x, by_row)
+        z, p = self.design.patterns[0], self.design.n_covariates
+        return self.design.dot_x(z @ self.covariance[:p, p:])
 
     @cached_property
     def baseline(self) -> Array:
@@ -76,24 +71,23 @@ class Fits:
     @cached_property
     def smearing(self) -> Array:
         """Duan's factor μ: the mean of observed over fitted rain."""
-        ratio = self.log_rain - self.baseline
-        return self.total(np.exp(ratio, out=ratio), self.discount) / self.design.counted.sum()
+        design, ratio = self.design, self.log_rain - self.baseline
+        totals = design.sum_by_z(np.exp(ratio, out=ratio)) * self.discount
+        return totals[design.counted_z].sum(axis=0) / len(design.day[design.counted])
 
     @cached_property
     def spreads(self) -> tuple[Array, Array]:
         """The variances, over the counted rows, of the baseline and of the effect."""
-        rows = self.design.counted / self.design.counted.sum()
-        distinct = self.design.sum_by_pattern @ rows
-        of_baseline = rows @ self.baseline**2 - (rows @ self.baseline) ** 2
-        return np.maximum(of_baseline, 0), distinct @ (self.effect - distinct @ self.effect) ** 2
+        design = self.design
+        baseline = self.baseline[design.counted]
+        each = np.full(len(baseline), 1 / len(baseline) if len(baseline) else np.nan)
+        of_baseline = np.einsum("nr,nr->r", baseline, baseline) / len(each) - (each @ baseline) ** 2
+        shares = np.bincount(design.patterns[1][design.counted], each, len(self.effect))
+        return np.maximum(of_baseline, 0), shares @ (self.effect - shares @ self.effect) ** 2
 
     def by_row(self, values: Array) -> Array:
         """Spread values for each distinct z over the rows."""
         return values.take(self.design.patterns[1], axis=0)
-
-    def total(self, by_row: Array, by_z: Array) -> Array:
-        """Sum over the counted rows a product of two factors."""
-        return np.einsum("dr,dr->r", self.design.sum_by_pattern @ by_row, by_z)
 
     def pick(self, index: int) -> "Fits":
         """One fit of the batch, as a batch of one."""

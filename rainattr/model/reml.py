@@ -24,6 +24,7 @@ class _Window:
     """What the design contributes at each node of one window."""
 
     shrinkage: Array  # ρ / (1 + nρ), for each day size n
+    day_shrinkage: Array  # the same for each day
     inverse: Array  # A(ρ)⁻¹, in the orthonormal basis
     covariance: Array  # the same in W's own columns, flattened, a column for each node
     log_determinants: Array
@@ -36,7 +37,7 @@ class _Sums:
     cross: Array  # Q'v
     squares: Array  # v'v
     day_cross: Array  # Σ sₜτₜ, for each day size
-    day_squares: Array  # Σ τₜ², for each day size
+    day_squares: Array  # τₜ²
 
     def __getitem__(self, chosen: np.ndarray) -> "_Sums":
         return _Sums(*(sums[..., chosen] for sums in vars(self).values()))
@@ -59,8 +60,7 @@ class Reml:
         days_of_size = np.bincount(sizes)
         self.sizes = np.flatnonzero(days_of_size)
         self.days_of_size = days_of_size[self.sizes]
-        self.size_class = np.searchsorted(self.sizes, sizes)
-        self.in_class = (self.size_class == np.arange(len(self.sizes))[:, None]).astype(float)
+        self.size_class = (np.cumsum(days_of_size > 0) - 1)[sizes]
         # Multiplies each day's row by its sₜ, and sums over the days of each size.
         self.cross_by_size = csc_array(
             (
@@ -84,10 +84,10 @@ class Reml:
         v = log_rain - design.offset[:, None] if design.has_offset else log_rain
         totals = design.sum_by_day @ v
         sums = _Sums(
-            cross=design.basis.q.T @ v,
+            cross=design.basis.transform.T @ design.cross(v),
             squares=np.einsum("nr,nr->r", v, v),
             day_cross=self.cross_by_size @ totals,
-            day_squares=self.in_class @ totals**2,
+            day_squares=totals**2,
         )
         with np.errstate(invalid="ignore", divide="ignore"):  # A perfect fit gives NaN.
             _, ratio, error_variance, gamma, covariance = self._search(sums)
@@ -132,7 +132,7 @@ class Reml:
         between = window.shrinkage @ sums.day_cross.reshape(len(self.sizes), -1)
         b = sums.cross - between.reshape(-1, *sums.cross.shape)
         gamma = window.inverse @ b
-        r = sums.squares - window.shrinkage @ sums.day_squares - (b * gamma).sum(axis=1)
+        r = sums.squares - window.day_shrinkage @ sums.day_squares - (b * gamma).sum(axis=1)
         criterion = self.freedom * np.log(r) + window.log_determinants
 
         x = chebyshev.minimise(criterion) if self.is_identified else np.full(r.shape[1], -1.0)
@@ -157,6 +157,10 @@ class Reml:
             covariance = basis.transform @ inverse @ basis.transform.T
             log_determinants = np.log(inflation) @ self.days_of_size + np.linalg.slogdet(a)[1]
             self._windows[centre] = _Window(
-                shrinkage, inverse, covariance.reshape(len(a), -1).T, log_determinants[:, None]
+                shrinkage,
+                shrinkage.take(self.size_class, axis=1),
+                inverse,
+                covariance.reshape(len(a), -1).T,
+                log_determinants[:, None],
             )
         return self._windows[centre]
