@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from rainattr.inference.simulation import simulate
     from rainattr.model.fitting import Fit, fit
     from rainattr.trials.corridors import add_corridors
+    from rainattr.trials.paper import published
     from rainattr.trials.sources import load
     from rainattr.trials.spec import Spec
     from rainattr.trials.trial import Trial
@@ -28,6 +29,7 @@ __all__ = [
     "permutation_test",
     "plan",
     "plots",
+    "published",
     "show",
     "simulate",
 ]
@@ -44,6 +46,7 @@ _HOMES = {
     "load": "trials.sources",
     "permutation_test": "inference.permutation",
     "plan": "inference.planning",
+    "published": "trials.paper",
     "simulate": "inference.simulation",
 }
 
