@@ -165,7 +165,7 @@ def _finish(ax: Axes) -> Axes:
 def _colour_bar(ax: Axes, colours: Any, label: str) -> None:
     place = ax.inset_axes((1.02, 0.15, 0.025, 0.7))
     bar = ax.figure.colorbar(colours, cax=place, label=label, ticks=MaxNLocator(6))
-    bar.outline.set_visible(False)  # type: ignore[operator]
+    bar.outline.set_visible(False)
 
 
 def _aspect(positions: pd.DataFrame) -> float:

@@ -9,10 +9,18 @@ import numpy as np
 import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
-from matplotlib.ticker import MaxNLocator, StrMethodFormatter
+from matplotlib.ticker import MaxNLocator
 
 from rainattr.display.plots import rows as choose
-from rainattr.display.plots.style import COLOURS, CYCLE, axes, legend_above, literal, with_unit
+from rainattr.display.plots.style import (
+    COLOURS,
+    CYCLE,
+    axes,
+    count_axis,
+    legend_above,
+    literal,
+    with_unit,
+)
 from rainattr.errors import InputError
 
 if TYPE_CHECKING:
@@ -62,7 +70,7 @@ def counts(
     labels = [literal(choose.caption(group)) for group in order]
     ax.set_xticks(range(len(order)), labels, rotation=90 if len("".join(labels)) > 60 else 0)
     ax.set(xlabel=literal(by or ""), ylabel="Wet gauge-days" if wet else "Gauge-days")
-    _count_axis(ax)
+    count_axis(ax)
     if by is not None:
         _role_legend(ax, roles)
     return ax
@@ -86,7 +94,7 @@ def day_sizes(trial: Trial, *, ax: Axes | None = None) -> Axes:
     sns.histplot(x=sizes, bins=edges, color=CYCLE[0], alpha=1, edgecolor="white", ax=ax)
     ax.set(xlabel="Wet downwind gauges in a day", ylabel="Days", xlim=(0, edges[-1] + 0.5))
     ax.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
-    _count_axis(ax)
+    count_axis(ax)
     return ax
 
 
@@ -120,7 +128,7 @@ def rain_histogram(trial: Trial, *, log: bool = False, ax: Axes | None = None) -
     )
     label = with_unit("Rain", trial.spec.unit)
     ax.set(xlabel=f"Log of r{label[1:]}" if log else label, ylabel="Wet gauge-days")
-    _count_axis(ax)
+    count_axis(ax)
     _role_legend(ax, roles)
     return ax
 
@@ -174,8 +182,3 @@ def daily_rain(
 
 def _role_legend(ax: Axes, roles: list[str]) -> None:
     legend_above(ax, [Patch(color=COLOURS[role], label=role) for role in roles])
-
-
-def _count_axis(ax: Axes) -> None:
-    ax.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=True))
-    ax.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))

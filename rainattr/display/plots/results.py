@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 from itertools import cycle
 from typing import TYPE_CHECKING
 
@@ -20,6 +20,7 @@ from rainattr.display.plots.style import (
     GREY,
     INK,
     axes,
+    count_axis,
     legend_above,
     literal,
 )
@@ -37,7 +38,6 @@ _QUANTITIES = {
     "percent_of_observed": "Attribution (% of observed rain)",
     "extra_rain": "Extra rain, summed over gauges (in the unit of the readings)",
 }
-_BINS = 60
 
 
 def bootstrap_distribution(
@@ -64,7 +64,7 @@ def bootstrap_distribution(
     names = [estimator] if isinstance(estimator, str) else list(estimator)
     _require(names, replicates.columns)
     ax = axes(ax)
-    edges = np.histogram_bin_edges(replicates[names].dropna().to_numpy(), _BINS)
+    edges = np.histogram_bin_edges(replicates[names].dropna().to_numpy(), _bins(replicates))
     colours = _colours(names)
     for name in names:
         _histogram(ax, replicates[name], edges, colours[name])
@@ -102,7 +102,7 @@ def permutation_null(
     values, row = replicates[estimator].dropna(), result.summary().loc[estimator]
     estimate, colour = row["estimate"], _colours([estimator])[estimator]
     # An edge falls on the estimate, so that no bar is half in the tail.
-    width = np.ptp([*values, estimate]) / _BINS or 1.0
+    width = np.ptp([*values, estimate]) / _bins(values) or 1.0
     first, last = np.floor((np.array([values.min(), values.max()]) - estimate) / width)
     edges = estimate + width * np.arange(first - 1, last + 3)
     ax = axes(ax)
@@ -246,11 +246,16 @@ def power_curve(
     return ax
 
 
+def _bins(replicates: Sized) -> int:
+    return int(np.clip(np.sqrt(len(replicates)), 10, 70))
+
+
 def _histogram(ax: Axes, values: pd.Series, edges: np.ndarray, colour: str) -> None:
     if len(values):
         sns.histplot(
             x=values.to_numpy(), bins=list(edges), element="step", color=colour, alpha=0.5, ax=ax
         )
+    count_axis(ax)
 
 
 def _colours(names: Sequence[str]) -> dict[str, str]:

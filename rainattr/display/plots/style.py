@@ -7,6 +7,7 @@ from typing import Any
 import matplotlib.pyplot as plt
 import seaborn as sns
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 INK = "#22262B"
 GREY = "#8C949D"
@@ -101,12 +102,18 @@ def with_unit(label: str, unit: str | None) -> str:
     return literal(f"{label} ({unit})" if unit else label)
 
 
+def count_axis(ax: Axes) -> None:
+    """Tick the vertical axis at whole numbers."""
+    ax.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=True))
+    ax.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
+
+
 def legend_above(ax: Axes, handles: list[Any] | None = None) -> None:
     """Put the legend in a row over the axes, where it hides no data and leaves room for a title."""
     handles = ax.get_legend_handles_labels()[0] if handles is None else handles
     ax.legend(
         handles,
-        [handle.get_label() for handle in handles],
+        [str(handle.get_label()) for handle in handles],
         loc="lower right",
         bbox_to_anchor=(1, 1),
         ncols=min(len(handles), 5),
