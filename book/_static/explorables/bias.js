@@ -1,4 +1,4 @@
-// The back-transformation bias: a symmetric error in z'β̂ passes through exp(−·) and comes out skewed.
+// The back-transformation bias: a symmetric error in z'β̂ comes out of exp(−·) skewed.
 (window.explorables ??= {}).bias = (kit) => {
   "use strict";
   const { html, svg, line, path, text, number, signed, range, mean } = kit;
@@ -12,7 +12,8 @@
   const adjustment = (se) => Math.exp(-0.5 * se ** 2);
   // What observed rain is multiplied by, to estimate natural rain.
   const factor = (estimate, se, adjusted) => (adjusted ? adjustment(se) : 1) * Math.exp(-estimate);
-  const meanFactor = (effect, se, adjusted) => factor(effect, se, adjusted) * Math.exp(0.5 * se ** 2);
+  const meanFactor = (effect, se, adjusted) =>
+    factor(effect, se, adjusted) * Math.exp(0.5 * se ** 2);
 
   const uniform = kit.random(1);
   const gaussian = () =>
@@ -33,11 +34,19 @@
     const bell = (b) => Math.exp(-0.5 * ((b - EFFECT) / Math.max(se, 0.004)) ** 2);
     const below = grid.map((b) => [x(b), floor + depth * bell(b)]);
     const peak = Math.max(...grid.map((b) => bell(b) / at(b)));
-    const beside = grid.filter((b) => at(b) <= TOP)
+    const beside = grid
+      .filter((b) => at(b) <= TOP)
       .map((b) => [left - ((left - 26) * bell(b)) / at(b) / peak, y(at(b))]);
 
     const guide = (b) => [
-      path([[x(b), floor], [x(b), y(at(b))], [left, y(at(b))]], "ex-thin ex-neutral"),
+      path(
+        [
+          [x(b), floor],
+          [x(b), y(at(b))],
+          [left, y(at(b))],
+        ],
+        "ex-thin ex-neutral",
+      ),
       svg("circle", { cx: x(b), cy: y(at(b)), r: 4.5, class: `ex-dot ${colour}` }),
     ];
     const average = meanFactor(EFFECT, se, adjusted);
@@ -47,10 +56,15 @@
       path([[left, beside[0][1]], ...beside, [left, floor]], `ex-area ${colour}`),
       range(TOP + 1).map((tick) => text(14, y(tick) + 4, String(tick), "ex-end ex-muted")),
       [-1, 0, 1, 2].map((tick) =>
-        text(x(tick), floor + depth + 16, number(tick, 0), "ex-middle ex-muted")),
+        text(x(tick), floor + depth + 16, number(tick, 0), "ex-middle ex-muted"),
+      ),
       text(0, 12, "Estimated share of the rain that is natural", "ex-bold"),
       text(width - 6, floor + depth + 35, "Estimated effect on log rain", "ex-end ex-bold"),
-      adjusted && path(curve((b) => factor(b, se, false)), "ex-line ex-naive ex-faint"),
+      adjusted &&
+        path(
+          curve((b) => factor(b, se, false)),
+          "ex-line ex-naive ex-faint",
+        ),
       path(curve(at), `ex-line ${colour}`),
       [EFFECT - se, EFFECT + se].map(guide),
       line(20, y(average), width - 6, y(average), `ex-line ${colour}`),
@@ -63,7 +77,9 @@
 
   function describe() {
     const { se, adjusted, errors } = state;
-    const misses = errors.map((error) => 100 * (factor(EFFECT + se * error, se, adjusted) / TRUTH - 1));
+    const misses = errors.map(
+      (error) => 100 * (factor(EFFECT + se * error, se, adjusted) / TRUTH - 1),
+    );
     const found = mean(misses);
     const noise = Math.sqrt(mean(misses.map((miss) => (miss - found) ** 2)) / (TRIALS - 1));
     const bias = 100 * (meanFactor(EFFECT, se, adjusted) / TRUTH - 1);
@@ -81,10 +97,15 @@
 
   const picture = kit.picture(
     "A symmetric bell of estimated effects passes through a falling exponential curve and " +
-      "comes out skewed. Lines mark its mean and the true value.", paint);
+      "comes out skewed. Lines mark its mean and the true value.",
+    paint,
+  );
   const readout = html("p", { class: "ex-readout", role: "status" });
-  const slider = kit.slider("Standard error of the estimate:",
-    { min: 0, max: 1, step: 0.01 }, (se) => draw({ se }));
+  const slider = kit.slider(
+    "Standard error of the estimate:",
+    { min: 0, max: 1, step: 0.01 },
+    (se) => draw({ se }),
+  );
 
   function draw(change) {
     Object.assign(state, change);
@@ -96,17 +117,23 @@
   return {
     title: "A symmetric error in, a skewed one out",
     parts: [
-      html("div", { class: "ex-controls" },
+      html(
+        "div",
+        { class: "ex-controls" },
         slider.node,
         kit.checkbox("Apply the paper’s adjustment λ", (adjusted) => draw({ adjusted })),
-        kit.button("Simulate again", () => draw({ errors: range(TRIALS).map(gaussian) }))),
+        kit.button("Simulate again", () => draw({ errors: range(TRIALS).map(gaussian) })),
+      ),
       picture.node,
       readout,
-      html("p", { class: "ex-note" },
-        `The true effect is ${EFFECT}. The grey bell holds its estimates, and the curve exp(−effect) `,
+      html(
+        "p",
+        { class: "ex-note" },
+        `The true effect is ${EFFECT}. The grey bell holds its estimates, and the curve ` +
+          `exp(−effect) `,
         "carries each to the left. ",
-        html("span", { class: "ex-screen" },
-          "Halve the standard error: does the bias halve?")),
+        html("span", { class: "ex-screen" }, "Halve the standard error: does the bias halve?"),
+      ),
     ],
     draw,
     arithmetic: { adjustment, factor, meanFactor },

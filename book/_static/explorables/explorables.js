@@ -33,7 +33,10 @@
     path: (points, style) => svg("path", { d: `M${points.join("L")}`, class: style }),
     text: (x, y, words, style = "") => svg("text", { x, y, class: style }, words),
     number: (value, digits = 2) =>
-      value.toFixed(digits).replace(/^-(?=[0.]*$)/, "").replace("-", "−"),
+      value
+        .toFixed(digits)
+        .replace(/^-(?=[0.]*$)/, "")
+        .replace("-", "−"),
     signed: (value, digits) => kit.number(value, digits).replace(/^(?=.*[1-9])(?!−)/, "+"),
     still: () => matchMedia("(prefers-reduced-motion: reduce)").matches,
 
@@ -61,8 +64,11 @@
 
     // A legend, from pairs of a CSS class and its meaning.
     key: (entries) =>
-      html("p", { class: "ex-key" },
-        entries.map(([style, words]) => html("span", {}, html("i", { class: style }), words))),
+      html(
+        "p",
+        { class: "ex-key" },
+        entries.map(([style, words]) => html("span", {}, html("i", { class: style }), words)),
+      ),
 
     // An SVG that is drawn at its true width in pixels, so that its text is legible on a phone.
     // `paint(width)` returns the height and the shapes.
@@ -76,8 +82,9 @@
         drawing.setAttribute("viewBox", `0 0 ${width || 640} ${height}`);
         drawing.replaceChildren(...shapes.flat(Infinity).filter(Boolean));
       }
-      new ResizeObserver(() => node.clientWidth !== width && requestAnimationFrame(draw))
-        .observe(node);
+      new ResizeObserver(() => node.clientWidth !== width && requestAnimationFrame(draw)).observe(
+        node,
+      );
       return { node, draw };
     },
 
@@ -98,7 +105,8 @@
 
   const load = (file) =>
     new Promise((onload, onerror) =>
-      document.head.append(html("script", { src: new URL(file, folder), onload, onerror })));
+      document.head.append(html("script", { src: new URL(file, folder), onload, onerror })),
+    );
 
   async function mount(root) {
     const name = root.dataset.explorable;

@@ -8,9 +8,14 @@
   // Generalised least squares at ρ = σ²ᵤ/σ²ₑ, and the criterion that REML minimises.
   function solve(logRain, target, rho) {
     const ones = target.map((day) => day.map(() => 1));
-    const product = (a, b) => sum(a.map((day, t) =>
-      sum(day.map((value, i) => value * b[t][i])) -
-      (rho * sum(day) * sum(b[t])) / (1 + day.length * rho)));
+    const product = (a, b) =>
+      sum(
+        a.map(
+          (day, t) =>
+            sum(day.map((value, i) => value * b[t][i])) -
+            (rho * sum(day) * sum(b[t])) / (1 + day.length * rho),
+        ),
+      );
     const [xx, xz, zz] = [product(ones, ones), product(ones, target), product(target, target)];
     const [xv, zv] = [product(ones, logRain), product(target, logRain)];
     const determinant = xx * zz - xz ** 2;
@@ -24,7 +29,9 @@
       errorVariance,
       dayVariance: rho * errorVariance,
       betaVariance: (errorVariance * xx) / determinant,
-      criterion: freedom * Math.log(errorVariance) + Math.log(determinant) +
+      criterion:
+        freedom * Math.log(errorVariance) +
+        Math.log(determinant) +
         sum(target.map((day) => Math.log(1 + day.length * rho))),
     };
   }
@@ -81,7 +88,14 @@
       const [source, donor] = [pick(pool.dayEffects), tickets[pick(tickets)]];
       const picks = day.map(() => pick(pool.errors[donor]));
       const [effect, errors] = [pool.dayEffects[source], picks.map((i) => pool.errors[donor][i])];
-      return { source, donor, picks, effect, errors, logRain: day.map((v, i) => v + effect + errors[i]) };
+      return {
+        source,
+        donor,
+        picks,
+        effect,
+        errors,
+        logRain: day.map((v, i) => v + effect + errors[i]),
+      };
     });
   }
 
