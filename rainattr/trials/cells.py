@@ -11,7 +11,7 @@ import pandas as pd
 from rainattr.arrays import Array, Index
 from rainattr.errors import InputError
 from rainattr.trials import dates, numerals
-from rainattr.trials.names import count, fold, quoted, suggest, tidy
+from rainattr.trials.names import SUMMARY, count, fold, quoted, suggest, tidy
 
 ROLES = ("Upwind", "Target", "Control", "Out of Scope")
 
@@ -71,6 +71,10 @@ class Cells:
         self.is_number = ~np.isnan(self.numbers)
         self.is_word = ~self.is_number & ~self.blank
 
+    @property
+    def is_padded(self) -> Any:
+        return self.text.str.fullmatch(r"0\d+").to_numpy()
+
     def refuse(self, bad: Any, cause: str) -> None:
         refuse(self.column, np.append(bad, False)[self.codes], cause)
 
@@ -82,7 +86,7 @@ class Cells:
     def as_numbers(self, alternative: str = "") -> pd.Series:
         if self.is_word.any():
             word = f'"{self.text[self.is_word].iloc[0][:40]}"'
-            cure = f"Correct it. {_LIST_IT.format(word)}.{alternative}"
+            cure = f"Correct it, or delete a row of units. {_LIST_IT.format(word)}.{alternative}"
             self.refuse(self.is_word, f"is not a number. {cure}")
         self.refuse(self.doubt & ~self.blank, numerals.AMBIGUOUS)
         is_whole = (np.abs(self.numbers) < 2**53) & (self.numbers == np.round(self.numbers))
@@ -92,7 +96,7 @@ class Cells:
         """Text, in which spellings that differ only in case or spacing take the commonest one."""
         counts = np.bincount(self.codes + 1, minlength=len(self.text) + 1)[1:]
         found = pd.DataFrame({"text": self.text.map(tidy).astype("str"), "count": -counts})
-        found["key"] = found["text"].map(fold)
+        found["key"] = found["text"].map(sort_key)
         commonest = found.sort_values(["count", "text"]).groupby("key")["text"].transform("first")
         return self.spread(commonest.sort_index().mask(self.blank).array)
 
@@ -137,11 +141,17 @@ def labels(column: pd.Series, style: Style) -> pd.Series:
     return cells.as_labels() if (cells.is_word | is_inexact).any() else cells.as_numbers()
 
 
+def identifiers(column: pd.Series, style: Style) -> pd.Series:
+    """As `labels`, but 007 keeps its zeros."""
+    if _already_numbers(column, style) is None and (cells := Cells(column, style)).is_padded.any():
+        return cells.as_labels()
+    return labels(column, style)
+
+
 def unused(column: pd.Series, style: Style) -> pd.Series:
     """A column of a file that the spec does not name: numbers if plainly so, or else as written."""
     cells = Cells(column, replace(style, missing=()))
-    is_padded = cells.text.str.match(r"[0+]\d").to_numpy()  # an identifier, such as 007
-    if (cells.is_word | cells.doubt | is_padded | (np.abs(cells.numbers) >= 2**53)).any():
+    if (cells.is_word | cells.doubt | cells.is_padded | (np.abs(cells.numbers) >= 2**53)).any():
         return cells.spread(cells.text.mask(cells.text == "").array)
     return cells.as_numbers()
 
@@ -166,11 +176,15 @@ def days(column: pd.Series, style: Style) -> tuple[pd.Series, list[str]]:
             calendar = moments.normalize()
             merged = f"column {column.name!r} has several times on one date; each date is one day."
             return cells.spread(calendar.array), [merged] * (calendar.nunique() < moments.nunique())
-        is_summary = cells.text.str.fullmatch(r"(?i)(grand |sub)?(totals?|sum|mean|average):?")
+        is_summary = cells.text.str.fullmatch(SUMMARY)
         cells.refuse(is_summary.to_numpy(), "is a summary, not a day. Delete that row.")
         if not cells.is_number.any():
             return cells.as_labels(), []
         clean = cells.as_numbers()
+        is_twin = pd.Series(cells.numbers).duplicated(keep=False) & (
+            cells.numbers > np.floor(cells.numbers)
+        )
+        cells.refuse(is_twin, "equals another day as a number, as 7.1 does 7.10. Give full dates.")
     refuse(clean, np.isinf(clean), "is not a day. Correct it.")
     _refuse_code(clean, clean.to_numpy(), high_codes=())
     return clean, []
@@ -197,8 +211,8 @@ def _refuse_code(column: pd.Series, values: Array, high_codes: tuple[float, ...]
 
 
 def sort_key(value: Any) -> Any:
-    """Sorted order, in which letter case plays no part."""
-    return fold(value) if isinstance(value, str) else value
+    """Sorted order, in which letter case and a final full stop play no part."""
+    return fold(value).removesuffix(".") if isinstance(value, str) else value
 
 
 def levels(column: pd.Series) -> list[Any]:
@@ -214,7 +228,7 @@ def match_value(value: Any, column: pd.Series, style: Style) -> Any:
     elif pd.api.types.is_datetime64_any_dtype(column):
         value = days(written, Style(date_order=style.date_order))[0][0]
     else:
-        return {fold(level): level for level in levels(column)}.get(fold(label(value)))
+        return {sort_key(level): level for level in levels(column)}.get(sort_key(label(value)))
     return value if (column == value).any() else None
 
 

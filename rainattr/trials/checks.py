@@ -1,5 +1,7 @@
 """Refuse a model that cannot be fitted, and a randomisation that the table contradicts."""
 
+import difflib
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,7 +10,7 @@ import pandas as pd
 from rainattr.arrays import Array, Index
 from rainattr.errors import InputError
 from rainattr.trials import cells, terms
-from rainattr.trials.names import count, quoted
+from rainattr.trials.names import count, fold, quoted
 from rainattr.trials.spec import Randomisation
 from rainattr.trials.terms import Column, Term
 
@@ -78,7 +80,7 @@ def check_rank(columns: Sequence[Column], rows: pd.DataFrame, model: str) -> Non
 
 def check_exposures(exposures: Sequence[Column], rows: pd.DataFrame) -> None:
     is_on = np.any(terms.matrix(exposures, rows) != 0, axis=0)
-    never = [exposures[i].name for i in np.flatnonzero(~is_on)]
+    never = [exposures[i].name for i in np.flatnonzero(~is_on).tolist()]
     if not is_on.any():
         raise InputError(
             f"there are no targets: 0 of the {len(rows):,} wet downwind rows are exposed"
@@ -103,6 +105,28 @@ def baseline_warnings(exposures: Sequence[Term], levels: dict[str, list]) -> lis
         if cells.label(levels[name][0]).lower() not in _UNEXPOSED
         and frozenset(term.sources) - {name} not in products
     ]
+
+
+def spelling_warnings(model: Sequence[Term], rows: pd.DataFrame) -> list[str]:
+    """A slip of the keyboard makes a level of its own, and can turn a target into a control."""
+    warnings = []
+    for name in terms.sources(model):
+        if pd.api.types.is_string_dtype(rows[name]) and rows[name].nunique() <= 50:
+            counts = rows[name].value_counts().sort_index().items()
+            warnings += [
+                f"column {name!r} has {rare!r} in {count(n, 'fitted row')}, and {usual!r} in "
+                f"{many:,}. They count as two levels; correct one if they are the same."
+                for (rare, n), (usual, many) in itertools.permutations(counts, 2)
+                if 5 * n <= many and _look_alike(fold(rare), fold(usual))
+            ]
+    return warnings
+
+
+def _look_alike(rare: str, usual: str) -> bool:
+    if {rare, usual} <= {"1", "y", "yes", "on", "true"} or sorted(rare) == sorted(usual):
+        return True
+    is_numbered = any(map(str.isdigit, rare + usual))
+    return not is_numbered and difflib.SequenceMatcher(None, rare, usual).ratio() >= 0.8
 
 
 def check_one_a_day(column: pd.Series, day: Index) -> None:

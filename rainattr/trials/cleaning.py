@@ -64,9 +64,11 @@ def _rain(column: pd.Series, style: cells.Style) -> pd.Series:
 def _named_columns(spec: Spec) -> dict[str, Cleaner]:
     """The columns that the spec names outside its terms."""
     plan, excluded = spec.randomisation, spec.upwind.exclude if spec.upwind else {}
-    compared = [*spec.keep, *excluded, spec.gauge]
+    compared: list[str | None] = [*spec.keep, *excluded]
     compared += [*plan.switches, *plan.corridors, *plan.targets, plan.within] if plan else []
     cleaners: dict[str, Cleaner] = {name: cells.labels for name in compared if name}
+    if spec.gauge:
+        cleaners[spec.gauge] = cells.identifiers
     if spec.spatial:
         cleaners |= {spec.spatial.latitude: latitudes, spec.spatial.longitude: longitudes}
     if spec.role:
@@ -100,6 +102,8 @@ def clean(source: Source, spec: Spec) -> Cleaned:
         part: [terms.parse(term, headers) for term in written]
         for part, written in _written_terms(spec).items()
     }
+    model = parsed["covariates"] + parsed["exposures"]
+    terms.check_width(len(model) + 1, model[-1].written)
     every_term = [term for part in parsed.values() for term in part]
     if spec.rain in terms.sources(every_term):
         raise InputError(f"{spec.rain!r} is the rain, so it cannot be in a term. Remove that term.")

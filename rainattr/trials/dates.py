@@ -3,29 +3,22 @@
 import datetime
 import re
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import pandas as pd
 
 from rainattr.trials.names import fold
 
-_MONTHS = [
-    "january",
-    "february",
-    "march",
-    "april",
-    "may",
-    "june",
-    "july",
-    "august",
-    "september",
-    "october",
-    "november",
-    "december",
-]
+_MONTHS = (
+    "january february march april may june july august september october november december",
+    "janvier février mars avril mai juin juillet août septembre octobre novembre décembre",
+    "januar februar märz april mai juni juli august september oktober november dezember",
+    "enero febrero marzo abril mayo junio julio agosto septiembre octubre noviembre diciembre",
+)
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?"
-_FIELD = r"(\d{1,4}|[^\W\d_]{3,9})(?:st|nd|rd|th)?"
-_GAP = r"(?:[-/.,年月] ?| of | |(?<=\d)(?=[a-z]{3})|(?<=[a-z]{3})(?=\d))"
+_FIELD = r"(\d{1,4}|[^\W\d_]{3,10})(?:st|nd|rd|th)?"
+_GAP = r"(?:[-/.,年月] ?| of | de | |(?<=\d)(?=[a-z]{3})|(?<=[a-z]{3})(?=\d))"
 _TIME = (
     r"(?:(?:t|,? )(\d{1,2}):(\d\d)(?::\d\d(?:[.,]\d+)?)? ?([ap]m)? ?(?:z|utc|gmt)?(?:[-+][\d:]+)?)?"
 )
@@ -34,15 +27,22 @@ _ORDERS = ("dmy", "mdy", "ymd")
 
 
 def resemble(text: pd.Series) -> Any:
-    """Which cells have the shape of a date: three fields, with at most one of them a word."""
-    matches = (_DATE.fullmatch(fold(cell)) for cell in text)
-    shaped = [bool(m and sum(field.isdigit() for field in m.groups()[:3]) > 1) for m in matches]
-    return pd.Series(shaped, dtype=bool).to_numpy()
+    """Which cells have the shape of a date: three numbers, or two and a month."""
+
+    def is_shaped(cell: str) -> bool:
+        match = _DATE.fullmatch(fold(cell))
+        words = [field for field in match.groups()[:3] if not field.isdigit()] if match else []
+        return bool(match) and len(words) < 2 and all(map(_month, words))
+
+    return text.map(is_shaped).to_numpy(bool)
 
 
+@cache
 def _month(field: str) -> int:
-    named = [number for number, name in enumerate(_MONTHS, 1) if name.startswith(field)]
-    return named[0] if named else int(field)
+    """The number of a month, or 0 if the field names none."""
+    calendars = (enumerate(language.split(), 1) for language in _MONTHS)
+    named = {number for each in calendars for number, name in each if name.startswith(field)}
+    return int(field) if field.isdigit() else named.pop() if len(named) == 1 else 0
 
 
 def _read(cell: str, order: str) -> datetime.datetime | None:
@@ -80,7 +80,7 @@ def parse(text: pd.Series, order: str | None, refuse: Callable[[Any, str], None]
     best = min(readings.values(), key=lambda reading: reading.isna().sum())
     refuse(
         best.isna() & text.notna().to_numpy(),
-        "is not a date in the order of the others, with any month in English. "
+        "is not a date in the order of the others. "
         "Write it as 2018-07-31, or correct date_order in the spec.",
     )
     for name, rival in readings.items():

@@ -4,6 +4,7 @@ import contextlib
 import csv
 import io
 import itertools
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
@@ -12,12 +13,13 @@ import pandas as pd
 import pyarrow as pa
 
 from rainattr.errors import InputError
-from rainattr.trials.names import count, fold, quoted
+from rainattr.trials.names import SUMMARY, count, fold, quoted
 
 MAX_TABLE_COLUMNS = 5_000
 TOP_ROWS = 200  # the header must be among these
 
 _SEPARATORS = ",;\t| "
+_SUMMARY = re.compile(SUMMARY)
 _CELLS_AT_ONCE = 500_000
 _CHECK_QUOTES = 'Look there for a " that is never closed.'
 
@@ -57,7 +59,7 @@ class Body:
         if not named:
             raise InputError("it is empty. Give a header row, and a row for each gauge-day.")
         check_columns(len(top[start]))
-        self.header, self._first, self._last = top[start], named[0], named[-1]
+        self.header, self._last = top[start], named[-1]
         self._rows = enumerate(itertools.chain(top[start + 1 :], rows), start + 2)
         self.numbers: list[int] = []  # as a spreadsheet shows them
         self.warnings: list[str] = []
@@ -67,7 +69,8 @@ class Body:
         for number, row in self._without_notes():
             usual_width = usual_width or len(row)
             self.numbers.append(number)
-            yield row if len(row) == len(self.header) else self._fit(number, row, usual_width)
+            is_usual = len(row) == len(self.header) == usual_width
+            yield row if is_usual else self._fit(number, row, usual_width)
         if not self.numbers:
             raise InputError("it has a header but no rows. Give a row for each gauge-day.")
 
@@ -79,28 +82,32 @@ class Body:
                 continue
             if content.startswith("#") and len(row) <= self._last:
                 self.warnings[:] = ["skipped the lines that begin with #."]
-            elif self._is_note(row, content):
+            elif self.numbers and self._last and self._is_note(row, content):
                 notes.append((number, row))
             else:
                 yield from notes  # with data below them, they were not footnotes
                 notes.clear()
                 yield number, row
         if notes:
-            text = quoted(["".join(notes[0][1]).strip()])
-            self.warnings.append(
-                f"skipped {count(len(notes), 'footnote')} from row {notes[0][0]}: {text}."
-            )
+            text = quoted([" ".join(notes[0][1]).strip()])
+            skipped = count(len(notes), "row")
+            self.warnings.append(f"skipped {skipped} of notes, from row {notes[0][0]}: {text}.")
 
     def _is_note(self, row: Row, content: str) -> bool:
-        is_alone = any(content == cell.strip() for cell in row[: self._first + 1])
-        return is_alone and self._last > self._first and any(map(str.isalpha, content))
+        """A lone cell that is not a number, or a row of totals."""
+        lead = next(filter(None, row)).strip()
+        if content == lead:
+            return not any(map(str.isdigit, lead)) or any(map(str.isalpha, lead))
+        return bool(_SUMMARY.fullmatch(lead))
 
     def _fit(self, number: int, row: Row, usual_width: int) -> Row:
         """Only a separator at the end of every line is harmless. Else cells may have slipped."""
         width = len(self.header)
-        if len(row) != usual_width or len(row) <= self._last or "".join(row[width:]).strip():
+        spill = "".join(row[self._last + 1 :]).strip()
+        if len(row) not in (usual_width, width) or len(row) <= self._last or spill:
+            named = self._last + 1 if len(row) == width else width
             raise InputError(
-                f"row {number} has {count(len(row), 'cell')}, but the header has {width}. Give "
+                f"row {number} has {count(len(row), 'cell')}, but the header has {named}. Give "
                 "every row a cell for each column, and put quotes round any cell that holds the "
                 "separator, such as a decimal comma."
             )
@@ -155,5 +162,5 @@ def _records(content: bytes, separator: str) -> Iterator[Row]:
 
 
 def _has_swallowed_rows(row: Row, separator: str) -> bool:
-    later_lines = (line for cell in row for line in cell.splitlines()[1:])
-    return any(line.count(separator) >= max(len(row) - 1, 2) for line in later_lines)
+    broken = (cell for cell in row if "\n" in cell or "\r" in cell)
+    return any(cell.count(separator) >= max(len(row) - 1, 2) for cell in broken)

@@ -6,6 +6,8 @@ from collections.abc import Iterable
 
 from rainattr.errors import InputError
 
+SUMMARY = r"(?i)(grand |sub)?(totals?|sum|mean|average):?"
+
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
 
 
@@ -16,7 +18,7 @@ def tidy(text: object) -> str:
 
 def fold(text: object) -> str:
     """The form in which two spellings of one name are equal."""
-    return tidy(text).casefold()
+    return unicodedata.normalize("NFKC", tidy(text)).casefold()
 
 
 def quoted(values: Iterable[object], most: int = 8) -> str:

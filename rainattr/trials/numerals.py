@@ -15,7 +15,11 @@ AMBIGUOUS = (
 )
 
 _SPACES = "\xa0\u2009\u202f"
-_WORDS = {"true": 1.0, "false": 0.0, "inf": np.inf, "-inf": -np.inf, "infinity": np.inf}
+_INFINITIES = {"inf": np.inf, "-inf": -np.inf, "infinity": np.inf}
+_TRUTHS = {"true": 1.0, "false": 0.0}
+# Arabic, Persian and full-width figures.
+_FIGURES = {zero + digit: str(digit) for zero in (0x660, 0x6F0, 0xFF10) for digit in range(10)}
+_FIGURES |= {0x66B: ".", 0xFF0E: ".", 0xFF0D: "-"}
 
 
 class Notation(NamedTuple):
@@ -52,8 +56,10 @@ def _read(text: pd.Series, mark: str) -> tuple[Array, Any]:
     whole = rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:{grouping}[0-9]{{3}})+)"
     pattern = rf"[-+−–]?(?:{whole}(?:[{mark}][0-9]*)?|[{mark}][0-9]+)(?:[eE][-+]?[0-9]+)?"
     fits = text.str.fullmatch(pattern).to_numpy(bool)
-    plain = text[fits].str.replace(grouping, "", regex=True).str.replace(mark, ".")
     numbers = np.full(len(text), np.nan)
+    if not fits.any():
+        return numbers, fits
+    plain = text[fits].str.replace(grouping, "", regex=True).str.replace(mark, ".")
     numbers[fits] = plain.str.replace("[−–]", "-", regex=True).to_numpy(object).astype(float)
     return numbers, fits & text.str.contains(other, regex=False).to_numpy(bool)
 
@@ -78,6 +84,8 @@ def survey(columns: Iterable[pd.Series], point_is_usual: bool) -> Notation:
 
 def parse(text: pd.Series, is_text: Any, notation: Notation) -> tuple[Array, Any]:
     """The number in each cell, NaN where there is none, and which cells are in doubt."""
+    if not text.str.isascii().all():
+        text = text.str.translate(_FIGURES)
     (point, has_comma), (comma, has_point) = _read(text, "."), _read(text, ",")
     proven = _proven_marks(point[is_text], comma[is_text])
     mark = notation.mark or (min(proven) if len(proven) == 1 else notation.elsewhere)
@@ -90,5 +98,8 @@ def parse(text: pd.Series, is_text: Any, notation: Notation) -> tuple[Array, Any
         doubt |= has_point
     numbers = np.where(is_text, np.where(np.isnan(chosen), rival, chosen), point)
     words = np.flatnonzero(np.isnan(numbers))
-    numbers[words] = text.iloc[words].str.lower().map(_WORDS).to_numpy(float)
+    # TRUE among readings is a slip, not a 1.
+    is_binary = not ((numbers > 0) & (numbers != 1)).any()
+    known = _INFINITIES | (_TRUTHS if is_binary else {})
+    numbers[words] = text.iloc[words].str.lower().map(known).to_numpy(float)
     return numbers, doubt & is_text

@@ -2,12 +2,12 @@
 
 import contextlib
 import hashlib
-import io
 import os
 import warnings
 from pathlib import Path
 
 import pandas as pd
+import pyarrow as pa
 
 from rainattr.errors import InputError
 from rainattr.files import write_atomically
@@ -20,7 +20,7 @@ SHA256 = {
     "ionizer_location.rda": "17d181daf04bbd9a478d22676866a7ab799aa8c7b2c5a8f406674d2712fb8155",
     "ionizer_operation.rda": "7e763e42658e0d200b07a5a0f4cd16087faf02edbe6da2bf65707e2a2cf8d213",
 }
-PARSED_FORMAT = 1  # raise it when the parsed tables change
+PARSED_FORMAT = 3  # raise it when the parsed tables change
 
 
 class DataUnavailable(InputError):
@@ -91,20 +91,36 @@ def read() -> tuple[pd.DataFrame, pd.DataFrame]:
 
 
 def _cached(part: str, folder: Path) -> pd.DataFrame:
-    """Parsing R's format takes seconds, so keep a Parquet copy behind its own checksum."""
+    """Parsing R's format takes seconds, so keep an Arrow copy behind its own checksum."""
     path = cache_folder() / f"oman-{part}-{SHA256['oman.rda'][:12]}-{PARSED_FORMAT}.parsed"
     with contextlib.suppress(OSError, ValueError):
         content = path.read_bytes()
         if hashlib.sha256(content[32:]).digest() == content[:32]:
-            import pyarrow.parquet
-
-            return pyarrow.parquet.ParquetFile(io.BytesIO(content[32:])).read().to_pandas()
+            return _unpack(content[32:])
     table = _gauge_days(folder) if part == "gauge-days" else _devices(folder)
-    with contextlib.suppress(OSError, InputError):
-        content = table.to_parquet()
-        path.parent.mkdir(parents=True, exist_ok=True)
+    with contextlib.suppress(OSError):
+        content = _pack(table)
         write_atomically(path, hashlib.sha256(content).digest() + content)
     return table
+
+
+def _pack(table: pd.DataFrame) -> bytes:
+    """Each column as its few distinct values and a small code for each row."""
+    columns = pa.table({name: pa.array(table[name].astype("category")) for name in table})
+    sink = pa.BufferOutputStream()
+    options = pa.ipc.IpcWriteOptions(compression="zstd")
+    with pa.ipc.new_stream(sink, columns.schema, options=options) as writer:
+        writer.write(columns)
+    return sink.getvalue().to_pybytes()
+
+
+def _unpack(content: bytes) -> pd.DataFrame:
+    (batch,) = pa.ipc.open_stream(content)
+    columns = {}
+    for name, column in zip(batch.column_names, batch.columns, strict=True):
+        distinct, codes = column.dictionary.to_pandas().values, column.indices.fill_null(-1)
+        columns[name] = pd.api.extensions.take(distinct, codes.to_numpy(), allow_fill=True)
+    return pd.DataFrame(columns, copy=False)
 
 
 def _read_rda(path: Path) -> pd.DataFrame:

@@ -63,7 +63,7 @@ def read_table(table: TableLike, spec: Spec, expected: Sequence[str]) -> Source:
         frame, separator, warnings = grid.read_delimited(content, expected)
         if guess:
             warnings.append(
-                f"it is not UTF-8, and was read as {guess}. If its names look wrong, give the "
+                f"the file is not UTF-8, and was read as {guess}. If names look wrong, give the "
                 'right one in the spec, as in encoding = "cp1250".'
             )
         return _from_cells(frame, path.name, warnings, point_is_usual=separator in ", ")

@@ -108,7 +108,7 @@ def _schedule(n_days: int, n_deployed: int, rng: np.random.Generator) -> Array:
 def _days(rng: np.random.Generator) -> pd.DataFrame:
     seasons = [pd.date_range(end=f"{year}-10-20", periods=n) for year, n in YEARS["days"].items()]
     dates = seasons[0].append(seasons[1:])
-    year, year_day = dates.year.astype(np.int64), dates.dayofyear.astype(np.int64)
+    year, year_day = dates.year.astype(np.int64), dates.day_of_year.astype(np.int64)
     switches = np.vstack([_schedule(row.days, row.ionizers, rng) for row in YEARS.itertuples()])
     moisture, instability, heat, *noise = rng.standard_normal((9, len(dates)))
     direction = (np.degrees(rng.vonmises(np.radians(40), 1.8, len(dates))) % 360).round(2)

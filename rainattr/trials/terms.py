@@ -123,6 +123,8 @@ def bind(term: Term, table: pd.DataFrame, switches: Sequence[str], style: cells.
         column = table[part.column]
         if part.kind == "equals":
             part = replace(part, level=cells.find_value(part.level, column, style))
+        elif part.kind == "log" and not pd.api.types.is_numeric_dtype(column):
+            raise InputError(f"{part.column!r} holds labels, so it has no logarithm. Remove log().")
         elif part.kind == "plain" and not pd.api.types.is_numeric_dtype(column):
             part = replace(part, kind="factor")
         parts.append(replace(part, is_switch=part.column in switches))

@@ -78,7 +78,7 @@ def _unicode_form(content: bytes) -> str | None:
             return encoding
     # Without a mark, UTF-16 shows as a zero in every other byte.
     even, odd = content[0:2000:2].count(0), content[1:2000:2].count(0)
-    if max(even, odd) > 10 * min(even, odd) + 4:
+    if max(even, odd) > 10 * min(even, odd) + len(content[:2000]) / 8:
         return "utf-16-le" if odd > even else "utf-16-be"
     return None
 

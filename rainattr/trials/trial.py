@@ -132,6 +132,8 @@ class Trial:
         factors = [name for each in stages.values() for name in each.levels]
         with blame("new rows"):
             rows = clean_new_rows(table, self.table, terms.sources(columns) + factors, self.spec)
+            for name, each in stages.items():
+                checks.check_levels(rows, each.levels, name)
             for part in (part for column in columns for part in column.parts):
                 values = rows[part.column]
                 if not part.is_switch:
@@ -141,8 +143,6 @@ class Trial:
                 if part.kind == "equals" and not pd.api.types.is_numeric_dtype(values):
                     seen = {part.column: cells.levels(self.table[part.column])}
                     checks.check_levels(rows, seen, "fitted")
-            for name, each in stages.items():
-                checks.check_levels(rows, each.levels, name)
         return rows
 
     def check_randomisation(self) -> None:
@@ -169,7 +169,7 @@ def make_trial(source: Source, spec: Spec) -> Trial:
         table=stages.table,
         spec=spec,
         name=source.name,
-        warnings=warn(f"{source.name}: {message}" for message in messages),
+        warnings=warn(messages),
         tally=pd.Series({reason: stages.tally[reason] for reason in reasons}, name="rows"),
         downwind=stages.downwind,
         upwind=stages.upwind,

@@ -1,0 +1,105 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from rainattr import InputError, Spec, add_corridors, load
+from rainattr.trials.writing import csv_bytes, write_table
+
+SHAPE = {"latitude": "lat", "longitude": "lon", "wind_from": "wind"}
+SPEC = {"rain": "rain", "day": "day", "corridors": SHAPE}
+DEVICES = pd.DataFrame({"Name": ["A"], "Latitude": [60.0], "Longitude": [179.9]})
+
+
+def gauges(*east_north_km, **columns):
+    """Round a device at 60° N, where a degree east is half as long, beside the date line."""
+    east, north = np.array(east_north_km, dtype=float).T
+    longitude = (179.9 + east / (111.195 / 2) + 180) % 360 - 180
+    defaults = {"lat": 60 + north / 111.195, "lon": longitude, "wind": 270, "A": 1}
+    return pd.DataFrame(defaults | columns)
+
+
+def test_a_corridor_is_a_rectangle_down_the_wind():
+    table = gauges((0, 0), (74, 14), (76, 0), (30, -16), (-74, -14), (-76, 0))
+    roles = ["Target", "Target", "Out of Scope", "Out of Scope", "Upwind", "Out of Scope"]
+    assert add_corridors(table, DEVICES, SPEC)["role"].tolist() == roles
+    larger = SPEC | {"corridors": SHAPE | {"length_km": 80, "width_km": 34}}
+    assert add_corridors(table, DEVICES, larger)["corridor_A"].tolist() == [1, 1, 1, 1, 0, 0]
+
+
+def test_the_wind_is_where_it_blows_from():
+    table = gauges(*[(0, -40)] * 3, wind=[0, 180, 90])
+    roles = add_corridors(table, DEVICES, SPEC)["role"]
+    assert roles.tolist() == ["Target", "Upwind", "Out of Scope"]
+
+
+def test_a_device_is_on_or_off_or_not_deployed():
+    table = add_corridors(gauges(*[(40, 0)] * 3, A=["On", "0", ""]), DEVICES, SPEC)
+    assert table["role"].tolist() == ["Target", "Control", "Out of Scope"]
+    assert table[["corridor_A", "target_A"]].to_numpy().tolist() == [[1, 1], [1, 0], [0, 0]]
+
+
+def test_a_row_with_no_wind_gets_no_role(caplog):
+    table = add_corridors(gauges((40, 0), (40, 0), wind=[270, None]), DEVICES, SPEC)
+    assert table[["role", "target_A"]].isna().to_numpy().tolist() == [[False] * 2, [True] * 2]
+    assert "1 row with no position or no wind" in caplog.text
+
+
+def test_devices_find_their_switches_by_name_in_any_order(simulated):
+    rows = simulated.table[::40]
+    plan = simulated.spec.randomisation
+    added = [*plan.corridors, *plan.targets, simulated.spec.role]
+    table = add_corridors(rows.drop(columns=added), simulated.devices[::-1], simulated.spec)
+    pd.testing.assert_frame_equal(table[added], rows[added])
+
+
+def test_the_published_oman_flags_are_nearly_all_recovered(oman):
+    table, plan = add_corridors(oman.table, oman.devices, oman.spec), oman.spec.randomisation
+    flags = list(plan.corridors)
+    deployed = oman.table[list(plan.switches)].notna().sum(axis=None)
+    assert (table[flags] != oman.table[flags]).sum(axis=None) < 0.001 * deployed
+    assert (table[oman.spec.role] != oman.role).mean() < 0.01
+
+
+@pytest.mark.parametrize(
+    ("table", "devices", "message"),
+    [
+        (gauges((1, 1), wind=400), DEVICES, "'400' is not a direction"),
+        (gauges((1, 1), A=2), DEVICES, "'2' is not a switch"),
+        (gauges((1, 1), lat=123), DEVICES, "not a latitude"),
+        (gauges((1, 1)), DEVICES.assign(Name="B"), "'B' needs one switch column"),
+        (gauges((1, 1)), pd.concat([DEVICES] * 2), "listed twice"),
+        (gauges((1, 1)), DEVICES.assign(Latitude=np.nan), "is no position"),
+        (gauges((1, 1)), DEVICES.drop(columns="Longitude"), "no column 'longitude'"),
+    ],
+)
+def test_bad_input_is_refused(table, devices, message):
+    with pytest.raises(InputError, match=message):
+        add_corridors(table, devices, SPEC)
+
+
+@pytest.mark.parametrize("suffix", ["csv", "tsv", "parquet"])
+def test_from_untidy_files_to_a_table_that_loads(suffix, tmp_path):
+    rain = [1.125, 2.25, -999, 0.5, 3.0, 0]
+    raw = gauges(*[(40, 1), (20, 2)] * 3, A=[1, 1, 0, 0, 0, 0], day=[1, 1, 2, 2, 3, 3], rain=rain)
+    raw.to_csv(tmp_path / "raw.csv", sep=";", decimal=",", index=False)
+    (tmp_path / "sites.csv").write_text("Sites\nSITE;LAT;LON\nA;60,0;179,9\n", encoding="utf-16")
+    model = {"role": "role", "downwind": {"exposures": ["target_A"]}}
+    spec = Spec.from_dict(SPEC | model | {"decimal": ",", "missing": [-999]})
+    table = add_corridors(tmp_path / "raw.csv", tmp_path / "sites.csv", spec)
+    write_table(table, tmp_path / f"out.{suffix}", spec)
+    trial = load(tmp_path / f"out.{suffix}", spec)
+    np.testing.assert_array_equal(trial.rain, [1.125, 2.25, np.nan, 0.5, 3, 0])
+    assert trial.role.tolist() == ["Target"] * 2 + ["Control"] * 4
+
+
+def test_an_unknown_suffix_leaves_the_earlier_file(table, tmp_path):
+    (tmp_path / "out.xlsx").write_bytes(b"earlier")
+    with pytest.raises(InputError, match=r"\.csv, \.tsv or \.parquet"):
+        write_table(table, tmp_path / "out.xlsx")
+    assert (tmp_path / "out.xlsx").read_bytes() == b"earlier"
+
+
+def test_a_spreadsheet_would_run_no_cell(table, load_file):
+    content = csv_bytes(table.assign(gauge="=1+1", **{"@note": "-A1"}))
+    assert b",'=1+1," in content and b",'@note" in content and b",'-A1" in content
+    assert load_file(content).table["gauge"].iloc[0] == "=1+1"

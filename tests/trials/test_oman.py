@@ -1,0 +1,91 @@
+import functools
+import hashlib
+import http.server
+import threading
+
+import pandas as pd
+import pytest
+
+from rainattr.trials import oman as source
+from rainattr.trials.oman import DataUnavailable, fetch
+
+
+def test_the_published_counts(oman):
+    assert oman.table.shape == (122_259, 65)
+    assert (len(oman.days), len(oman.downwind.rows)) == (740, 43_276)
+    assert (len(oman.downwind.wet), len(oman.upwind.wet)) == (4168, 1545)
+    assert (oman.warnings, oman.is_simulated, len(oman.devices)) == ((), False, 10)
+    oman.check_randomisation()
+
+
+@pytest.fixture
+def served(tmp_path, monkeypatch):
+    """A folder of stand-ins for the four files, served on loopback, and an empty cache."""
+    folder = tmp_path / "served"
+    folder.mkdir()
+    for name in source.SHA256:
+        (folder / name).write_bytes(name.encode())
+    hashes = {name: hashlib.sha256(name.encode()).hexdigest() for name in source.SHA256}
+    handler = functools.partial(http.server.SimpleHTTPRequestHandler, directory=folder)
+    with http.server.HTTPServer(("127.0.0.1", 0), handler) as server:
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        monkeypatch.setattr(source, "SHA256", hashes)
+        monkeypatch.setattr(source, "URL", f"http://127.0.0.1:{server.server_port}/")
+        monkeypatch.setenv("no_proxy", "127.0.0.1")
+        monkeypatch.setenv("RAINATTR_CACHE", str(tmp_path / "my cache"))
+        monkeypatch.delenv("RAINATTR_DATA", raising=False)
+        monkeypatch.delenv("RAINATTR_OFFLINE", raising=False)
+        yield folder
+        server.shutdown()
+
+
+def test_files_are_downloaded_once_and_again_if_damaged(served):
+    folder = fetch()
+    assert {path.name for path in folder.iterdir()} == set(source.SHA256)
+    (served / "ionizer_location.rda").unlink()
+    (folder / "oman.rda").write_bytes(b"damaged")
+    assert (fetch() / "oman.rda").read_bytes() == b"oman.rda"
+
+
+def test_a_wrong_download_is_not_kept(served):
+    (served / "oman.rda").write_bytes(b"a login page")
+    with pytest.raises(DataUnavailable, match="checksum"):
+        fetch()
+    assert not list((source.cache_folder() / "oman").iterdir())
+
+
+def test_a_failed_download_gives_the_cure_in_one_line(served):
+    (served / "oman.rda").unlink()
+    with pytest.raises(DataUnavailable, match=r"\A.*HTTPError.*RAINATTR_DATA.*\Z"):
+        fetch()
+
+
+def test_offline_nothing_is_downloaded(served, monkeypatch):
+    monkeypatch.setenv("RAINATTR_OFFLINE", "1")
+    with pytest.raises(DataUnavailable, match="RAINATTR_OFFLINE"):
+        fetch()
+    assert not source.cache_folder().exists()
+
+
+def test_a_given_folder_is_checked_and_never_written(served, monkeypatch):
+    monkeypatch.setenv("RAINATTR_DATA", str(served))
+    assert fetch() == served
+    (served / "oman.rda").write_bytes(b"another version")
+    with pytest.raises(DataUnavailable, match="not the published file"):
+        fetch()
+
+
+def test_the_parsed_copy_is_used_and_survives_damage(served, monkeypatch, table):
+    table, parses = table.assign(heat=table.heat.mask(table.heat < 0)), []
+    monkeypatch.setattr(source, "_gauge_days", lambda folder: parses.append(1) or table)
+    monkeypatch.setattr(source, "_devices", lambda folder: table)
+    source.read()
+    pd.testing.assert_frame_equal(source.read()[0], table, check_exact=True)
+    assert len(parses) == 1
+    (copy,) = source.cache_folder().glob("*gauge-days*")
+    copy.write_bytes(copy.read_bytes().replace(b"height", b"weight"))
+    pd.testing.assert_frame_equal(source.read()[0], table)
+
+    monkeypatch.setenv("RAINATTR_DATA", str(served))
+    monkeypatch.setenv("RAINATTR_CACHE", str(copy / "under a file"))
+    pd.testing.assert_frame_equal(source.read()[0], table)

@@ -1,0 +1,84 @@
+import dataclasses
+
+import numpy as np
+import pytest
+
+from rainattr import InputError, Spec
+from rainattr.files import book_root
+from rainattr.trials.sources import built_in_spec
+
+TEXT = 'rain = "Höhe"\nday = "day"\n\n[keep]\nGauge.ID = [1]\n\n[downwind]\nexposures = ["on"]\n'
+
+
+@pytest.fixture
+def read(tmp_path):
+    def of(text, encoding="utf-8"):
+        (tmp_path / "my spec.toml").write_bytes(text.encode(encoding))
+        return Spec.read(tmp_path / "my spec.toml")
+
+    return of
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+def test_a_spec_saved_on_windows(encoding, read):
+    spec = read(TEXT.replace("\n", "\r\n"), encoding)
+    assert (spec.rain, spec.keep, spec.downwind.exposures) == ("Höhe", {"Gauge.ID": (1,)}, ("on",))
+
+
+def test_a_spec_reads_back_from_its_own_toml(read, spec):
+    options = {
+        "keep": {"Gauge.ID": np.arange(3), "zone": "hill"},
+        "missing": [-999, "trace"],
+        "propensity": {},
+        "bootstrap": {"gauge_limits": [100, 175], "min_probability": 0},
+    }
+    for each in (built_in_spec(), Spec.from_dict(spec | options)):
+        assert read(each.to_toml()) == each
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"rian": "x"}, "unknown key 'rian'. Did you mean 'rain'"),
+        ({"downwind": {"exposure": []}}, "'downwind.exposure'. Did you mean 'exposures'"),
+        ({"day": None}, "'day' is required"),
+        ({"rain": 3}, "rain must be some text"),
+        ({"upwind": ["x"]}, "upwind must be a section"),
+        ({"upwind": {"enters_as": "ofset"}}, "Did you mean 'offset'"),
+        ({"downwind": {"targets_only": "false"}}, "true or false"),
+        ({"downwind": {"exposures": ["a", "a"]}}, "'a' twice"),
+        ({"bootstrap": {"tip": 0}}, "above 0"),
+        ({"bootstrap": {"tip": True}}, "above 0"),
+        ({"bootstrap": {"tip": float("nan")}}, "above 0"),
+        ({"bootstrap": {"min_probability": 1}}, "below 1"),
+        ({"bootstrap": {"gauge_limits": [9, 1]}}, "the lower first"),
+        ({"randomisation": {"switches": ["a"], "targets": ["b"]}}, "0 corridors and 1 targets"),
+        ({"keep": {"year": [[1]]}}, "keep.year must be a list"),
+    ],
+)
+def test_a_wrong_key_is_named(change, message, spec):
+    with pytest.raises(InputError, match=message):
+        Spec.from_dict(spec | change)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (TEXT.replace('"day"', "day"), "line 2"),
+        (TEXT.replace('"day"', "“day”"), "curly quotes"),
+        (TEXT + "missing = [-999]", r"'missing' stands under \[downwind\]"),
+        (TEXT + 'decimal = ","', r"'decimal' stands under \[downwind\]"),
+    ],
+)
+def test_a_mistyped_file_is_named(text, message, read):
+    with pytest.raises(InputError, match=f"^my spec.toml: .*{message}"):
+        read(text)
+
+
+def test_the_manual_lists_every_key():
+    page = (book_root() / "book/reference/spec.md").read_text(encoding="utf-8")
+    sections = {"propensity": {}, "bootstrap": {}, "spatial": {"latitude": "a", "longitude": "b"}}
+    full = dataclasses.asdict(built_in_spec()) | sections
+    for name, value in vars(Spec.from_dict(full)).items():
+        keys = vars(value) if dataclasses.is_dataclass(value) else [name]
+        assert all(f"`{key}`" in page or f"`[{key}]`" in page for key in keys), name
