@@ -6,10 +6,13 @@ import numpy as np
 from scipy.special import gammaln, kv
 
 from rainattr.arrays import Array
+from rainattr.errors import InputError
+from rainattr.model.basis import Unfittable
 from rainattr.model.design import Design
 
 EARTH_RADIUS_KM = 6371.0
 SAME_PLACE_KM = 1e-6
+MAX_ENTRIES = 10**7  # Σ nₜ², which memory grows with.
 
 
 def matern(h: Array, smoothness: float) -> tuple[Array, Array]:
@@ -39,6 +42,12 @@ def _gaussian_mixture(h: Array, smoothness: float) -> tuple[Array, Array]:
     return value, slope
 
 
+def range_limits(distances: Array, smoothness: float) -> tuple[float, float]:
+    """From where the nearest gauges are all but independent, to where the farthest move as one."""
+    stretch = np.sqrt(2) * np.sqrt(max(smoothness, 0.5))  # M falls over about √(2ν) ranges.
+    return distances[distances > 0][0] / (4 * stretch), 10 * distances[-1] / stretch
+
+
 class DayBlocks:
     """Algebra on N × N matrices that are zero between days.
 
@@ -51,8 +60,9 @@ class DayBlocks:
     distances : the distinct chords, in km, between two rows of one day.
     """
 
-    def __init__(self, design: Design) -> None:
+    def __init__(self, design: Design, is_replicate: bool = False) -> None:
         assert design.positions is not None
+        _check_size(design, is_replicate)
         self.order = np.argsort(design.sizes[design.day], kind="stable")
         sizes, days = np.unique(design.sizes, return_counts=True)
         row_ends, entry_ends = np.cumsum(days * sizes), np.cumsum(days * sizes**2)
@@ -100,3 +110,15 @@ class DayBlocks:
 
     def _split(self, matrix: Array) -> Iterator[Array]:
         return (matrix[entries].reshape(-1, n, n) for n, _, entries in self._stacks)
+
+
+def _check_size(design: Design, is_replicate: bool) -> None:
+    entries = int(design.sizes @ design.sizes)
+    if is_replicate and entries > 2 * MAX_ENTRIES:  # A replicate may outgrow its trial.
+        raise Unfittable("its days are too large for the spatial model")
+    if not is_replicate and entries > MAX_ENTRIES:
+        raise InputError(
+            f"The days are too large for the spatial model: their squared sizes sum to {entries:,}"
+            f", and the limit is {MAX_ENTRIES:,}. The largest has {design.sizes.max():,} wet "
+            "gauges. Use fewer gauges or days with [keep], or remove [spatial]."
+        )

@@ -8,17 +8,16 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.optimize import lsq_linear
 
 from rainattr.arrays import Array
 from rainattr.errors import InputError
-from rainattr.model.basis import Unfittable
 from rainattr.model.design import Design
 from rainattr.model.fits import Fits
-from rainattr.model.matern import DayBlocks, matern
+from rainattr.model.matern import DayBlocks, matern, range_limits
 from rainattr.model.reml import LAST_CENTRE, Reml
 
-MAX_ENTRIES = 10**7  # Σ nₜ². A fit then needs about 1 GB.
 LEAST_NUGGET = 1e-8  # Stands in for 0, where two gauges at one position would make V singular.
 # The fall in the criterion that a search may leave. Its root is a distance in standard errors.
 ROUGHLY, EXACTLY = 1e-4, 1e-13
@@ -52,13 +51,13 @@ class SpatialReml:
 
     def __init__(self, design: Design, near: Fits | None = None) -> None:
         self.design, self.near = design, near
-        self.blocks = _blocks(design, is_replicate=near is not None)
+        self.blocks = DayBlocks(design, is_replicate=near is not None)
         self.independent = Reml(design)
         self.q, self.largest = design.basis.q[self.blocks.order], design.sizes.max()
         # With one distance, correlation in space is the day effect by another name.
         self.is_identified = len(self.blocks.distances) > 1
         if self.is_identified:
-            shortest, longest = _range_limits(self.blocks.distances, design.smoothness)
+            shortest, longest = range_limits(self.blocks.distances, design.smoothness)
             most = LAST_CENTRE + 1 if self.independent.is_identified else 1e-14
             self.low = np.array([0, LEAST_NUGGET, np.log(shortest)])
             self.high = np.array([most, 1, np.log(longest)])
@@ -87,7 +86,7 @@ class SpatialReml:
                     values[..., i] = value
         return fits
 
-    def _read(self, point: _Point) -> list[Array | float]:
+    def _read(self, point: _Point) -> list[ArrayLike]:
         """A point's estimates, in the order of `_estimates`."""
         design, (day, nugget, log_range) = self.design, point.place
         ratio = np.expm1(day) / self.largest if day > 1e-12 else 0.0
@@ -173,7 +172,7 @@ class SpatialReml:
         precision = blocks.inverse(covariance)
 
         weighted = blocks.multiply(precision, q)
-        inverse = np.linalg.inv(q.T @ weighted)
+        inverse = np.asarray(np.linalg.inv(q.T @ weighted), dtype=float)
         gamma = inverse @ (v @ weighted)
         residuals = v - q @ gamma
         p = blocks.multiply(precision, residuals[:, None])[:, 0]
@@ -225,7 +224,7 @@ class SpatialNoise:
 
     @staticmethod
     def _factorise(fit: Fits, design: Design) -> tuple[DayBlocks, Array]:
-        blocks = _blocks(design, is_replicate=True)
+        blocks = DayBlocks(design, is_replicate=True)
         range_km, nugget = fit.spatial["range_km"][0], max(fit.spatial["nugget"][0], LEAST_NUGGET)
         shared = (1 - nugget) * matern(blocks.distances / (range_km or 1), design.smoothness)[0]
         return blocks, np.sqrt(fit.error_variance[0]) * blocks.cholesky(blocks.matrix(1, shared))
@@ -258,7 +257,7 @@ def concerns(fits: Fits) -> list[str]:
     if nugget == 0:
         twins = " Check for readings that were entered twice." if distances[0] == 0 else ""
         found.append(f"The nugget is estimated at 0: gauges side by side would read alike.{twins}")
-    limits = _range_limits(distances, design.smoothness)
+    limits = range_limits(distances, design.smoothness)
     if len(distances) == 2:
         found.append(
             "The gauges stand at only two distances from each other, too few to tell the range, "
@@ -271,25 +270,6 @@ def concerns(fits: Fits) -> list[str]:
             "Do not interpret the range, the nugget or the two variances on their own."
         )
     return found
-
-
-def _blocks(design: Design, is_replicate: bool) -> DayBlocks:
-    entries = int(design.sizes @ design.sizes)
-    if is_replicate and entries > 2 * MAX_ENTRIES:  # A replicate may outgrow its trial.
-        raise Unfittable("its days are too large for the spatial model")
-    if not is_replicate and entries > MAX_ENTRIES:
-        raise InputError(
-            f"The days are too large for the spatial model: their squared sizes sum to {entries:,}, "
-            f"and the limit is {MAX_ENTRIES:,}. The largest has {design.sizes.max():,} wet gauges. "
-            "Use fewer gauges or days with [keep], or remove [spatial]."
-        )
-    return DayBlocks(design)
-
-
-def _range_limits(distances: Array, smoothness: float) -> tuple[float, float]:
-    """From where the nearest gauges are all but independent, to where the farthest move as one."""
-    stretch = np.sqrt(2) * np.sqrt(max(smoothness, 0.5))  # M falls over about √(2ν) ranges.
-    return distances[distances > 0][0] / (4 * stretch), 10 * distances[-1] / stretch
 
 
 def _estimates(fits: Fits) -> list[Array]:
