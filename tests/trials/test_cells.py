@@ -51,8 +51,22 @@ DATES = pd.date_range("2018-07-05", periods=12, freq="4D")
 
 @pytest.mark.parametrize(
     "form",
-    "%Y-%m-%d|%d/%m/%Y|%m/%d/%Y|%d.%m.%y|%m/%d/%y|%Y/%m/%d|%d-%b-%y|%d%b%Y|%B %d, %Y|%a, %d %b %Y"
-    "|%Y-%m-%dT08:00:00Z|%m/%d/%Y 8:00 AM|%Y-%m-%d 23:30:00+04:00|%Y年%m月%d日".split("|"),
+    [
+        "%Y-%m-%d",
+        "%d/%m/%Y",
+        "%m/%d/%Y",
+        "%d.%m.%y",
+        "%m/%d/%y",
+        "%Y/%m/%d",
+        "%d-%b-%y",
+        "%d%b%Y",
+        "%B %d, %Y",
+        "%a, %d %b %Y",
+        "%Y-%m-%dT08:00:00Z",
+        "%m/%d/%Y 8:00 AM",
+        "%Y-%m-%d 23:30:00+04:00",
+        "%Y年%m月%d日",
+    ],
 )
 def test_dates_in_any_usual_spelling(form):
     found, warnings = cells.days(column(*DATES.strftime(form)), cells.Style())

@@ -67,7 +67,7 @@ def test_a_missing_column_is_refused_with_the_nearest_name(table, spec):
 
 def test_a_column_named_twice_is_refused_only_if_it_is_used(table, load_file):
     text = table.to_csv(index=False)
-    with pytest.raises(InputError, match="'rain' is named twice, in columns 2 .* and 10"):
+    with pytest.raises(InputError, match=r"'rain' is named twice, in columns 2 .* and 10"):
         load_file(text.replace("gauge", "rain"))
     assert load_file(text.replace("gauge", "switch")).table.columns.is_unique
 
@@ -120,7 +120,7 @@ def test_a_covariate_that_keep_made_constant_is_dropped(table, spec):
 
 
 def test_values_to_keep_must_occur(table, spec):
-    with pytest.raises(InputError, match="never holds 'hil'. Did you mean 'hill'"):
+    with pytest.raises(InputError, match=r"never holds 'hil'. Did you mean 'hill'"):
         load(table, spec | {"keep": {"zone": ["hil"]}})
     trial = load(table, spec | {"keep": {"zone": ["HILL", "plain", "cost"]}})
     assert (len(trial.table), trial.warnings) == (32, ("column 'zone' never holds 'cost'.",))
@@ -145,7 +145,7 @@ def test_rain_cannot_explain_itself(table, spec):
 
 
 def test_positions_must_be_degrees(table, spec):
-    with pytest.raises(InputError, match="'1250.5' is not a latitude"):
+    with pytest.raises(InputError, match=r"'1250.5' is not a latitude"):
         load(table, spec | {"spatial": {"latitude": "height", "longitude": "heat"}})
 
 
