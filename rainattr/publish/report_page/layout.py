@@ -1,0 +1,58 @@
+"""Lay out the outputs of the executed notebook as one page that needs nothing else."""
+
+import re
+from collections.abc import Iterator
+from html import escape
+from pathlib import Path
+from string import Template
+
+import jupytext
+from markdown_it import MarkdownIt
+from nbformat import NotebookNode
+
+_HERE = Path(__file__).parent
+_MARKDOWN = MarkdownIt("commonmark", {"html": False})
+
+
+def read_notebook() -> NotebookNode:
+    return jupytext.reads(_read("notebook.md"), fmt="md")
+
+
+def render(executed: NotebookNode) -> bytes:
+    body = "".join(_blocks(executed))
+    title = re.findall("<h1>(.*?)</h1>", body)[0]
+    page = Template(_read("page.html")).substitute(title=title, style=_read("page.css"), body=body)
+    return page.encode("utf-8", "replace")
+
+
+def _blocks(notebook: NotebookNode) -> Iterator[str]:
+    for cell in notebook.cells:
+        if cell.cell_type == "markdown":
+            yield _MARKDOWN.render(cell.source)
+        # Printed text is left out: a library's warnings name paths on this machine.
+        shown = (output for output in cell.get("outputs", []) if "data" in output)
+        blocks = []
+        for output in shown:
+            if "image/png" in output.data:
+                blocks.append(_figure(output, caption=next(shown)))
+            elif "text/html" in output.data:
+                blocks.append(f'<div class="table">{output.data["text/html"]}</div>\n')
+            elif "text/markdown" in output.data:
+                blocks.append(_MARKDOWN.render(output.data["text/markdown"]))
+        if blocks and (classes := " ".join(cell.metadata.get("tags", []))):
+            blocks = [f'<div class="{classes}">\n', *blocks, "</div>\n"]
+        yield from blocks
+
+
+def _figure(image: NotebookNode, caption: NotebookNode) -> str:
+    about = image.metadata["image/png"]
+    size = "half" if about["width"] < 450 else "whole"
+    return (
+        f'<figure class="{size}"><img alt="{escape(about["alt"])}" '
+        f'src="data:image/png;base64,{image.data["image/png"]}">\n'
+        f"<figcaption>{_MARKDOWN.renderInline(caption.data['text/markdown'])}</figcaption></figure>"
+    )
+
+
+def _read(name: str) -> str:
+    return (_HERE / name).read_text(encoding="utf-8")

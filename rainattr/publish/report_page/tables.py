@@ -1,0 +1,93 @@
+"""The report's tables, with headings for a reader who has not seen the package."""
+
+import math
+
+import pandas as pd
+
+from rainattr.display.plots import rows
+from rainattr.inference.analysis import Analysis
+from rainattr.inference.bootstrapping import Bootstrap
+from rainattr.inference.permutation import Permutation
+from rainattr.model.stages import Model
+from rainattr.trials.trial import Trial
+
+
+def significant(value: float, figures: int) -> str:
+    """At least this many significant figures, since rain may come in any unit."""
+    return _fixed(value, _places(value, figures))
+
+
+def tally(trial: Trial) -> pd.DataFrame:
+    counts = pd.concat([trial.tally, pd.Series({"all rows": trial.tally.sum()})])
+    return counts.rename(lambda text: text[:1].upper() + text[1:]).to_frame("Rows")
+
+
+def roles(trial: Trial) -> pd.DataFrame:
+    readings = rows.readings(trial)
+    rain = readings.groupby("role")["rain"]
+    wet, mean = rain.agg(lambda values: (values > 0).sum()).astype(int), rain.mean()
+    unit = f", {trial.spec.unit}" if trial.spec.unit else ""
+    columns = {
+        "Readings": rain.size(),
+        "Wet": wet,
+        "Wet, %": 100 * wet / rain.size(),
+        f"Mean rain{unit}": mean.map(lambda value: _fixed(value, _places(mean.max(), 3))),
+    }
+    return pd.DataFrame(columns).loc[rows.roles_in(readings)].rename_axis("Role")
+
+
+def estimators(analysis: Analysis, quantity: str) -> pd.DataFrame:
+    estimates = analysis.fit.attribution()[quantity]
+    places = _places(estimates.abs().max(), 3) if quantity == "extra_rain" else 2
+    table = _with_intervals(estimates, analysis.bootstrap, quantity, places)
+    if (boot := analysis.bootstrap) and quantity == "percent_of_natural":
+        table["p"] = table.index.map(boot.p_text)
+    return table.rename_axis("Estimator")
+
+
+def treatment_effects(analysis: Analysis) -> pd.DataFrame:
+    boot = analysis.bootstrap
+    table = _with_intervals(analysis.fit.treatment_effects(), boot, "treatment_effects", 3)
+    if boot:
+        table["p"] = table.index.map(boot.p_text)
+    return table.rename_axis("Estimator")
+
+
+def permutation(test: Permutation) -> pd.DataFrame:
+    summary = test.summary()
+    table = summary[["estimate", "mean", "sd"]].map(_fixed, places=3)
+    table.columns = pd.Index(["Estimate", "Shuffles' mean", "Shuffles' SD"])
+    return table.assign(p=summary["p_value"].map(significant, figures=2)).rename_axis("Estimator")
+
+
+def coefficients(stage: Model, boot: Bootstrap | None = None) -> pd.DataFrame:
+    table = stage.summary().set_axis(["Estimate", "Standard error"], axis="columns")
+    if boot:
+        table[_ends(boot)] = boot.summary("coefficients")[["low", "high"]]
+    # A covariate in metres has a small coefficient, so each row is rounded by its own error.
+    return table.apply(
+        lambda row: row.map(_fixed, places=max(3, _places(row["Standard error"], 2))),
+        axis="columns",
+    ).rename_axis("Term")
+
+
+def _with_intervals(
+    estimates: pd.Series, boot: Bootstrap | None, quantity: str, places: int
+) -> pd.DataFrame:
+    table = estimates.to_frame("Estimate")
+    if boot:
+        table[_ends(boot)] = boot.summary(quantity)[["low", "high"]]
+    return table.map(_fixed, places=places)
+
+
+def _ends(boot: Bootstrap) -> list[str]:
+    return [f"{100 * boot.level:g}% {end}" for end in ("low", "high")]
+
+
+def _places(value: float, figures: int) -> int:
+    magnitude = math.floor(math.log10(abs(value))) if value and math.isfinite(value) else 0
+    return max(0, figures - 1 - magnitude)
+
+
+def _fixed(value: float, places: int) -> str:
+    return f"{value:z,.{places}f}".replace("-", "−") if math.isfinite(value) else "–"
