@@ -49,6 +49,8 @@ sphinx:
     nb_render_markdown_format: myst
     nb_code_prompt_show: Show the code
     nb_code_prompt_hide: Hide the code
+    add_module_names: false
+    default_role: literal
     autodoc_member_order: bysource
     autodoc_typehints: description
     autodoc_typehints_description_target: documented

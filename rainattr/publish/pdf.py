@@ -26,7 +26,7 @@ _BROWSERS = (
     r"C:\Program Files\Google\Chrome\Application\chrome.exe",
     r"C:\Program Files (x86)\Microsoft\Edge\Application\msedge.exe",
 )
-_PATIENCE_SECONDS = 600
+_PATIENCE_SECONDS = 300
 
 
 def find_browser() -> str:
@@ -64,8 +64,13 @@ def print_book(source: Path, pdf: Path) -> None:
         f"--print-to-pdf={pdf}",
         page.as_uri(),
     ]
+    # In an ASCII locale, Chromium hangs on a path with an accent.
+    environment = os.environ | {"LC_ALL": "C.UTF-8"}
     try:
-        log = subprocess.run(command, capture_output=True, timeout=_PATIENCE_SECONDS).stderr
+        run = subprocess.run(
+            command, env=environment, capture_output=True, timeout=_PATIENCE_SECONDS
+        )
+        log = run.stderr
     except subprocess.TimeoutExpired:
         log = b"It took too long."
     if not pdf.is_file():

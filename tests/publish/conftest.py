@@ -44,7 +44,7 @@ def built(tmp_path_factory):
 @pytest.fixture
 def book(built, tmp_path, monkeypatch):
     """A copy of that book as the working folder, where the Oman data can't be had."""
-    root = shutil.copytree(built, tmp_path / "my book")
+    root = shutil.copytree(built, tmp_path / "my bøok")
     monkeypatch.chdir(root)
     monkeypatch.delenv("RAINATTR_DATA", raising=False)
     monkeypatch.setenv("RAINATTR_OFFLINE", "1")

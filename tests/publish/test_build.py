@@ -150,7 +150,8 @@ def test_an_address_brings_launch_buttons_and_links_in_downloads(built, book, ru
     assert "[the sums](https://example.org/name/notebooks/02-sums.html)" in "".join(opening)
 
 
-def test_the_pdf_holds_figures_and_no_path(chromium, book, run):
+def test_the_pdf_holds_figures_and_no_path_in_any_locale(chromium, book, run, monkeypatch):
+    monkeypatch.setenv("LC_ALL", "C")
     pdf = (run(stored=True, pdf=True) / "rainattr.pdf").read_bytes()
     assert b"/Title (Key ideas" in pdf
     assert b"/Subtype /Image" in pdf

@@ -1,0 +1,61 @@
+"""What nbval does not check of the chapters."""
+
+import re
+
+import pytest
+
+from rainattr.files import book_root
+from rainattr.publish.chapters import read_chapters, same_cells, tags
+from rainattr.publish.execute import execute, serialise, shown_text, strip
+
+CHAPTERS = read_chapters(book_root())
+PATH = re.compile(r"(?<![\w.:/])/(?:home|root|tmp|usr|var|opt|work|Users)/|\b[A-Z]:\\\w+\\")
+PROGRESS_BAR = re.compile(r"\r|\d%\|")
+
+
+def each(chapters):
+    return pytest.mark.parametrize("chapter", chapters, ids=lambda chapter: chapter.name)
+
+
+def test_every_executed_notebook_has_a_source():
+    stored = sorted((book_root() / "notebooks").glob("*.ipynb"))
+    assert stored == [chapter.stored_path for chapter in CHAPTERS] != []
+
+
+@each(CHAPTERS)
+def test_the_stored_notebook_is_its_source_executed_once_in_order(chapter):
+    stored = chapter.stored()
+    assert same_cells(stored, chapter.source), f"Run rainattr build --update --only {chapter.name}"
+    counts = [cell.execution_count for cell in stored.cells if cell.cell_type == "code"]
+    assert counts == list(range(1, len(counts) + 1))
+    assert serialise(strip(stored)) == chapter.stored_path.read_bytes()
+
+
+@each(CHAPTERS)
+def test_stored_outputs_hold_no_path_or_progress_bar(chapter):
+    texts = shown_text(chapter.stored())
+    assert [text for text in texts if PATH.search(text) or PROGRESS_BAR.search(text)] == []
+
+
+@each(CHAPTERS)
+def test_no_cell_escapes_nbval(chapter):
+    source = chapter.path.read_text(encoding="utf-8")
+    assert not re.search("nbval[-_]|PYTEST_VALIDATE|raises-exception", source, re.IGNORECASE)
+
+
+@each(CHAPTERS)
+def test_a_chapter_has_what_a_class_needs(chapter):
+    used = [tag for cell in chapter.source.cells for tag in tags(cell)]
+    assert {"parameters", "goals", "key-ideas"} <= set(used)
+    assert used.count("exercise") >= 3
+    practice = "".join(tag[0] for tag in used if tag in ("exercise", "solution"))
+    assert re.fullmatch("(es+)+", practice), "Each exercise is followed by its solution."
+
+
+@each([chapter for chapter in CHAPTERS if chapter.needs_oman])
+def test_a_chapter_runs_on_the_simulated_trial_without_the_data(chapter, tmp_path, monkeypatch):
+    monkeypatch.setenv("RAINATTR_DATA", str(tmp_path / "nothing"))
+    parameters = chapter.quick | {"data": "simulated"}
+    executed = execute(chapter.source, parameters, name=chapter.name, folder=tmp_path)
+    assert list(shown_text(executed)) != list(shown_text(chapter.stored()))
+    assert list(tmp_path.iterdir()) == []
