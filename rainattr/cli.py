@@ -120,6 +120,10 @@ def analyse(
     """Fit one trial and print its attribution."""
     from rainattr.inference.analysis import analyse
 
+    if report is not None:
+        from rainattr.publish.report import check_folder, write_report
+
+        check_folder(report)
     analysis = analyse(
         rainattr.load(source, spec),
         replicates=bootstrap,
@@ -131,8 +135,6 @@ def analyse(
     )
     _print(analysis, as_json)
     if report is not None:
-        from rainattr.publish.report import write_report
-
         print(f"The report is at {write_report(analysis, report)}", file=sys.stderr)
 
 

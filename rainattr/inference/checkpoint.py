@@ -27,6 +27,12 @@ def digest(*arrays: Any) -> str:
     return fingerprint.hexdigest()
 
 
+def rough_digest(values: Array) -> str:
+    """A fingerprint of computed numbers, whose last digits may differ between machines."""
+    mantissas, exponents = np.frexp(np.nan_to_num(values))
+    return digest(mantissas.round(5), exponents)
+
+
 @dataclass(frozen=True)
 class Checkpoint:
     folder: Path

@@ -10,7 +10,7 @@ import pandas as pd
 
 from rainattr.arrays import Array
 from rainattr.errors import InputError
-from rainattr.inference.checkpoint import digest
+from rainattr.inference.checkpoint import rough_digest
 from rainattr.inference.replicates import Record, Replicates, identity
 from rainattr.inference.runner import Runner, Seed, stream
 from rainattr.inference.settings import whole_number, without_failures
@@ -137,7 +137,7 @@ def permutation_test(
         codes = pd.factorize(shuffle.schedule.ravel())[0]
         blocks = (block.table_days for block in shuffle.blocks)
         # Terms and statistics are told apart by what they make of a few shuffles.
-        probe = digest(np.nan_to_num(work(0, range(4))).astype(np.float32).round(4))
+        probe = rough_digest(work(0, range(4)))
         chosen = {"permute": shuffle.permute, "names": list(work.estimates.index), "probe": probe}
         return chosen | identity(fit, codes, shuffle.corridors, *blocks)
 

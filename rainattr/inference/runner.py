@@ -18,6 +18,8 @@ from rainattr.inference.checkpoint import Checkpoint
 from rainattr.inference.settings import whole_number
 from rainattr.model.threads import one_thread
 
+BAR_DELAY = 0.5  # seconds: a quick run shows no bar
+
 Seed = int | np.random.Generator
 # Takes the run's seed and some replicates' numbers, and returns a row for each of them.
 Work = Callable[[int, range], Array]
@@ -134,4 +136,4 @@ def _dask_client(address: str) -> Any:
 def _bar_style() -> dict[str, Any]:
     watched = sys.stderr.isatty() or "ipykernel" in sys.modules
     silenced = bool(os.environ.get("TQDM_DISABLE"))
-    return {"disable": silenced or not watched, "delay": 0.5, "leave": False, "unit": ""}
+    return {"disable": silenced or not watched, "delay": BAR_DELAY, "leave": False, "unit": ""}

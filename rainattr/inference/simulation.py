@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rainattr.inference.checkpoint import digest
+from rainattr.inference.checkpoint import rough_digest
 from rainattr.inference.datasets import MEASURES, Datasets, Scenario, Truth, as_fitted
 from rainattr.inference.replicates import identity
 from rainattr.inference.runner import Runner, Seed
@@ -140,7 +140,7 @@ def simulate(
     def settings() -> dict[str, Any]:
         chosen = {"scheme": scheme, "replicates": each, "level": level, "estimators": names}
         # A scenario is known by the rain that it makes.
-        made = scenario and digest(*(work.make(0, number) for number in range(8)))
+        made = scenario and rough_digest(np.array([work.make(0, i) for i in range(8)]))
         return chosen | {"scenario": made} | identity(fit)
 
     rows = runner.run("simulation", work, count, work.task_size, settings)

@@ -196,13 +196,18 @@ def _fit_stage(stage: str, trial: Trial, terms: Terms, rows: Index, design: Desi
 
 def _concerns(stage: str, model: Model) -> list[str]:
     design, concerns = model.fits.design, []
-    if not Reml(design).is_identified:
+    has_day_effect = Reml(design).is_identified
+    if model.spatial:
+        from rainattr.model import spatial
+
+        concerns += spatial.concerns(model.fits)
+    elif not has_day_effect:
         cause = "has one wet row a day" if design.sizes.max() == 1 else "has too few days or rows"
         concerns.append(
             f"The {stage} model {cause}, so a day effect cannot be estimated. "
             "It is fitted by least squares, with a day variance of 0."
         )
-    elif model.day_variance == 0:
+    if has_day_effect and model.day_variance == 0:
         concerns.append(f"The {stage} model's day variance is estimated at 0.")
     elif model.error_variance < 1e-6 * model.day_variance:
         concerns.append(f"The {stage} model's error variance is estimated at almost 0.")

@@ -1,0 +1,158 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.stats import chisquare
+
+import rainattr
+from rainattr.inference import noise
+from rainattr.inference.schemes import SCHEMES
+from rainattr.inference.settings import without_failures
+
+# From two independent implementations at B = 10,000: tho's mean, SD, interval and mean variances.
+OMAN = {
+    "preb1": (7.34, 2.73, 2.18, 12.93, 0.274, 1.856),
+    "preb0": (7.37, 2.86, 2.04, 13.13, 0.769, 1.645),
+    "reb0": (7.20, 2.49, 2.56, 12.29, 0.770, 1.094),
+    "reb1": (7.20, 2.38, 2.77, 12.13, 0.269, 1.234),
+    "mreb1": (7.49, 3.08, 1.94, 13.80, 0.275, 1.855),
+    "cluster": (6.87, 3.03, 1.1, 13.0),
+}
+
+
+@pytest.mark.parametrize("scheme", OMAN)
+def test_oman_matches_the_reference_values(oman_fit, scheme):
+    count = 2000 if scheme == "cluster" else 10_000
+    boot = rainattr.bootstrap(oman_fit, count, scheme=scheme, estimators="tho")
+    figures = ["mean", "sd", "low", "high"]
+    found, errors = boot.summary()[figures], boot.monte_carlo_error()[figures]
+    found = np.append(found, boot.summary("variances")["mean"])
+    errors = np.append(errors, boot.monte_carlo_error("variances")["mean"])
+    rounding = [0.005] * 4 + [0.0005] * 2
+    for i, expected in enumerate(OMAN[scheme]):
+        assert found[i] == pytest.approx(expected, abs=rounding[i] + 3 * 2**0.5 * errors[i])
+
+
+@pytest.mark.parametrize("scheme", ["preb0", "preb1", "reb0", "reb1", "mreb1"])
+def test_each_day_takes_its_residuals_from_one_donor(fit_small, scheme):
+    fit = fit_small()
+    design, rows = fit.design, np.arange(len(fit.design.day), dtype=float)
+    pools = SCHEMES[scheme].noise(fit.downwind.fits)
+    numbered = replace(pools, effects=np.zeros(len(design.sizes)), errors=rows)
+
+    drawn = numbered(np.random.default_rng(0), design, 500).astype(int)
+
+    donors = design.day[drawn]
+    assert (donors == donors[design.starts][design.day]).all()
+    # The first row of each day is an independent draw from all the rows.
+    chances = np.ones(len(rows)) if scheme.startswith("preb") else 1 / design.sizes[design.day]
+    counts = np.bincount(drawn[design.starts].ravel(), minlength=len(rows))
+    assert chisquare(counts, chances / chances.sum() * counts.sum()).pvalue > 0.001
+
+
+@pytest.mark.parametrize("scheme", ["preb1", "mreb1", "parametric"])
+def test_these_schemes_give_back_both_variances(simulated_fit, scheme):
+    boot = rainattr.bootstrap(simulated_fit, 1000, scheme=scheme, estimators="naive")
+    variances, errors = boot.summary("variances"), boot.monte_carlo_error("variances")
+    assert (abs(variances["mean"] - variances.estimate) < 4 * errors["mean"]).all()
+
+
+@pytest.mark.parametrize(("shifted", "plain"), [("preb2", "preb0"), ("reb2", "reb0")])
+@pytest.mark.parametrize("quantity", ["percent_of_natural", "extra_rain", "coefficients"])
+def test_shifted_schemes_centre_on_the_estimate(fit_small, shifted, plain, quantity):
+    after, before = (
+        rainattr.bootstrap(fit_small(), 100, scheme=name).summary(quantity)
+        for name in (shifted, plain)
+    )
+    np.testing.assert_allclose(after["mean"], after.estimate)
+    np.testing.assert_allclose(after.sd, before.sd)
+
+
+@pytest.mark.parametrize("scheme", ["preb1", "reb1", "mreb1", "parametric"])
+def test_one_row_a_day_resamples_the_least_squares_residuals(fit_small, small_table, scheme):
+    fit = fit_small(small_table(days=60, sizes=(1, 1)))
+    boot = rainattr.bootstrap(fit, 4000, scheme=scheme)
+    np.testing.assert_allclose(boot.summary("coefficients").sd, fit.downwind.std_errors, rtol=0.05)
+    assert (boot.replicates("variances").day_variance == 0).all()
+
+
+def test_a_cluster_replicate_may_lose_a_one_day_exposure(fit_small, small_table):
+    table = small_table(sizes=(6, 12))
+    table["b"] *= table.day == table.day[table.b == 1].iloc[0]
+
+    boot = rainattr.bootstrap(fit_small(table), 300, scheme="cluster")
+
+    assert boot.failed == 0
+    assert np.isfinite(boot.replicates()).all(axis=None)
+    lost = boot.replicates("coefficients").isna().mean()
+    assert lost["b"] == pytest.approx((29 / 30) ** 30, abs=0.09)
+    assert lost["a"] == 0
+
+
+def test_the_summary_is_of_the_replicates(fit_small):
+    fit = fit_small()
+    boot = rainattr.bootstrap(fit, 200, level=0.8)
+    for quantity in fit.attribution():
+        draws, summary = boot.replicates(quantity)["tho"], boot.summary(quantity).loc["tho"]
+        assert summary.estimate == pytest.approx(fit.attribution().at["tho", quantity])
+        assert [summary.low, summary.high] == pytest.approx(np.percentile(draws, [10, 90]))
+        assert summary.p_value == np.mean(draws <= 0)
+    alone = rainattr.bootstrap(fit, 200, estimators="tho")
+    assert alone.replicates()["tho"].equals(boot.replicates()["tho"])
+
+
+def test_monte_carlo_errors_are_the_spread_between_seeds(fit_small):
+    fit = fit_small()
+    runs = [rainattr.bootstrap(fit, 1000, estimators="tho", rng=seed) for seed in range(60)]
+    spread = np.std([run.summary().iloc[0, 1:] for run in runs], axis=0, ddof=1)
+    claimed = np.mean([run.monte_carlo_error().iloc[0] for run in runs], axis=0)
+    np.testing.assert_allclose(claimed, spread, rtol=0.3)  # three standard errors
+
+
+def test_a_p_value_is_never_printed_as_zero(fit_small, small_table):
+    boot = rainattr.bootstrap(fit_small(small_table(effect=3)), 200)
+    assert boot.p_text() == "< 0.005"
+    assert "< 0.005" in repr(boot)
+
+
+def test_failures_are_counted_up_to_one_percent_and_then_refused():
+    rows = np.ones((200, 2))
+    rows[:2] = np.nan
+    kept, failed, warnings = without_failures(rows, "replicates")
+    assert (len(kept), failed) == (198, 2)
+    assert "2 of 200 replicates" in warnings[0]
+    rows[2] = np.nan
+    with pytest.raises(rainattr.InputError, match="over 1%"):
+        without_failures(rows, "replicates")
+
+
+def test_a_trial_too_small_to_resample_by_days_is_refused(fit_small, small_table):
+    table = small_table(days=3, sizes=(8, 8))
+    table["a"] = (table.day > 0).astype(int)
+    fit = fit_small(table, downwind={"covariates": [], "exposures": ["a"]})
+    with pytest.raises(rainattr.InputError, match="could not be fitted"):
+        rainattr.bootstrap(fit, 100, scheme="cluster")
+
+
+@pytest.mark.parametrize(
+    ("setting", "message"),
+    [
+        ({"n_resamples": 10_000_001}, "limit of 10,000,000"),
+        ({"n_resamples": 2.5}, "whole number"),
+        ({"n_resamples": -1}, "at least 2"),
+        ({"level": 95}, "between 0 and 1"),
+        ({"scheme": "preb"}, "Choose from: preb1"),
+        ({"rng": -1}, "seed"),
+        ({"jobs": 0}, "jobs"),
+    ],
+)
+def test_bad_settings_are_refused(simulated_fit, setting, message):
+    with pytest.raises(rainattr.InputError, match=message):
+        rainattr.bootstrap(simulated_fit, **setting)
+
+
+def test_reb1_shrinks_day_effects_that_are_off_centre(fit_small):
+    fits = fit_small().downwind.fits
+    raw = noise.reb0(fits).effects
+    share = np.var(raw) / np.mean(raw**2)
+    assert np.var(noise.reb1(fits).effects) == pytest.approx(share * fits.day_variance[0])

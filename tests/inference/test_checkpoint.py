@@ -1,0 +1,153 @@
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import rainattr
+from rainattr.inference import runner
+from rainattr.inference.runner import Runner, stream
+
+CASES = Path(__file__).parents[1] / "cases"
+
+
+@pytest.fixture
+def tasks_run(monkeypatch):
+    """The first replicate of each task that is computed, not read from a checkpoint."""
+    started, run_task = [], runner._run_task
+
+    def recording(work, seed, task):
+        started.append(task.start)
+        return run_task(work, seed, task)
+
+    monkeypatch.setattr(runner, "_run_task", recording)
+    return started
+
+
+def run(folder, count=10):
+    def work(seed, task):
+        return stream(seed, task.start).random((len(task), 3))
+
+    return Runner(1, checkpoint=folder).run("work", work, count, 2, dict)
+
+
+def test_only_missing_and_damaged_work_is_redone(tmp_path, tasks_run):
+    whole = run(tmp_path)
+    missing, cut, flipped, misplaced, intact = sorted(tmp_path.glob("*/*.npz"))
+    missing.unlink()
+    cut.write_bytes(cut.read_bytes()[:300])
+    flipped.write_bytes(flipped.read_bytes().replace(whole[4].tobytes(), whole[5].tobytes()))
+    shutil.copy(intact, misplaced)
+    tasks_run.clear()
+
+    assert (run(tmp_path) == whole).all()
+    assert tasks_run == [0, 2, 4, 6]
+
+
+def test_a_longer_run_reuses_a_shorter_one(tmp_path, tasks_run):
+    run(tmp_path, 4)
+    run(tmp_path, 8)
+    assert tasks_run == [0, 2, 4, 6]
+
+
+def test_a_later_format_is_refused_and_left_alone(tmp_path):
+    run(tmp_path)
+    path = next(tmp_path.glob("*/*.npz"))
+    np.savez(path, format=2)
+    with pytest.raises(rainattr.InputError, match="format 2"):
+        run(tmp_path)
+    assert np.load(path)["format"] == 2
+
+
+def test_a_folder_that_cannot_be_made_is_refused(tmp_path):
+    (tmp_path / "file").touch()
+    with pytest.raises(rainattr.InputError, match="writable folder"):
+        run(tmp_path / "file")
+
+
+def test_other_trials_seeds_and_settings_are_never_mixed_in(fit_small, small_table, tmp_path):
+    fit, table = fit_small(), small_table()
+    downwind = {"covariates": ["x"], "exposures": ["a", "b"], "targets_only": True}
+
+    def scaled(factor):
+        return lambda truth, rng: (
+            rain := np.exp(truth.noise(rng)),
+            rain * (1 + factor * truth.is_target),
+        )
+
+    def statistic(power):
+        return lambda rain, is_target: {"total": 1e-9 * np.sum(rain[is_target] ** power)}
+
+    calls = [
+        (rainattr.bootstrap, fit, {}),
+        (rainattr.bootstrap, fit, {"rng": 2}),
+        (rainattr.bootstrap, fit, {"scheme": "reb1"}),
+        (rainattr.bootstrap, fit, {"estimators": "tho"}),
+        (rainattr.bootstrap, fit_small(table.assign(x=table.x + 1e-9 * table.a)), {}),
+        (rainattr.bootstrap, fit_small(downwind=downwind), {}),
+        (rainattr.bootstrap, fit_small(bootstrap={"tip": 0.2}), {}),
+        (rainattr.bootstrap, fit_small(bootstrap={"tip": 0.5}), {}),
+        (rainattr.bootstrap, fit_small(propensity={"covariates": ["x"]}), {}),
+        (rainattr.permutation_test, fit, {}),
+        (rainattr.permutation_test, fit, {"permute": "both"}),
+        (rainattr.permutation_test, fit, {"statistic": statistic(1)}),
+        (rainattr.permutation_test, fit, {"statistic": statistic(2)}),
+        (rainattr.simulate, fit, {"n_resamples": 20}),
+        (rainattr.simulate, fit, {"n_resamples": 20, "level": 0.5}),
+        (rainattr.simulate, fit, {"n_resamples": 20, "scenario": scaled(1)}),
+        (rainattr.simulate, fit, {"n_resamples": 20, "scenario": scaled(2)}),
+        (rainattr.plan, fit, {"days": 30, "n_datasets": 20}),
+        (rainattr.plan, fit, {"days": 31, "n_datasets": 20}),
+    ]
+    for function, each, options in calls:
+        kept = function(each, 10, checkpoint=tmp_path, **options)
+        assert kept.summary().equals(function(each, 10, **options).summary())
+    assert len(list(tmp_path.iterdir())) == len(calls)
+
+
+def test_checkpoints_of_format_1_still_resume(tmp_path, tasks_run):
+    shutil.copytree(Path(__file__).with_name("checkpoints-1"), tmp_path, dirs_exist_ok=True)
+    case = CASES / "huge_day_variance"
+    spec = rainattr.Spec.read(case.with_suffix(".toml"))
+    fit = rainattr.fit(rainattr.load(case.with_suffix(".csv"), spec))
+
+    def summaries(**where):
+        return [
+            rainattr.bootstrap(fit, 10, **where).summary(),
+            rainattr.simulate(fit, 4, 20, **where).summary(),
+            rainattr.plan(fit, 10, 30, n_datasets=20, **where).summary(),
+        ]
+
+    resumed = summaries(checkpoint=tmp_path)
+
+    assert tasks_run == []
+    for stored, fresh in zip(resumed, summaries(), strict=True):
+        np.testing.assert_allclose(stored, fresh, rtol=1e-5)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+@pytest.mark.parametrize("name", ["SIGINT", "SIGKILL"])
+def test_the_command_resumes_after_an_interruption(simulated_fit, tmp_path, tasks_run, name):
+    command = [sys.executable, "-m", "rainattr", "analyse", "simulated", "--bootstrap", "20000"]
+
+    def hear_ctrl_c():  # A shell's background jobs ignore it.
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    with subprocess.Popen(
+        [*command, "--checkpoint", tmp_path], stderr=subprocess.PIPE, preexec_fn=hear_ctrl_c
+    ) as process:
+        while process.poll() is None and not any(tmp_path.glob("*/*.npz")):
+            time.sleep(0.005)
+        process.send_signal(getattr(signal, name))
+        assert b"Traceback" not in process.stderr.read()
+    saved = len(list(tmp_path.glob("*/*.npz")))
+
+    resumed = rainattr.bootstrap(simulated_fit, 20_000, checkpoint=tmp_path)
+
+    assert saved and tasks_run
+    assert saved + len(tasks_run) == len(list(tmp_path.glob("*/*.npz")))
+    assert resumed.replicates().equals(rainattr.bootstrap(simulated_fit, 20_000).replicates())

@@ -1,0 +1,91 @@
+import io
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import psutil
+import pytest
+from distributed import Client, LocalCluster
+
+import rainattr
+from rainattr.inference import runner
+
+RUNS = {
+    "bootstrap": lambda fit, **where: rainattr.bootstrap(fit, 2500, **where).replicates(),
+    "permutation": lambda fit, **where: rainattr.permutation_test(fit, 140, **where).replicates(),
+    "simulation": lambda fit, **where: rainattr.simulate(fit, 6, 1000, **where).datasets,
+    "plan": lambda fit, **where: rainattr.plan(fit, 10, [99, 200], n_datasets=70, **where).datasets,
+}
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:
+        yield cluster
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_a_seed_gives_the_same_bytes_everywhere(simulated_fit, cluster, tmp_path, name):
+    run = RUNS[name]
+    alone = run(simulated_fit)
+
+    assert run(simulated_fit, jobs=2, checkpoint=tmp_path).equals(alone)
+    next(tmp_path.glob("*/*.npz")).unlink()
+    assert run(simulated_fit, checkpoint=tmp_path).equals(alone)
+    assert run(simulated_fit, scheduler=cluster.scheduler_address).equals(alone)
+    assert not run(simulated_fit, rng=2).equals(alone)
+
+
+def test_a_run_survives_the_death_of_a_worker(simulated_fit, cluster, tmp_path):
+    with Client(cluster, set_as_default=False) as client:
+        victim = psutil.Process(next(iter(client.run(lambda: psutil.Process().pid).values())))
+    where = {"scheduler": cluster.scheduler_address, "checkpoint": tmp_path}
+
+    with ThreadPoolExecutor(1) as background:
+        running = background.submit(rainattr.bootstrap, simulated_fit, 20_000, **where)
+        while not (running.done() or len(list(tmp_path.glob("*/*.npz"))) >= 3):
+            time.sleep(0.01)
+        victim.kill()
+        assert not running.done()
+        survived = running.result(timeout=300)
+
+    assert survived.replicates().equals(rainattr.bootstrap(simulated_fit, 20_000).replicates())
+
+
+def test_a_bad_address_is_refused(fit_small):
+    with pytest.raises(rainattr.InputError, match="No Dask scheduler answered"):
+        rainattr.bootstrap(fit_small(), 10, scheduler="nonsense://127.0.0.1:1")
+
+
+def test_a_generator_serves_as_a_seed(fit_small):
+    first, again = (rainattr.bootstrap(fit_small(), 9, rng=np.random.default_rng(3)) for _ in "ab")
+    assert first.replicates().equals(again.replicates())
+    assert (
+        rainattr.bootstrap(fit_small(), 9, rng=first.seed).replicates().equals(first.replicates())
+    )
+
+
+@pytest.mark.parametrize(
+    ("terminal", "notebook", "storing", "shown"),
+    [
+        (True, False, "", True),
+        (False, True, "", True),
+        (False, True, "1", False),
+        (False, False, "", False),
+    ],
+)
+def test_the_bar_shows_only_to_someone_watching(monkeypatch, terminal, notebook, storing, shown):
+    screen = io.StringIO()
+    screen.isatty = lambda: terminal
+    monkeypatch.setattr(sys, "stderr", screen)
+    monkeypatch.setenv("TQDM_DISABLE", storing)
+    monkeypatch.setattr(runner, "BAR_DELAY", 0)
+    monkeypatch.setitem(sys.modules, "ipykernel", None)
+    if not notebook:
+        monkeypatch.delitem(sys.modules, "ipykernel")
+
+    runner.Runner(1).run("work", lambda seed, task: np.ones((len(task), 1)), 6, 2, dict)
+
+    assert ("work:" in screen.getvalue() and "0/6 [00:00<" in screen.getvalue()) == shown

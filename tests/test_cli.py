@@ -1,0 +1,153 @@
+import json
+import os
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+
+import rainattr
+from rainattr import cli
+from rainattr.inference.schemes import SCHEMES
+from rainattr.inference.shuffles import PERMUTATIONS
+from rainattr.model.estimators import ESTIMATORS
+
+
+@pytest.fixture
+def run(monkeypatch, capsys):
+    """Runs a command here, and returns its exit status, output and errors."""
+
+    def run(*words):
+        monkeypatch.setattr(sys, "argv", ["rainattr", *map(str, words)])
+        with pytest.raises(SystemExit) as stop:
+            cli.main()
+        return stop.value.code, *capsys.readouterr()
+
+    return run
+
+
+@pytest.fixture
+def files(tmp_path, small_table, small_spec):
+    folder = tmp_path / "my trial"
+    folder.mkdir()
+    small_table().to_csv(folder / "rain.csv", index=False)
+    (folder / "spec.toml").write_text(rainattr.Spec.from_dict(small_spec).to_toml(), "utf-8")
+    return folder / "rain.csv", "--spec", folder / "spec.toml"
+
+
+def test_help_imports_nothing_heavy():
+    command = [sys.executable, "-X", "importtime", "-m", "rainattr", "--help"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
+    assert "typer" in imported
+    assert not imported & {"numpy", "pandas", "scipy", "matplotlib", "statsmodels", "papermill"}
+
+
+def test_analyse_prints_the_documented_json(run, files, fit_small):
+    words = (*files, "--bootstrap", 50, "--permutations", 20, "--level", 0.9, "--seed", 4, "--json")
+    status, out, _ = run("analyse", *words)
+    result = json.loads(out)
+
+    assert status == 0
+    assert list(result) == [
+        *("format", "n_obs", "n_days", "n_target", "n_control", "model", "attribution"),
+        *("warnings", "bootstrap", "permutation"),
+    ]
+    assert list(result["bootstrap"]) == [
+        *("scheme", "replicates", "failed", "level", "mean_day_variance", "mean_error_variance"),
+        *ESTIMATORS,
+    ]
+    assert list(result["permutation"]) == ["permute", "replicates", "failed", *ESTIMATORS]
+    expected = rainattr.bootstrap(fit_small(), 50, level=0.9, rng=4).summary().loc["tho"]
+    assert result["bootstrap"]["tho"] == pytest.approx(expected.drop("estimate").to_dict())
+    assert run("analyze", *words)[1] == out
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_every_scheme_works_from_the_command_line(run, files, scheme):
+    _, out, _ = run("analyse", *files, "--bootstrap", 20, "--scheme", scheme)
+    assert f"20 {scheme} replicates" in out
+    assert scheme in run("analyse", "--help")[1]
+
+
+@pytest.mark.parametrize("permute", PERMUTATIONS)
+def test_every_permutation_works_from_the_command_line(run, files, permute):
+    _, out, _ = run("analyse", *files, "--bootstrap", 0, "--permutations", 9, "--permute", permute)
+    assert f"9 {permute} shuffles" in out
+
+
+@pytest.mark.parametrize("replicates", [0, 30])
+def test_simulate_gives_every_figure_its_error(run, files, replicates):
+    _, out, _ = run("simulate", *files, "--datasets", 5, "--bootstrap", replicates, "--json")
+    result = json.loads(out)
+    measures = ["bias_a", "mse_a", "mse_mean_a", "bias_theta", "mse_theta"]
+    assert list(result["estimators"]["tho"]) == measures + ["coverage"] * bool(replicates)
+    assert list(result["estimators"]["tho"]["bias_a"]) == ["value", "mc_se"]
+    assert (result["datasets"], result["replicates"], result["failed"]) == (5, replicates, 0)
+
+
+def test_plan_prints_power_and_draws_it(run, files, tmp_path):
+    words = ("--effect", 20, "--days", "30, 300", "--datasets", 50, "--plot", tmp_path / "p.png")
+    short, long = json.loads(run("plan", *files, *words, "--json")[1])["lengths"]
+    assert (short["days"], long["days"]) == (30, 300)
+    assert short["power"] < long["power"]
+    assert (tmp_path / "p.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_corridors_adds_roles(run, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    gauges = {"day": 1, "rain": 1, "lat": [23.2, 22.8, 25], "lon": 57, "wind": 180, "A": 1}
+    pd.DataFrame(gauges).to_csv("gauges.csv", index=False)
+    pd.DataFrame({"name": ["A"], "lat": 23, "lon": 57}).to_csv("devices.csv", index=False)
+    corridors = {"latitude": "lat", "longitude": "lon", "wind_from": "wind"}
+    spec = rainattr.Spec.from_dict(
+        {"rain": "rain", "day": "day", "role": "role", "corridors": corridors}
+    )
+    (tmp_path / "spec.toml").write_text(spec.to_toml(), "utf-8")
+
+    run("corridors", "gauges.csv", "devices.csv", "--spec", "spec.toml", "--out", "out.csv")
+
+    assert pd.read_csv("out.csv").role.tolist() == ["Target", "Upwind", "Out of Scope"]
+
+
+def test_build_reads_repeated_parameters(run, monkeypatch):
+    seen = {}
+    monkeypatch.setattr("rainattr.publish.build.build", lambda out, **options: seen.update(options))
+    run("build", "-p", "seed", "-1", "--quick", "-p", "days", "[30, 60]")
+    assert seen["parameters"] == {"seed": "-1", "days": "[30, 60]"}
+    assert seen["quick"]
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("analyse nowhere.csv --spec nowhere.toml", "nowhere"),
+        ("analyse simulated --bootstrap 10000001", "limit"),
+        ("analyse simulated --bootstrap 0 --scheme nope", "Choose from"),
+        ("analyse simulated --permute both", "--permutations"),
+        ("analyse simulated --level 95", "between 0 and 1"),
+        ("plan simulated --effect 5 --days 1O0", "whole numbers"),
+        ("plan simulated --effect 5 --days 100 --plot a.gif", ".png"),
+        ("build --quik", "no option --quik"),
+        ("build -p seed", "a name and a value"),
+    ],
+)
+def test_a_mistake_ends_with_status_2_and_its_cause(run, words, message):
+    status, out, err = run(*words.split())
+    assert (status, out) == (2, "")
+    assert message in err
+
+
+def test_results_and_warnings_keep_apart_in_an_ascii_locale(files, small_table):
+    table = files[0].with_name("pluie é.csv")
+    small_table(days=5).to_csv(table, index=False)
+    ascii_only = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    done = subprocess.run(
+        [sys.executable, "-m", "rainattr", "analyse", table, *files[1:], "--bootstrap", "20"],
+        env=os.environ | ascii_only,
+        capture_output=True,
+        check=True,
+    )
+    assert b"Attribution (tho)" in done.stdout
+    assert b"fewer than 10" in done.stderr
+    assert b"fewer than 10" not in done.stdout
