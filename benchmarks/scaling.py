@@ -1,0 +1,55 @@
+"""How time and memory grow with the rows and with the replicates."""
+
+import multiprocessing
+import threading
+import tracemalloc
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import psutil
+
+import rainattr
+from benchmarks.timing import best_times
+
+
+def measure(fit: rainattr.Fit, copies: int) -> tuple[float, int]:
+    """Seconds a replicate, and peak bytes from table to result, with each day copied so often."""
+    design = fit.design
+    covariates = pd.DataFrame(design.x[:, 1:]).add_prefix("x")
+    exposures = pd.DataFrame(design.z).add_prefix("z")
+    table = covariates.join(exposures).assign(rain=design.rain, day=design.day)
+    terms = {"covariates": list(covariates), "exposures": list(exposures)}
+    spec = {"rain": "rain", "day": "day", "downwind": terms}
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+        return process.submit(_measure, table, spec, copies).result()
+
+
+def _measure(table: pd.DataFrame, spec: dict, copies: int) -> tuple[float, int]:
+    peak, done = 0, threading.Event()
+
+    def watch() -> None:
+        nonlocal peak
+        while not done.wait(0.005):
+            peak = max(peak, psutil.Process().memory_info().rss)
+
+    threading.Thread(target=watch, daemon=True).start()
+    table = pd.concat([table.assign(day=table.day * copies + i) for i in range(copies)])
+    fit = rainattr.fit(rainattr.load(table.reset_index(drop=True), spec))
+    count = 20_000 // copies
+    run = partial(rainattr.bootstrap, fit, count)
+    run()
+    done.set()  # The watcher would slow the timed runs.
+    return best_times({"run": (run, count)}, rounds=3)["run"], peak
+
+
+def bytes_a_replicate(fit: rainattr.Fit) -> tuple[float, int]:
+    """What one more replicate adds to the peak of memory, and the size of its stored result."""
+    peaks, counts = [], (20_000, 120_000)
+    for count in counts:
+        tracemalloc.start()
+        boot = rainattr.bootstrap(fit, count)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    return (np.diff(peaks) / np.diff(counts)).item(), boot._rows[0].nbytes
