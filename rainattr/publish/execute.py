@@ -133,7 +133,7 @@ def _kernel_manager(environment: dict[str, str]) -> type[AsyncKernelManager]:
 
     class Specs(KernelSpecManager):
         def get_kernel_spec(self, kernel_name: str) -> KernelSpec:
-            quiet = get_kernel_dict(["--log-level=ERROR", "--HistoryManager.enabled=False"])
+            quiet = get_kernel_dict(["--log-level=CRITICAL", "--HistoryManager.enabled=False"])
             return KernelSpec(**quiet, env=environment)
 
     class Manager(AsyncKernelManager):
