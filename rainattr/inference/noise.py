@@ -92,7 +92,7 @@ def mreb1(fit: Fits) -> Blocks:
     return replace(preb1(fit), errors=errors, by_size=False)
 
 
-def _rescaling(variance: Array, mean_square: float) -> float:
+def _rescaling(variance: Array, mean_square: np.floating) -> float:
     return float(np.sqrt(variance[0] / mean_square)) if mean_square > 0 else 0.0
 
 

@@ -15,6 +15,7 @@ from rainattr.inference.replicates import Record, Replicates, identity
 from rainattr.inference.runner import Runner, Seed, stream
 from rainattr.inference.settings import whole_number, without_failures
 from rainattr.inference.shuffles import Rebuild, Shuffle
+from rainattr.model.design import any_exposure
 from rainattr.model.estimators import estimator_names
 from rainattr.model.fits import Fits
 from rainattr.model.fitting import Fit
@@ -193,16 +194,16 @@ class _Statistics:
         z = matrix(stage.exposures, table)
         self.rebuild = Rebuild(self.shuffle, list(stage.exposures), table, z)
         self.rain, self.statistic = trial.rain[stage.rows], statistic
-        observed = statistic(self.rain.copy(), z.any(axis=1))
+        observed = statistic(self.rain.copy(), any_exposure(z))
         if not isinstance(observed, Mapping) or not observed:
             raise InputError('The statistic must return a dict of numbers, such as {"gain": 0.1}.')
         self.estimates = pd.Series(observed, dtype=float).rename_axis("statistic")
 
     def __call__(self, seed: int, task: range) -> Array:
         rng = stream(seed, task.start)
-        targets = (self.rebuild(self.shuffle(rng)).any(axis=1) for _ in task)
+        targets = (any_exposure(self.rebuild(self.shuffle(rng))) for _ in task)
         rows = np.array(
-            [list(self.statistic(self.rain.copy(), t).values()) for t in targets], float
+            [list(self.statistic(self.rain.copy(), t).values()) for t in targets], np.float64
         )
         rows[~np.isfinite(rows).all(axis=1)] = np.nan
         return rows

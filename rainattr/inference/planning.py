@@ -69,7 +69,11 @@ class Plan(Tabular):
         """The plan as the plain data that `rainattr plan --json` prints."""
         settings = {"effect": self.effect, "level": self.level, "estimator": self.estimator}
         lengths = self.summary().reset_index().to_dict(orient="records")
-        return settings | {"datasets": self.n_datasets, "lengths": lengths}
+        return settings | {
+            "datasets": self.n_datasets,
+            "warnings": list(self.warnings),
+            "lengths": lengths,
+        }
 
     def _power(self, pairs: Array) -> tuple[float, float]:
         threshold = np.quantile(pairs[:, 0], self.level, method="inverted_cdf")
@@ -156,7 +160,7 @@ def plan(
         f"{n:,} of {count:,} trials of {length} days could not be fitted, and detect nothing."
         for length, n in failures[failures > 0].items()
     )
-    return Plan(table, float(effect), level, names[0], count, runner.seed, warnings)
+    return Plan(table, float(effect), level, names[0], count, runner.seed, fit.warnings + warnings)
 
 
 class _Trials:

@@ -66,7 +66,8 @@ class Simulation(Tabular):
             for name, row in self.summary().iterrows()
         }
         sizes = {"datasets": self.n_datasets, "replicates": self.n_resamples, "failed": self.failed}
-        return sizes | {"scheme": self.scheme, "level": self.level, "estimators": estimators}
+        settings = {"scheme": self.scheme, "level": self.level, "warnings": list(self.warnings)}
+        return sizes | settings | {"estimators": estimators}
 
     def _scores(self) -> Any:
         sets = self.datasets
@@ -149,4 +150,6 @@ def simulate(
     index = pd.MultiIndex.from_product([numbers, names], names=["dataset", "estimator"])
     table = pd.DataFrame(rows.reshape(len(index), -1), index, MEASURES).reset_index()
     table = table if each else table.drop(columns=["low", "high"])
-    return Simulation(table, count, each, failed, scheme, level, runner.seed, warnings)
+    return Simulation(
+        table, count, each, failed, scheme, level, runner.seed, fit.warnings + warnings
+    )

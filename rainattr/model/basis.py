@@ -55,7 +55,7 @@ def independent_columns(w: Array) -> np.ndarray:
     while kept.any():
         columns = np.flatnonzero(kept)
         new = np.zeros(len(columns))
-        new[: len(w)] = np.abs(np.linalg.qr(w[:, columns], mode="r").diagonal())
+        new[: len(w)] = np.abs(np.diagonal(np.linalg.qr(w[:, columns], mode="r")))
         repeats = new < 1e-11 * lengths[columns]
         if not repeats.any():
             break

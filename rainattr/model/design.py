@@ -82,7 +82,7 @@ class Design:
     @cached_property
     def exposed(self) -> np.ndarray:
         """Whether each distinct row of Z is a target's."""
-        return self.patterns[0].any(axis=1)
+        return any_exposure(self.patterns[0])
 
     @cached_property
     def is_target(self) -> np.ndarray:
@@ -172,6 +172,11 @@ class Design:
         new = replace(self, w=w, borrowed_basis=self.basis.transform, borrowed_patterns=every_row)
         vars(new).update(sizes=self.sizes, sum_by_day=self.sum_by_day, has_offset=self.has_offset)
         return new
+
+
+def any_exposure(z: Array) -> np.ndarray:
+    """Whether each row is a target's: its z is not all zero."""
+    return np.asarray(z.any(axis=1))
 
 
 def number_days(day: Index) -> Index:

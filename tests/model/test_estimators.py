@@ -101,5 +101,5 @@ def test_the_order_of_rows_changes_no_byte(fit_small, small_table, seed):
 
 
 def test_an_unknown_estimator_is_refused_with_the_known_ones(simulated_fit):
-    with pytest.raises(rainattr.InputError, match="no estimator 'thou'.*tho, chambers"):
+    with pytest.raises(rainattr.InputError, match=r"no estimator 'thou'.*tho, chambers"):
         simulated_fit.gauge_days("thou")
