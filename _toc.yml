@@ -36,6 +36,7 @@ parts:
       - file: book/reference/spec
       - file: book/reference/tables
       - file: book/reference/results
+      - file: book/reference/report
       - file: book/reference/data
       - file: book/reference/building
       - file: book/reference/rerunning

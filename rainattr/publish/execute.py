@@ -22,7 +22,6 @@ from traitlets import default
 from rainattr.errors import InputError
 from rainattr.publish.chapters import tags
 
-_COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*m")
 _HIDDEN_SOURCE = {"remove-input", "hide-input", "remove-cell", "solution"}
 _HIDDEN_OUTPUTS = {"remove-cell", "solution"}
 
@@ -52,7 +51,7 @@ def execute(
         reason = "\n".join(error.traceback) if error.ename != "InputError" else error.evalue
         raise InputError(
             f"{name} failed in code cell {error.exec_count}. Correct the cell or the parameters.\n"
-            + _COLOUR_CODE.sub("", reason)
+            + without_colour(reason)
         ) from None
     except DeadKernelError:
         raise InputError(
@@ -106,6 +105,10 @@ def shown_text(notebook: NotebookNode) -> Iterator[str]:
         for output in cell.get("outputs", []):
             bundle = output.get("data") or {"text/plain": output.get("text", "")}
             yield from (value for kind, value in bundle.items() if kind.startswith("text/"))
+
+
+def without_colour(terminal_text: str) -> str:
+    return re.sub(r"\x1b\[[0-9;]*m", "", terminal_text)
 
 
 def _cell_metadata(cell: NotebookNode) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from rainattr.errors import InputError
 from rainattr.files import swap_folder, write_atomically
 from rainattr.publish import pages, provenance
 from rainattr.publish.chapters import Run
-from rainattr.publish.execute import serialise
+from rainattr.publish.execute import serialise, without_colour
 
 _MANIFEST = ".rainattr-files"
 _MATHJAX = "sphinx-mathjax-offline/static/mathjax/tex-svg-full.js"
@@ -53,11 +53,13 @@ def render(source: Path, builder: str) -> Path:
     """Run Jupyter Book on a staged folder, and return the folder that it made."""
     command = [sys.executable, "-c", "from jupyter_book.cli.main import main; main()", "build"]
     command += [".", "--builder", builder, "--all", "--quiet", *_STRICT]
-    environment = os.environ | {"PYTHONUTF8": "1", "NO_COLOR": "1"}
+    environment = os.environ | {"PYTHONUTF8": "1"}
     result = subprocess.run(
         command, cwd=source, env=environment, capture_output=True, encoding="utf-8", check=False
     )
-    complaints = result.stderr.replace(f"{source}{os.sep}", "")
+    complaints = without_colour(result.stderr).replace(f"{source}{os.sep}", "")
+    # The line numbers of a dressed notebook mean nothing in its source.
+    complaints = re.sub(r"\.ipynb:\d+", ".py", complaints)
     if result.returncode:
         lines = [line for line in complaints.splitlines() if re.search("WARNING|ERROR", line)]
         details = "\n".join(lines) or complaints

@@ -101,7 +101,7 @@ def test_options_that_contradict_are_refused(book, run, options, message):
     [
         ("notebooks/02-sums.py", "1 / 0", r"(?s)02-sums.py failed in code cell 4.*ZeroDivision"),
         ("notebooks/02-sums.py", "import os; os._exit(1)", "02-sums.py: the kernel died"),
-        ("book/index.md", "[lost](nowhere.md)", r"book.index.md:\d+.*nowhere"),
+        ("book/index.md", "[lost](nowhere.md)", r"\nbook.index.md:\d+.*nowhere"),
         ("book/index.md", "<!-- front-lost -->", "no chapter has a cell with that tag"),
     ],
 )
