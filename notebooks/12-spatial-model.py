@@ -1,0 +1,716 @@
+# ---
+# jupyter:
+#   kernelspec: {display_name: Python 3, language: python, name: python3}
+#   rainattr:
+#     quick: {replicates: 3, datasets: 20, study_replicates: 40, permutations: 50, jobs: 1}
+# ---
+
+# %% [markdown]
+# # Rain is local
+#
+# A summer storm in the mountains can soak one valley and barely wet the next. Two gauges under the
+# same cloud then tell much the same story, and a third, 80 km away, tells a different one. The
+# paper's model knows nothing of this. It gives the gauges of a day one shared effect, and beyond
+# that treats each as a fresh witness, however close its neighbours stand.
+#
+# That could matter, because neighbours share more than their weather. They tend to lie in the same
+# corridor, so they are targets together or controls together. A storm that happens to drift down
+# the corridor of a working ionizer then looks like five pieces of evidence, when it is really one.
+# Does the trial know less than the paper's interval says?
+#
+# The [paper](../book/bibliography.md) names a spatial model, with the Matérn covariance, as its
+# next step, and goes no further. The model as written here, and every result below, are this
+# book's own and have not been peer reviewed.
+
+# %% [markdown] tags=["goals"]
+# **Learning goals.** After this chapter you can:
+#
+# - draw a variogram of residuals, and read a nugget and a range from it;
+# - fit a mixed model whose errors are correlated in space, and carry it through to attribution;
+# - choose a bootstrap that respects where the gauges stand;
+# - measure what an interval loses when it ignores spatial correlation.
+
+# %% tags=["parameters"]
+data = "oman"  # or "simulated"
+seed = 1
+replicates = 200  # of the spatial model; the paper's model gets ten times as many
+datasets = 800
+study_replicates = 200
+permutations = 1000
+level = 0.95
+jobs = -1  # every core
+
+# %%
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from scipy import sparse, special
+from scipy.spatial.distance import cdist
+
+import rainattr
+from rainattr import plots, show
+
+plots.use_style()
+
+# %%
+trial = rainattr.load(data)
+ordinary = rainattr.fit(trial)  # the paper's model
+design = ordinary.design
+response = np.log(design.rain) - design.offset
+days = np.split(np.arange(len(response)), np.cumsum(design.sizes)[:-1])  # each day's rows
+
+# %% tags=["remove-input"]
+show.text(
+    f"We work with the {len(response):,} wet downwind gauge-days, on {len(days)} days."
+    + trial.is_simulated
+    * (
+        " **This run uses the simulated trial.** Its readings are invented, and its errors were "
+        "drawn independently, so it shows what these tools do when there is nothing to find."
+    )
+)
+
+# %% [markdown]
+# ## Do neighbours agree?
+#
+# Look before you model. Take two gauges $i$ and $j$ that were wet on the same day, and their
+# residuals from the fixed effects, $r_{it} = \log y_{it} - w_{it}^\top\hat\gamma$. Each is close to
+# $u_t + e_{it}$. In their difference the day effect cancels, which leaves
+#
+# $$
+# \tfrac12\,\mathrm{E}\,(r_{it} - r_{jt})^2 \approx
+# \sigma_e^2\,\{1 - \mathrm{Corr}(e_{it}, e_{jt})\}.
+# $$
+#
+# The left side is called the **semivariance**, and its graph against the distance between the
+# gauges is the **variogram**. If the errors are independent, the variogram is flat at
+# $\sigma_e^2$. If neighbours agree, it starts low and climbs.
+#
+# First we need distances. We put each gauge on a sphere of the Earth's radius and measure straight
+# lines. Over 100 km, such a chord is about a metre shorter than the way along the surface.
+
+# %%
+gauges = trial.table.loc[ordinary.downwind.residuals.index]
+lat, lon = np.radians(gauges[["Gauge.Latitude", "Gauge.Longitude"]].to_numpy()).T
+points = 6371 * np.c_[np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)]
+distances = [cdist(points[rows], points[rows]) for rows in days]  # km, a matrix a day
+
+# %% [markdown]
+# Next we list every pair of gauges that were wet together, with half their squared difference.
+
+# %%
+residuals = response - design.w @ ordinary.downwind.coefficients.to_numpy()
+i, j = np.hstack([rows[np.array(np.triu_indices(len(rows), k=1))] for rows in days])
+pairs = pd.DataFrame({"day": design.day[i]})
+pairs["km"] = np.linalg.norm(points[i] - points[j], axis=1)
+pairs["semivariance"] = (residuals[i] - residuals[j]) ** 2 / 2
+
+# %% [markdown]
+# One pair says almost nothing, so we average within bands of distance. The pairs of one day reuse
+# the same readings, and would flatter any standard error that counted them separately. We add up
+# each day's deviations first, and treat the days as the independent units.
+
+# %%
+pairs["band"] = pd.cut(pairs["km"], [0, 5, 10, 15, 20, 30, 40, 55, 70, 90, 120], right=False)
+bands = pairs.groupby("band", observed=True)
+variogram = bands[["km", "semivariance"]].mean()
+pairs["deviation"] = pairs["semivariance"] - bands["semivariance"].transform("mean")
+by_day = pairs.groupby(["band", "day"], observed=True)["deviation"].sum()
+variogram["se"] = np.sqrt((by_day**2).groupby("band", observed=True).sum()) / bands.size()
+
+
+# %% tags=["hide-input"]
+def draw_variogram():
+    _, ax = plt.subplots()
+    ink, grey = plots.COLOURS["truth"], plots.COLOURS["neutral"]
+    km, semivariance, se = variogram.to_numpy().T
+    ax.errorbar(km, semivariance, 2 * se, fmt="o", color=ink, ms=4, lw=1, label="Residuals")
+    ax.axhline(ordinary.downwind.error_variance, color=grey, ls="--", label="Paper's model")
+    ax.set(xlim=(0, 120), ylim=(0, None), ylabel="Semivariance of log rain")
+    ax.set_xlabel("Distance between two gauges on one day (km)")
+    return ax
+
+
+draw_variogram().legend(loc="lower right")
+show.figure(
+    "The variogram of the residuals, with bars of two standard errors. If the paper's model were "
+    "right, the points would scatter about the dashed line. Look at the leftmost ones.",
+    alt="Semivariance against distance in ten bands, beside a horizontal dashed line.",
+)
+
+# %% tags=["remove-input"]
+flat = ordinary.downwind.error_variance
+near, far = pairs[pairs["km"] < 15], pairs[pairs["km"] >= 30]
+low, high = near["semivariance"].mean(), far["semivariance"].mean()
+pulls = [(s["semivariance"] - s["semivariance"].mean()) / len(s) for s in (near, far)]
+closest = (pairs["km"] < 5).sum()
+gap_se = np.linalg.norm(pd.concat([pulls[0], -pulls[1]]).groupby(pairs["day"]).sum())
+show.text(
+    f"Pairs under 15 km apart have a semivariance of {low:.2f}, and pairs over 30 km apart have "
+    f"{high:.2f}. The difference has a standard error of {gap_se:.2f}. "
+    + (
+        "So neighbours do agree more than distant gauges, though they still disagree a good deal. "
+        "A model needs room for both facts."
+        if high - low > 2 * gap_se
+        else "That is no clear sign that neighbours agree. We fit the spatial model all the same, "
+        "to see what it makes of such data."
+    )
+    + f" Of the {len(pairs):,} pairs, {closest:,} are within 5 km"
+    + (", so what we say of gauges side by side is an extrapolation." if closest < 100 else ".")
+)
+
+# %% [markdown]
+# ## A model with a sense of distance
+#
+# We keep the paper's equation, $\log y_{it} = x_{it}^\top\alpha + z_{it}^\top\beta + u_t + e_{it}$,
+# and its independent days. The one change is that two errors of the same day, $d_{ij}$ km apart,
+# are now correlated:
+#
+# $$
+# \mathrm{Corr}(e_{it}, e_{jt}) = (1 - \text{nugget})\,\exp(-d_{ij}/\text{range}), \qquad i \ne j.
+# $$
+#
+# Think of each error as the sum of two parts. One is a surface, the day's pattern of storms, which
+# changes gradually from place to place. The other belongs to the gauge alone: a gust, a blocked
+# funnel, the edge of a shower. The **nugget** is the share of $\sigma_e^2$ in this second part, and
+# sets the height at which the variogram starts. The **range** says how fast the surface forgets:
+# with each range of distance, the correlation falls to 37% of what it was. A nugget of 1 gives back
+# the paper's model.
+#
+# A `[spatial]` section in the spec switches this on. It only has to name the two columns that hold
+# each gauge's position.
+
+# %%
+positions = {"latitude": "Gauge.Latitude", "longitude": "Gauge.Longitude"}
+spatial = rainattr.fit(trial.respecify(spatial=positions))
+
+
+# %%
+def parameters(fit):
+    model = fit.downwind
+    variances = {"day_variance": model.day_variance, "error_variance": model.error_variance}
+    return variances | (model.spatial or {"range_km": np.nan, "nugget": 1.0})
+
+
+fits = {"Paper's model": ordinary, "Spatial model": spatial}
+show.table(pd.DataFrame({name: parameters(fit) for name, fit in fits.items()}).T, digits=3)
+
+# %% tags=["remove-input"]
+before, after = parameters(ordinary), parameters(spatial)
+show.text(
+    f"The fit puts {after['nugget']:.0%} of the error variance in the nugget. The rest is shared "
+    f"with neighbours, over a range of {after['range_km']:.1f} km. The day variance goes from "
+    f"{before['day_variance']:.3f} to {after['day_variance']:.3f}"
+    + (
+        ". Much of what the paper's model calls a wet day is, on this reading, one wet patch with "
+        "several gauges in it."
+        if after["day_variance"] < 0.8 * before["day_variance"]
+        else ", so the day effect keeps its role."
+    )
+)
+
+# %% [markdown]
+# ### What the fit does
+#
+# The recipe of [the rain model](02-rain-model.ipynb) does not need independent errors. All that it
+# needs is the covariance matrix $V_t$ of each day's log rain. It now has $\sigma_u^2 + \sigma_e^2$
+# on its diagonal, and $\sigma_u^2 + \sigma_e^2\,\mathrm{Corr}(e_{it}, e_{jt})$ elsewhere.
+
+
+# %%
+def exponential(h):
+    return np.exp(-h)
+
+
+def covariances(day_variance, error_variance, range_km, nugget, shape=exponential):
+    for km in distances:
+        shared = (1 - nugget) * shape(km / range_km) if nugget < 1 else 0
+        yield day_variance + error_variance * (shared + nugget * np.eye(len(km)))
+
+
+# %% [markdown]
+# Given the $V_t$, generalised least squares gives the coefficients and their covariance, and the
+# REML criterion scores the choice:
+#
+# $$
+# \Sigma = \Big(\sum_t W_t^\top V_t^{-1} W_t\Big)^{-1}, \qquad
+# \hat\gamma = \Sigma \sum_t W_t^\top V_t^{-1} \log y_t,
+# $$
+#
+# $$
+# \text{criterion} = \sum_t \log\det V_t - \log\det\Sigma + \sum_t r_t^\top V_t^{-1} r_t .
+# $$
+#
+# Lower is better. All three come from one table of weighted sums of products.
+
+
+# %%
+def least_squares(blocks):
+    columns, products, log_det = np.column_stack([design.w, response]), 0, 0
+    for rows, block in zip(days, blocks, strict=True):
+        products += columns[rows].T @ np.linalg.solve(block, columns[rows])
+        log_det += np.linalg.slogdet(block).logabsdet
+    sigma = np.linalg.inv(products[:-1, :-1])
+    gamma = sigma @ products[:-1, -1]
+    squares = products[-1, -1] - gamma @ products[:-1, -1]
+    return gamma, sigma, log_det - np.linalg.slogdet(sigma).logabsdet + squares
+
+
+# %% [markdown]
+# The package searches for the four parameters that make the criterion least. We can check its work
+# without repeating the search: its coefficients should be ours, and a nudge of 2% to any parameter
+# should never improve the criterion.
+
+# %%
+best = parameters(spatial)
+gamma, sigma, criterion = least_squares(covariances(**best))
+nudged = [best | {name: best[name] * by} for name in best for by in (0.98, 1.02)]
+scores = [least_squares(covariances(**each))[2] for each in nudged]
+
+print("Same coefficients:", np.allclose(gamma, spatial.downwind.coefficients))
+print("Same covariance:  ", np.allclose(sigma, spatial.downwind.covariance))
+print("No nudge helps:   ", min(scores) >= criterion)
+
+# %% tags=["hide-input"]
+km = np.linspace(0.01, 120, 600)
+
+
+def fitted_variogram(day_variance, error_variance, range_km, nugget, shape=exponential):
+    shared = (1 - nugget) * shape(km / range_km) if nugget < 1 else 0 * km
+    return error_variance * (1 - shared)
+
+
+ax = draw_variogram()
+ax.plot(km, fitted_variogram(**best), label="Spatial model")
+ax.legend(loc="lower right")
+show.figure(
+    "The same variogram, with the spatial model's curve. The curve was fitted to the readings by "
+    "REML and never saw these points, so their agreement is a check on its shape.",
+    alt="The variogram's points, the flat dashed line, and a curve that rises to a plateau.",
+)
+
+# %% tags=["remove-input"]
+flat_criterion = least_squares(covariances(**parameters(ordinary)))[2]
+fall = flat_criterion - criterion
+curve = np.interp(variogram["km"], km, fitted_variogram(**best))
+off_curve, off_line = (
+    (abs(variogram["semivariance"] - expected) > 2 * variogram["se"]).sum()
+    for expected in (curve, flat)
+)
+show.text(
+    f"The curve misses {off_curve} of the {len(variogram)} bars, and the flat line misses "
+    f"{off_line}. The two extra parameters lower the criterion by {fall:.1f}. The usual 5% "
+    "yardstick for two parameters is 6. It is only rough here, since a nugget of 1 lies on the "
+    "edge of what is possible and leaves the range without meaning. "
+    + (
+        "But this fall is so far beyond it that the fine print cannot matter."
+        if fall > 20
+        else "This fall is not large enough to settle the matter, and Exercise 2 gives a test "
+        "that needs no yardstick."
+    )
+)
+
+# %% [markdown]
+# ## What changes in the answer?
+#
+# The paper's adjustment, $\hat\lambda = \exp(-\tfrac12 z^\top\Sigma_{\beta\beta}z)$, asks only for
+# the covariance of $\hat\beta$. So it carries over as it stands, with the new $\Sigma$, and so do
+# `naive` and `joint`. The two `chambers` estimators rest on a smearing factor that was built for
+# independent errors, and the package leaves them out.
+
+# %%
+theta = pd.concat(
+    {name: fit.attribution()["percent_of_natural"] for name, fit in fits.items()},
+    axis="columns",
+    join="inner",
+)
+show.table(theta)
+
+# %% [markdown]
+# These are percentages of natural rain. To see where a difference comes from, compare the exposure
+# coefficients under the two models.
+
+# %% tags=["hide-input"]
+exposures = list(trial.spec.downwind.exposures)
+both = pd.concat(
+    fit.downwind.summary().loc[exposures].assign(model=name) for name, fit in fits.items()
+)
+both["low"] = both["estimate"] - 2 * both["std_error"]
+both["high"] = both["estimate"] + 2 * both["std_error"]
+plots.intervals(both, hue="model", label="Effect on log rain (per km, for the last two)")
+show.figure(
+    "Each exposure's coefficient, with two standard errors either side. Compare how far the dots "
+    "move with how long the lines are.",
+    alt="Twelve pairs of horizontal intervals, one of each pair for each model.",
+)
+
+# %% tags=["remove-input"]
+old, new = (fit.downwind.summary().loc[exposures] for fit in fits.values())
+growth = new["std_error"] / old["std_error"] - 1
+largest_move = ((new["estimate"] - old["estimate"]).abs() / old["std_error"]).max()
+was, now = theta.loc["tho"]
+show.text(
+    f"`tho` goes from {was:.2f}% to {now:.2f}%. No coefficient moves by more than "
+    f"{np.ceil(10 * largest_move) / 10:.1f} of its standard error, and the standard errors change "
+    f"by between {growth.min():+z.1%} and {growth.max():+z.1%}. "
+    + (
+        "The better model reports *less* precision. It has lost nothing: it has stopped counting "
+        "the same storm several times."
+        if growth.min() > 0.01
+        else "The two models broadly agree on how much the trial knows."
+        if growth.abs().max() < 0.05
+        else "The two models weigh the gauges differently."
+    )
+)
+
+# %% [markdown]
+# The estimates move because the weights do. The spatial model gives a tight cluster of gauges less
+# say than the same number spread out. It also sets great store by a target and a control that stand
+# side by side, because the storm that they share drops out of their difference.
+#
+# ## Does the shape of the curve matter?
+#
+# We chose the exponential for its simplicity. It is one member of the **Matérn** family,
+#
+# $$
+# M(h) = \frac{2^{1-\nu}}{\Gamma(\nu)}\,h^\nu K_\nu(h), \qquad h = d/\text{range},
+# $$
+#
+# where $K_\nu$ is a Bessel function and $\nu$ is the **smoothness**. The exponential is
+# $\nu = \tfrac12$, a jagged surface. As $\nu$ grows the surface becomes gently rolling, and the
+# variogram leaves its starting point with a flatter slope. The spec fixes $\nu$, so we try a few.
+
+
+# %%
+def matern(nu):
+    def shape(h):
+        h = np.maximum(h, 1e-30)  # K is infinite at 0, where M is 1
+        return 2 ** (1 - nu) / special.gamma(nu) * h**nu * special.kv(nu, h)
+
+    return shape
+
+
+# %%
+smooth = {0.5: spatial}
+for nu in (0.25, 1.5, 5):
+    smooth[nu] = rainattr.fit(trial.respecify(spatial=positions | {"smoothness": nu}))
+
+# %% tags=["hide-input"]
+ax, shapes = draw_variogram(), {}
+for (nu, fit), style in zip(sorted(smooth.items()), [":", "-", "-.", "--"], strict=True):
+    found = parameters(fit)
+    ax.plot(km, fitted_variogram(**found, shape=matern(nu)), style, label=f"ν = {nu}")
+    score = least_squares(covariances(**found, shape=matern(nu)))[2]
+    shapes[str(nu)] = {
+        "Range (km)": found["range_km"],
+        "Nugget": found["nugget"],
+        "Fall in criterion": flat_criterion - score,
+        "tho (%)": fit.attribution().at["tho", "percent_of_natural"],
+    }
+shapes = pd.DataFrame(shapes).T.rename_axis("Smoothness ν")
+ax.set_xlim(0, 50)
+ax.legend(loc="lower right", ncols=3)
+show.figure(
+    "Four smoothnesses, over the first 50 km. The curves differ most at the shortest distances, "
+    "where there are fewest pairs of gauges to choose between them.",
+    alt="Four fitted variograms drawn through the same points.",
+)
+show.table(shapes)
+
+# %% tags=["remove-input"]
+least, most = shapes.min(), shapes.max()
+spread = most - least
+show.text(
+    f"The range runs from {least['Range (km)']:.1f} to {most['Range (km)']:.1f} km and the nugget "
+    f"from {least['Nugget']:.2f} to {most['Nugget']:.2f}, so neither means much unless ν is quoted "
+    f"with it. The criteria lie within {spread['Fall in criterion']:.1f} of each other"
+    + (
+        ", which is too little to choose by. "
+        if spread["Fall in criterion"] < 4
+        else f", and favour ν = {shapes['Fall in criterion'].idxmax()}. "
+    )
+    + f"Attribution varies by {spread['tho (%)']:.2f} percentage points. Keep that figure in mind "
+    "as we turn to its sampling error."
+)
+
+# %% [markdown]
+# ## Intervals that keep gauges in their places
+#
+# The [PREB bootstrap](05-preb-bootstrap.ipynb) deals a donor day's residuals out to the gauges at
+# random. That is harmless if position is irrelevant, and fatal here: every replicate would have a
+# flat variogram. The package will not do it.
+
+# %%
+try:
+    rainattr.bootstrap(spatial, scheme="preb1")
+except ValueError as refusal:
+    show.text(f"> {refusal}")
+
+# %% [markdown]
+# Two schemes remain. `parametric` draws new Gaussian noise with the fitted covariance, and so
+# trusts the model. `cluster` draws whole days with replacement, each with its gauges and readings
+# intact, and trusts only that days are independent. For that reason `cluster` allows for spatial
+# correlation even when the fitted model does not, and we run it on the paper's model too.
+
+# %%
+options = {"level": level, "estimators": "tho", "rng": seed, "jobs": jobs}
+boots = {}
+for scheme in ("preb1", "cluster"):
+    boot = rainattr.bootstrap(ordinary, 10 * replicates, scheme=scheme, **options)
+    boots[f"Paper's model, {scheme}"] = boot
+for scheme in ("parametric", "cluster"):
+    boot = rainattr.bootstrap(spatial, replicates, scheme=scheme, **options)
+    boots[f"Spatial model, {scheme}"] = boot
+
+# %% tags=["hide-input"]
+intervals = pd.DataFrame({name: boot.summary().loc["tho"] for name, boot in boots.items()}).T
+errors = pd.DataFrame({name: b.monte_carlo_error().loc["tho"] for name, b in boots.items()}).T
+plots.intervals(intervals)
+show.figure(
+    f"`tho`, with four {level:.0%} intervals. Only the first bootstrap draws the errors of a "
+    "day independently.",
+    alt="Four horizontal intervals for attribution, with a dotted line at zero.",
+)
+with_errors = intervals.map("{:z.2f}".format) + errors.map(" ± {:.2f}".format)
+counts = [boot.n_resamples for boot in boots.values()]
+show.table(with_errors[["sd", "low", "high"]].assign(replicates=counts))
+
+# %% tags=["remove-input"]
+clear = int((intervals["low"] > 2 * errors["low"]).sum())
+show.text(
+    "Each ± is a Monte Carlo standard error. A spatial refit is slow beside an ordinary one, so "
+    "the last two rows have fewer replicates and rougher ends; raise `replicates` before you quote "
+    f"them. The standard deviation is {intervals['sd'].iloc[0]:.2f} points by the paper's method, "
+    f"and from {intervals['sd'].iloc[1:].min():.2f} to {intervals['sd'].iloc[1:].max():.2f} by the "
+    f"other three. "
+    + (
+        "All four intervals lie above zero, by more than Monte Carlo error."
+        if clear == len(intervals)
+        else f"The lower end is clearly above zero in {clear} of the four intervals."
+    )
+)
+
+# %% [markdown]
+# ## How often does the paper's interval miss?
+#
+# One data set cannot tell us whether an interval is too short. For that we need a world where the
+# truth is known, as in [the simulation study](06-simulation-study.ipynb). This time the rain is
+# made by the spatial model's covariance, and then analysed exactly as in the paper, by an analyst
+# who knows nothing about positions.
+#
+# To draw correlated noise, factorise each day's covariance as $V_t = L_t L_t^\top$. If
+# $\varepsilon$ holds independent standard normal numbers, then $L_t\varepsilon$ has covariance
+# $V_t$.
+
+
+# %%
+def world(**chosen):
+    factors = [np.linalg.cholesky(block) for block in covariances(**chosen)]
+    factor = sparse.block_diag(factors, format="csr")
+
+    def scenario(truth, rng):
+        natural = np.exp(truth.baseline + factor @ rng.standard_normal(len(truth.day)))
+        return natural, natural * np.exp(truth.effect)
+
+    return scenario
+
+
+# %% [markdown]
+# The experiment needs a control, so we also make a world in which the paper's model is true. Both
+# worlds are built from the same normal numbers. Luck then tends to strike them alike, which
+# sharpens the comparison.
+
+# %%
+worlds = {"Independent": world(**parameters(ordinary)), "Correlated": world(**best)}
+studies = {
+    name: rainattr.simulate(ordinary, datasets, study_replicates, scenario=made, **options)
+    for name, made in worlds.items()
+}
+
+# %% tags=["hide-input"]
+covered, performance = {}, {}
+for name, study in studies.items():
+    sets = study.datasets.set_index("dataset")
+    error, width = sets["estimate"] - sets["truth"], sets["high"] - sets["low"]
+    covered[name] = 100.0 * sets["truth"].between(sets["low"], sets["high"])
+    too_high = 100.0 * (sets["low"] > sets["truth"])
+    sd_error = error.std() / np.sqrt(2 * len(error))
+    performance[f"{name} errors"] = {
+        "Bias of θ (points)": f"{error.mean():z.2f} ± {error.sem():.2f}",
+        "SD of its error (points)": f"{error.std():.2f} ± {sd_error:.2f}",
+        "Width of the interval (points)": f"{width.mean():.2f} ± {width.sem():.2f}",
+        "Coverage (%)": f"{covered[name].mean():.1f} ± {covered[name].sem():.1f}",
+        "Wholly above the truth (%)": f"{too_high.mean():.1f} ± {too_high.sem():.1f}",
+    }
+show.table(pd.DataFrame(performance))
+
+# %% tags=["remove-input"]
+loss = (covered["Independent"] - covered["Correlated"]).dropna()
+show.text(
+    f"These are simulated results, from {datasets:,} data sets with {study_replicates} `preb1` "
+    f"replicates each, ± their Monte Carlo errors. The paper's {level:.0%} interval covers the "
+    f"truth {covered['Independent'].mean():.1f}% of the time when its model holds, and "
+    f"{covered['Correlated'].mean():.1f}% of the time under the fitted spatial correlation. Taken "
+    f"pair by pair, the loss is {loss.mean():z.1f} ± {loss.sem():.1f} points. "
+    + (
+        "The second and third rows say why. The estimate scatters more widely, and the bootstrap, "
+        "which cannot see the cause, does not widen to match."
+        if loss.mean() > 2 * loss.sem() > 0
+        else "This study cannot tell that from no loss at all."
+    )
+    + " A percentile interval from so few replicates tends to be short, which is why we compare "
+    "with the control and not with the nominal level."
+)
+
+# %% tags=["hide-input"]
+plots.coverage(studies["Correlated"])
+show.figure(
+    "The paper's interval on simulated rain that is correlated in space. Each line is one data "
+    "set's interval, less its true attribution. The misses gather at the top: see how far down "
+    "they reach, and on which side.",
+    alt="A zip plot of many horizontal intervals, with those that miss zero marked at the top.",
+)
+
+# %% tags=["remove-input"]
+plain, local = (s.datasets.set_index("dataset").eval("estimate - truth") for s in studies.values())
+ratio = local.std() / plain.std()
+ratio_se = ratio * np.sqrt(max(1 - local.corr(plain) ** 2, 0) / len(local))
+show.text(
+    "So does the trial know less than the paper's interval says? "
+    + (
+        "If the spatial model is right, yes: the correlation multiplies the estimate's standard "
+        f"error by {ratio:.2f} ± {ratio_se:.2f}, and the interval should grow with it. "
+        if loss.mean() > 2 * loss.sem() > 0
+        else "This run gives no clear sign of it. "
+    )
+    + (
+        "The finding of extra rain survives every interval that we tried."
+        if clear == len(intervals)
+        else "Whether there was extra rain is not clear from every interval that we tried."
+    )
+)
+
+# %% [markdown]
+# Our model is still a simple one. Its correlation is the same in every direction, though storms
+# travel with the wind. It is the same on every day, drizzle or downpour. And it describes only how
+# much rain falls at wet gauges, not which gauges are wet. The `cluster` interval allows any pattern
+# within a day, which is a good reason to report it beside any other.
+
+# %% [markdown] tags=["key-ideas"]
+# ## Key ideas
+#
+# - Differences within a day cancel the day effect. Their variogram shows whether errors are
+#   correlated in space, before any spatial model is fitted.
+# - A spatial model changes only each day's covariance matrix. Least squares, REML and the paper's
+#   adjustment go through as before.
+# - The nugget, the range and the smoothness trade off against each other. Judge them by the curve
+#   that they make together.
+# - Ignoring correlation does not bias the coefficients. It misstates their precision, when gauges
+#   that share their errors also share their treatment.
+# - A bootstrap must keep the dependence that matters. Draw whole days, or draw from the fitted
+#   covariance.
+
+# %% [markdown]
+# ## Exercises
+
+# %% [markdown] tags=["exercise"]
+# **Exercise 1.** The variogram leaves out the day effect, but two readings share that too. Write
+# down the correlation between the log rain of two gauges on one day, given their covariates. Work
+# it out under both models for gauges 1, 10 and 100 km apart. Does the paper's model always put it
+# too low?
+
+# %% [markdown] tags=["solution"]
+# The covariance is $\sigma_u^2 + \sigma_e^2\,\mathrm{Corr}(e_{it}, e_{jt})$, and each variance is
+# $\sigma_u^2 + \sigma_e^2$.
+
+
+# %% tags=["solution"]
+def correlation(apart, day_variance, error_variance, range_km, nugget):
+    shared = (1 - nugget) * np.exp(-apart / range_km) if nugget < 1 else 0 * apart
+    return (day_variance + error_variance * shared) / (day_variance + error_variance)
+
+
+apart = pd.Series([1, 10, 100], index=["1 km", "10 km", "100 km"])
+alike = pd.DataFrame({name: correlation(apart, **parameters(f)) for name, f in fits.items()})
+show.table(alike, digits=3)
+
+# %% tags=["solution", "remove-input"]
+gap = alike["Spatial model"] - alike["Paper's model"]
+show.text(
+    "The paper's model has one number for all distances, so it has to compromise. "
+    + (
+        "It is too low for neighbours and too high for distant gauges."
+        if gap.iloc[0] > 0.01 and gap.iloc[-1] < -0.01
+        else f"Here it differs from the spatial model by {gap.iloc[0]:z.3f} at 1 km, and by "
+        f"{gap.iloc[-1]:z.3f} at 100 km."
+    )
+)
+
+# %% [markdown] tags=["exercise"]
+# **Exercise 2.** Test for spatial correlation without fitting it. If position is irrelevant, the
+# residuals of a day could have fallen on its gauges in any order. Shuffle them within days, and see
+# how often the mean semivariance of pairs under 10 km apart is as low as the real one.
+
+# %% [markdown] tags=["solution"]
+# Sorting by the day plus a random fraction shuffles every day at once.
+
+# %% tags=["solution"]
+rng = np.random.default_rng(seed)
+is_close = (pairs["km"] < 10).to_numpy()
+
+
+def close_semivariance(values):
+    return np.mean((values[i[is_close]] - values[j[is_close]]) ** 2) / 2
+
+
+orders = (np.argsort(design.day + rng.random(len(residuals))) for _ in range(permutations))
+shuffled = np.array([close_semivariance(residuals[order]) for order in orders])
+as_low = np.sum(shuffled <= close_semivariance(residuals))
+
+# %% tags=["solution", "remove-input"]
+p_value = (1 + as_low) / (1 + permutations)
+show.text(
+    f"The real value is {close_semivariance(residuals):.2f}. The shuffles average "
+    f"{shuffled.mean():.2f}, with a standard deviation of {shuffled.std():.2f}, and {as_low} of "
+    f"{permutations:,} are as low. So the p-value is {p_value:.3f}"
+    + (
+        f" ± {np.sqrt(p_value * (1 - p_value) / permutations):.3f}. "
+        if as_low
+        else ", the smallest that so many shuffles can give. "
+    )
+    + "A block bootstrap does much the same to its residuals, so the shuffles also show the "
+    "world in which its replicates live."
+)
+
+# %% [markdown] tags=["exercise"]
+# **Exercise 3.** Which range does most harm? Keep the fitted variances, set the nugget to 0.5, and
+# simulate with ranges from 100 m to 10,000 km. Analyse each data set with the paper's model.
+# Predict the shape, and then plot the standard deviation of the error in `tho`. You need no
+# bootstrap.
+
+# %% tags=["solution"]
+scatter = {}
+for range_km in (0.1, 3, 10, 30, 100, 10_000):
+    made = world(**best | {"range_km": range_km, "nugget": 0.5})
+    sets = rainattr.simulate(ordinary, datasets, 0, scenario=made, **options).datasets
+    scatter[range_km] = (sets["estimate"] - sets["truth"]).std()
+scatter = pd.Series(scatter)
+
+# %% tags=["solution", "hide-input"]
+_, ax = plt.subplots()
+ax.errorbar(scatter.index, scatter, 2 * scatter / np.sqrt(2 * datasets), fmt="o-")
+ax.set(xscale="log", xlabel="Range (km)", ylabel="SD of the error in θ (points)", ylim=(0, None))
+ax.xaxis.set_major_formatter("{x:,g}")
+show.figure(
+    "Simulated scatter of `tho` against the range, with two Monte Carlo errors either side.",
+    alt="Six points joined by a line, over a logarithmic axis of ranges.",
+)
+
+# %% tags=["solution", "remove-input"]
+show.text(
+    f"Of these ranges, the scatter is greatest at {scatter.idxmax():,g} km. Both extremes are "
+    "cases that the paper's model gets right. At a tiny range the errors are independent. At a "
+    "huge one the surface is level across the network, which makes it a day effect, and it cancels "
+    "when targets are compared with the same day's controls. The danger lies between, with a storm "
+    "large enough to fill one corridor and small enough to miss the next. The corridors are "
+    f"{trial.spec.corridors.width_km:g} km wide."
+)
