@@ -28,8 +28,8 @@ def roles(trial: Trial) -> pd.DataFrame:
     wet, mean = rain.agg(lambda values: (values > 0).sum()).astype(int), rain.mean()
     unit = f", {trial.spec.unit}" if trial.spec.unit else ""
     columns = {
-        "Readings": rain.size(),
-        "Wet": wet,
+        "Readings": rain.size().map("{:,}".format),
+        "Wet": wet.map("{:,}".format),
         "Wet, %": 100 * wet / rain.size(),
         f"Mean rain{unit}": mean.map(lambda value: _fixed(value, _places(mean.max(), 3))),
     }
@@ -85,7 +85,7 @@ def _ends(boot: Bootstrap) -> list[str]:
 
 
 def _places(value: float, figures: int) -> int:
-    magnitude = math.floor(math.log10(abs(value))) if value and math.isfinite(value) else 0
+    magnitude = int(f"{value:.{figures - 1}e}".partition("e")[2] or 0)  # after rounding
     return max(0, figures - 1 - magnitude)
 
 

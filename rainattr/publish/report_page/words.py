@@ -33,6 +33,11 @@ def answer(analysis: Analysis) -> str:
         f"would have fallen without treatment, over the wet readings of {where}.",
         _interval(analysis.bootstrap),
     ]
+    if (days := analysis.fit.counts["n_days"]) < _FEW_DAYS:
+        passages.append(
+            f"**The trial is small.** With {count(days, 'wet day')}, the estimate can be biased, "
+            "and an interval can be too narrow."
+        )
     if analysis.permutation:
         level = analysis.bootstrap.level if analysis.bootstrap else 0.95
         passages.append(_shuffles(analysis.permutation, level))
@@ -50,7 +55,8 @@ def meaning(analysis: Analysis) -> str:
         "A *gauge-day* is one reading: a row of the table. It is a *target* if it was exposed to "
         "the treatment, and a *control* if it is comparable but was not. The estimate compares "
         f"{count(counts['n_target'], 'wet target')} with "
-        f"{count(counts['n_control'], 'wet control')}, on {count(counts['n_days'], 'day')}.\n\n"
+        f"{count(counts['n_control'], 'wet control')}, on {count(counts['n_days'], 'day')} "
+        f"(the column “{plain(fit.trial.spec.day)}”).\n\n"
         f"The readings that it counts add up to {_rain(observed, fit)}. Without treatment they "
         f"would have been an estimated {_rain(abs(extra), fit)} "
         f"{'lower' if extra >= 0 else 'higher'}. These are sums over readings, not a depth of "
@@ -72,11 +78,13 @@ def caveats(analysis: Analysis) -> str:
         + ("" if analysis.permutation else " No permutation test was run to check this."),
         _other_estimators(analysis),
     ]
-    if (days := fit.counts["n_days"]) < _FEW_DAYS:
-        points.append(
-            f"**The trial is small.** With {count(days, 'wet day')}, every estimator can be "
-            "biased, and an interval is only a rough guide."
-        )
+    if boot:
+        tho, error = boot.summary().loc["tho"], boot.monte_carlo_error().at["tho", "mean"]
+        if abs(lean := tho["mean"] - tho["estimate"]) > max(0.1 * tho["sd"], 3 * error):
+            points.append(
+                f"**The estimate may lean {'high' if lean > 0 else 'low'},** and its interval with "
+                f"it. Made again on resampled data, it averages {_pc(tho['mean'])}."
+            )
     if boot and boot.scheme != "cluster" and not fit.downwind.spatial and has_shared_days(fit):
         points.append(
             "**The interval ignores how close the gauges are.** If neighbours catch the same "
@@ -208,15 +216,16 @@ def _dry_readings(fit: Fit) -> str:
 
 def _other_estimators(analysis: Analysis) -> str:
     thetas = analysis.fit.attribution()["percent_of_natural"]
+    span = " to ".join(dict.fromkeys([_pc(thetas.min()), _pc(thetas.max())]))
     text = (
-        f"**The method matters.** The headline is from the estimator `tho`. All {len(thetas)} "
-        f"estimators give between {_pc(thetas.min())} and {_pc(thetas.max())}."
+        f"**There is more than one method.** The headline is from the estimator `tho`. The "
+        f"{len(thetas)} estimators below give {span}."
     )
     if analysis.bootstrap:
         ends = analysis.bootstrap.summary()
         side = np.sign(ends["low"]) + np.sign(ends["high"])
         if others := [f"`{name}`" for name in side.index[side != side["tho"]]]:
-            text += f" On whether the interval includes 0, it differs from {', '.join(others)}."
+            text += f" With {' or '.join(others)}, the interval gives another verdict."
     return text
 
 

@@ -1,0 +1,258 @@
+"""The report. Executing its notebook takes seconds, so most tests use its parts."""
+
+import html
+import json
+import re
+import runpy
+import shlex
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from typer.testing import CliRunner
+
+import rainattr
+from rainattr.cli import app
+from rainattr.errors import InputError
+from rainattr.files import book_root
+from rainattr.inference.analysis import analyse
+from rainattr.publish import report
+from rainattr.publish.report_page import CSV, JSON, PAGE, SPEC, tables, words
+from rainattr.results import to_json
+
+EXAMPLE = book_root() / "data" / "example"
+# Markup of every kind that the page passes through: HTML, Markdown, TeX and a template's.
+MARKUP = r"<i>x</i> *y* $\bad$ $body &amp; é"
+FILE_NAME = "my_trial_ [1] & é.csv"
+
+
+def run(trial, replicates=200, permutations=0, level=0.95):
+    settings = {"scheme": None, "permute": None, "level": level, "rng": 7}
+    return analyse(trial, replicates=replicates, permutations=permutations, **settings)
+
+
+def small_trial(gain=0.0, days=60, gauges=4, **spec):
+    rng = np.random.default_rng(1)
+    table = pd.DataFrame({"day": np.arange(days).repeat(gauges)})
+    table["on"] = rng.permutation(days)[table["day"]] % 2
+    noise = rng.normal(0, 0.3, len(table)) + rng.normal(0, 0.2, days)[table["day"]]
+    table["rain"] = np.exp(gain * table["on"] + noise)
+    model = {"downwind": {"exposures": ["on"]}, "randomisation": {"switches": ["on"]}}
+    return rainattr.load(table, {"rain": "rain", "day": "day"} | model | spec)
+
+
+def contents(folder):
+    return {path.name: path.is_file() and path.read_bytes() for path in folder.iterdir()}
+
+
+def text_of(page):
+    return html.unescape(re.sub("<[^>]+>", "", page.read_text(encoding="utf-8")))
+
+
+@pytest.fixture(scope="module")
+def full(tmp_path_factory):
+    """The example with every section, and with markup wherever a user can put text."""
+    home = tmp_path_factory.mktemp("full report")
+    spec = rainattr.Spec.read(EXAMPLE / "spec.toml")
+    table = rainattr.add_corridors(
+        EXAMPLE / "simulated-readings.csv", EXAMPLE / "devices.csv", spec
+    )
+    table = table.rename(columns={"Date": f"day {MARKUP}"})
+    table["Zone"] = np.where(table["Latitude"] > 40, MARKUP, "!")
+    table["Gauge"] = f"={MARKUP}" + table["Gauge"]
+    table.to_csv(home / FILE_NAME, sep=";", decimal=",", index=False, encoding="utf-8")
+    trial = rainattr.load(table.rename(columns={f"day {MARKUP}": "Date"}), spec).respecify(
+        unit=MARKUP, downwind={"covariates": ["Zone"]}, propensity={"covariates": ["Elevation"]}
+    )
+    spec = trial.spec.to_toml().replace('"Date"', json.dumps(f"day {MARKUP}"))
+    (home / "spec.toml").write_text(spec, encoding="utf-8")
+    analysis = run(rainattr.load(home / FILE_NAME, home / "spec.toml"), permutations=30, level=0.9)
+    return analysis, report.write_report(analysis, home / "out")
+
+
+@pytest.fixture
+def quick_page(monkeypatch):
+    """Stands in for the notebook, where a test is about the files."""
+    monkeypatch.setattr(report, "_page", lambda analysis: str(analysis).encode())
+
+
+def test_the_page_gives_the_result_and_every_section(full):
+    analysis, page = full
+    text, tho = text_of(page), analysis.bootstrap.summary().loc["tho"]
+    assert f"{tho.estimate:.1f}% more rain" in text
+    assert f"The 90% interval runs from {tho.low:+.1f}% to {tho.high:+.1f}%" in text
+    for row in analysis.bootstrap.summary().itertuples():
+        assert f"{row.Index}{row.estimate:.2f}{row.low:.2f}{row.high:.2f}" in text.replace("−", "-")
+    for part in (
+        "Rain upwind",
+        "Average treatment effects",
+        "The permutation test",
+        "at each gauge",
+    ):
+        assert part in text
+    assert "All rows2400" in text.replace(",", "")
+    assert analysis.warnings and all(warning[1:] in text for warning in analysis.warnings)
+
+
+def test_the_page_stands_alone_and_names_no_path(full):
+    source = re.sub('src="data:image/png;base64,[^"]+"', "", full[1].read_text(encoding="utf-8"))
+    assert not re.search(r"<script|<link|src=|href=|url\(|@import", source)
+    for folder in (full[1].parents[1], Path(tempfile.gettempdir()), book_root()):
+        assert str(folder) not in source
+
+
+def test_a_users_text_stays_text(full):
+    source, text = full[1].read_text(encoding="utf-8"), text_of(full[1])
+    assert "<i>" not in source and "<em>y" not in source
+    for shown in (f"attribution: {FILE_NAME}", f"In {MARKUP}", f"Zone={MARKUP}", f"“day {MARKUP}”"):
+        assert shown in text
+
+
+def test_the_csv_leads_back_to_the_source_and_adds_up(full):
+    analysis, page = full
+    style = {"sep": ";", "decimal": ",", "encoding": "utf-8-sig"}
+    rows = pd.read_csv(page.with_name(CSV), **style)
+    source = pd.read_csv(page.parents[1] / FILE_NAME, **style).iloc[rows["row"] - 2]
+    assert rows["row"].is_monotonic_increasing and len(rows) == analysis.fit.counts["n_obs"]
+    assert list(rows["gauge"]) == ["'" + gauge for gauge in source["Gauge"]]
+    assert list(rows["rain"]) == [float(rain.replace(",", ".")) for rain in source["Rain"]]
+    days = pd.to_datetime(source[f"day {MARKUP}"], format="%d/%m/%Y")
+    assert list(rows["day"]) == list(days.dt.strftime("%Y-%m-%d"))
+    extra = analysis.fit.attribution().at["tho", "extra_rain"]
+    assert rows["attribution"].sum() == pytest.approx(extra)
+
+
+def test_the_printed_command_repeats_the_analysis(full, quick_page, tmp_path, monkeypatch):
+    analysis, page = full
+    for file in (page.with_name(SPEC), page.parents[1] / FILE_NAME):
+        (tmp_path / file.name).write_bytes(file.read_bytes())
+    monkeypatch.chdir(tmp_path)
+    command = re.search("rainattr (analyse .*)", text_of(page))[1]
+    assert CliRunner().invoke(app, shlex.split(command)).exit_code == 0
+    for name in (JSON, CSV, SPEC):
+        assert (tmp_path / "repeated" / name).read_bytes() == page.with_name(name).read_bytes()
+    assert json.loads(page.with_name(JSON).read_bytes()) == json.loads(to_json(analysis))
+
+
+def test_one_row_a_day_with_text_days_and_no_bootstrap(tmp_path):
+    trial = small_trial(gain=0.5, days=24, gauges=1)
+    table = trial.table.assign(day=[f"storm {letter}" for letter in "abcdefghijklmnopqrstuvwx"])
+    text = text_of(report.write_report(run(rainattr.load(table, trial.spec), 0), tmp_path))
+    for part in ("No interval was computed", "The trial is small", "one wet row a day"):
+        assert part in text
+    assert "--bootstrap 0" in text and "simulated" not in text and "Rain upwind" not in text
+
+
+def test_a_spatial_model_of_simulated_data_says_both(simulated, tmp_path):
+    trial = simulated.respecify(
+        keep={"Year": [2018]},
+        spatial={"latitude": "Gauge.Latitude", "longitude": "Gauge.Longitude"},
+    )
+    text = text_of(report.write_report(run(trial, 8), tmp_path))
+    for part in ("These data are simulated", "parametric", "nearby gauges", "only 8 replicates"):
+        assert part in text
+    assert "chambers_capped" not in text and "ignores how close" not in text
+
+
+@pytest.mark.parametrize(
+    ("gain", "said"),
+    [
+        (0.5, ["more rain", "lies above 0", "it finds a gain"]),
+        (-0.5, ["less rain", "lies below 0", "does not find a gain"]),
+        (0.0, ["includes 0"]),
+    ],
+)
+def test_the_verdict_follows_the_result(gain, said):
+    answer = words.answer(run(small_trial(gain), permutations=40))
+    assert [part for part in said if part not in answer] == []
+
+
+def test_too_few_shuffles_are_not_called_a_failure_to_find_a_gain():
+    assert "too few shuffles" in words.answer(run(small_trial(0.5), 0, permutations=5))
+
+
+def test_the_gain_at_targets_is_what_targets_only_would_give():
+    only = run(small_trial(0.5, downwind={"exposures": ["on"], "targets_only": True}), 0)
+    theta = only.fit.attribution().at["tho", "percent_of_natural"]
+    assert f"targets alone the change is +{theta:.1f}%" in words.meaning(run(small_trial(0.5), 0))
+    assert "wet readings of targets." in words.answer(only)
+
+
+@pytest.mark.parametrize(
+    ("value", "shown"), [(0.0012345, "0.00123"), (-0.09999, "−0.100"), (12345.6, "12,346")]
+)
+def test_rain_in_any_unit_keeps_its_figures(value, shown):
+    assert tables.significant(value, 3) == shown
+
+
+def test_a_new_report_replaces_the_old_and_nothing_else(quick_page, tmp_path):
+    (tmp_path / "spec.toml").write_bytes(b"mine")
+    report.write_report(run(small_trial(), 0), tmp_path)
+    second = run(small_trial(0.5), 0)
+    assert report.write_report(second, tmp_path) == tmp_path / PAGE
+    files = contents(tmp_path)
+    assert files.keys() == {"spec.toml", PAGE, JSON, SPEC, CSV}
+    assert files["spec.toml"] == b"mine" and files[JSON].decode().strip() == to_json(second)
+
+
+@pytest.mark.parametrize("name", [PAGE, JSON, SPEC, CSV])
+@pytest.mark.parametrize("is_edit", [False, True])
+def test_a_users_own_or_edited_file_is_never_replaced(quick_page, tmp_path, name, is_edit):
+    analysis, file = run(small_trial(), 0), tmp_path / name
+    if is_edit:
+        report.write_report(analysis, tmp_path)
+    file.write_bytes(b"mine" + (file.read_bytes() if is_edit else b""))
+    before = contents(tmp_path)
+    with pytest.raises(InputError, match=f"would replace {name}"):
+        report.write_report(analysis, tmp_path)
+    assert contents(tmp_path) == before
+
+
+@pytest.mark.parametrize("inside", ["", "deeper"])
+def test_a_file_is_refused_as_a_folder(tmp_path, inside):
+    (tmp_path / "table.csv").touch()
+    with pytest.raises(InputError, match=r"table\.csv is not a folder"):
+        report.check_folder(tmp_path / "table.csv" / inside)
+
+
+def test_checking_a_folder_makes_nothing(tmp_path):
+    report.check_folder(tmp_path / "new" / "deeper")
+    assert contents(tmp_path) == {}
+
+
+@pytest.mark.parametrize("failure", [PermissionError(13, "In use"), KeyboardInterrupt()])
+def test_a_failure_at_any_step_leaves_the_earlier_report(
+    quick_page, tmp_path, monkeypatch, failure
+):
+    report.write_report(run(small_trial(), 0), tmp_path)
+    before, second, replace = contents(tmp_path), run(small_trial(0.5), 0), Path.replace
+    for step in range(12):  # Each of four files is drafted, set aside and put in place.
+        calls = iter(range(100))
+
+        def failing(source, target, step=step, calls=calls):
+            if next(calls) == step:
+                raise failure
+            return replace(source, target)
+
+        monkeypatch.setattr(Path, "replace", failing)
+        with pytest.raises(InputError if isinstance(failure, OSError) else KeyboardInterrupt):
+            report.write_report(second, tmp_path)
+        assert contents(tmp_path) == before
+
+
+def test_the_example_is_what_its_script_writes():
+    script = runpy.run_path(EXAMPLE / "generate.py")
+    rng = np.random.default_rng(script["SEED"])
+    written = script["untidy"](script["simulate"](rng), rng)
+    assert written.encode() == (EXAMPLE / "simulated-readings.csv").read_bytes()
+
+
+# Last, because Playwright keeps an event loop running, beside which papermill can't start.
+def test_the_page_fits_a_phone(full, browser):
+    page = browser.new_page(viewport={"width": 360, "height": 700})
+    page.goto(full[1].as_uri())
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+    images = page.evaluate("[...document.images].map(i => i.naturalWidth > 0 && i.alt !== '')")
+    assert images and all(images)
