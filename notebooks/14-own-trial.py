@@ -1,0 +1,478 @@
+# ---
+# jupyter:
+#   kernelspec: {display_name: Python 3, language: python, name: python3}
+#   rainattr:
+#     quick: {replicates: 200, permutations: 50}
+# ---
+
+# %% [markdown]
+# # Analyse your own trial
+#
+# The season is over. A colleague sends you a spreadsheet of gauge readings, and the water ministry
+# would like to know by Friday whether the ionizers worked. The file has a title above its header,
+# commas for decimal points, and something odd wherever a gauge was broken. How do you get from
+# there to a result that you can defend?
+#
+# This chapter makes that journey with a small **simulated** trial that comes with the package.
+# Every position and reading in it is invented, which has one great advantage: at the end we can
+# look up the true answer. The model, the estimator and the bootstrap are the
+# [paper's](../book/bibliography.md). The reading of files, the checks and the report are this
+# book's.
+#
+# If you are in a hurry, these lines do everything, in any empty folder. The rest of the chapter
+# explains them, and shows what to do when your own file is refused.
+#
+# ```text
+# rainattr init mybook
+# cd mybook/data/example
+# rainattr corridors simulated-readings.csv devices.csv --spec spec.toml --out simulated-trial.csv
+# rainattr analyse simulated-trial.csv --spec spec.toml --report report
+# ```
+
+# %% [markdown] tags=["goals"]
+# **Learning goals.** After this chapter you can:
+#
+# - lay out a table of gauge-days, and write the spec that describes it;
+# - turn positions, winds and switches into targets and controls;
+# - read a refusal, and choose a cure that does not bend the result;
+# - make a report, and say what it does and does not show.
+
+# %% tags=["parameters"]
+seed = 1
+replicates = 10_000
+permutations = 500
+level = 0.95
+
+# %%
+import json
+import logging
+import runpy
+import subprocess
+import sys
+import tempfile
+import textwrap
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import rainattr
+from rainattr import plots, show
+
+plots.use_style()
+
+# %% [markdown]
+# ## The files
+#
+# `rainattr init` writes a copy of this book, with the example in `data/example`. The small function
+# `run` stands in for a terminal, so that the commands in this chapter are really executed. We work
+# in a temporary folder. To keep the files, set `home` to an empty folder of your own.
+
+
+# %%
+def run(command, folder):
+    """Run a rainattr command in a folder, as a terminal would, and print its results."""
+    words = [sys.executable, "-m", *command.split()]
+    done = subprocess.run(words, cwd=folder, capture_output=True, encoding="utf-8")
+    if done.returncode:
+        raise RuntimeError(done.stderr)
+    print(done.stdout, end="")
+
+
+temporary = tempfile.TemporaryDirectory()
+home = Path(temporary.name)
+run("rainattr init mybook", home)
+
+# %% [markdown]
+# Before any program reads a file, look at it yourself. Here are the first lines of the readings,
+# and the list of ionizers.
+
+# %%
+example = home / "mybook" / "data" / "example"
+readings, devices = example / "simulated-readings.csv", example / "devices.csv"
+
+print(*readings.read_text(encoding="utf-8").splitlines()[:6], sep="\n", end="\n\n")
+print(devices.read_text(encoding="utf-8"))
+
+# %% [markdown]
+# The title, the empty line, the semicolons and the decimal commas need no tidying. Nor would an
+# Excel workbook. What matters is the shape: **one row for each gauge on each day**, the dry ones
+# included. Facts about a day, such as the wind and the switches, repeat down that day's rows, and
+# facts about a gauge repeat on every day. If your table has a column for each gauge, reshape it
+# first, for instance with `pandas.melt`.
+#
+# The design is a cross-over. There are two ionizers, and each day one of them, chosen at random, is
+# on.
+#
+# ## From the wind to targets and controls
+#
+# Nothing in the file says yet which readings were exposed. The package never guesses what a column
+# means: you tell it, in a **spec**. On disk a spec is a short TOML file, and in Python it can be a
+# dictionary with the same keys. We begin with the columns that place a gauge in the wind, and with
+# how this file writes its numbers and dates.
+
+# %%
+spec = {
+    "rain": "Rain",
+    "day": "Date",
+    "gauge": "Gauge",
+    "role": "Role",
+    "unit": "mm",
+    "decimal": ",",
+    "date_order": "dmy",
+    "corridors": {
+        "latitude": "Latitude",
+        "longitude": "Longitude",
+        "wind_from": "Wind from",
+        "length_km": 40,
+        "width_km": 20,
+    },
+}
+table = rainattr.add_corridors(readings, devices, spec)
+show.table(table.groupby(["Role", "target_North", "target_South"]).size().rename("Rows"))
+
+# %% [markdown]
+# As [in Oman](01-oman-trial.ipynb), an ionizer's **corridor** is a rectangle that starts at the
+# ionizer and runs down the wind. A gauge is a target in the corridor of an ionizer that is on, and
+# a control in any other corridor. It is upwind if it lies only in a corridor's mirror image. Each
+# ionizer has gained a column `corridor_…` and a column `target_…`, and was matched to its switch by
+# name. If your table has such columns already, skip this step.
+#
+# The geometry takes only a few lines. Put a gauge $a$ km east and $b$ km north of the ionizer, and
+# let the wind blow *towards* the bearing $\phi$. The gauge's distances along and across the wind
+# are
+#
+# $$
+# \text{along} = a \sin\phi + b \cos\phi, \qquad \text{across} = a \cos\phi - b \sin\phi .
+# $$
+
+# %%
+site = pd.read_csv(devices, sep=";", decimal=",", index_col="Name").loc["North"]
+km = 111.195  # in a degree of latitude
+a = km * (table["Longitude"] - site["Longitude"]) * np.cos(np.radians(site["Latitude"]))
+b = km * (table["Latitude"] - site["Latitude"])
+phi = np.radians(table["Wind from"] + 180)
+along, across = a * np.sin(phi) + b * np.cos(phi), a * np.cos(phi) - b * np.sin(phi)
+
+inside = along.between(0, 40) & (across.abs() <= 20 / 2)
+assert (inside == table["corridor_North"]).all()
+print("The package finds the same corridor on every row.")
+
+# %% [markdown]
+# Note the 180. Meteorologists give the direction that the wind comes *from*, and so must your
+# table. If it gives the other one, upwind and downwind change places, and no check can tell.
+#
+# ## Refusals, and their cures
+#
+# Now we add [the two models](02-rain-model.ipynb) to the spec. The upwind model predicts natural
+# rain from gauges that no ionizer could reach. In the downwind model, the `covariates` are what
+# would have shaped the rain anyway, and the `exposures` are the treatment. The last section says
+# what was randomised, for the permutation test.
+
+# %%
+spec["upwind"] = {"covariates": ["Elevation", "Humdity"]}
+spec["downwind"] = {
+    "covariates": ["Elevation", "Humidity"],
+    "exposures": ["target_North", "target_South"],
+}
+spec["randomisation"] = {
+    "switches": ["North on", "South on"],
+    "corridors": ["corridor_North", "corridor_South"],
+    "targets": ["target_North", "target_South"],
+}
+
+# %% [markdown]
+# A first attempt seldom gets through, and that is as it should be. The worst thing that a program
+# can do with a doubtful cell is to read it somehow and carry on. Let us see what this one says.
+
+
+# %%
+def attempt(table, spec):
+    try:
+        rainattr.fit(rainattr.load(table, spec))
+    except rainattr.InputError as refusal:
+        print(textwrap.fill(f"Refused: {refusal}", 88))
+
+
+attempt(table, spec)
+
+# %% [markdown]
+# **A name that is not there.** That was our own slip. Letter case and stray spaces are forgiven,
+# but a different spelling might be a different column, so it is only suggested.
+
+# %%
+spec["upwind"]["covariates"] = ["Elevation", "Humidity"]
+attempt(table, spec)
+
+# %% [markdown]
+# **A word among the numbers.** The message gives the row as a spreadsheet numbers it, so you can go
+# and look. Observers write "trace" for rain too slight to measure. The cure is your decision,
+# because it is a question about the trial. You could correct the cells to 0, or to some small
+# amount, or declare them missing.
+#
+# Be wary of the small amount. The model works with logarithms, and on that scale 0.01 mm is as far
+# below 0.1 mm as 1 mm is below 10 mm, so an invented number would have real weight. Zero and
+# missing both keep the row out of the fit. We choose missing, which leaves the file as it came.
+
+# %%
+spec["missing"] = ["trace"]
+attempt(table, spec)
+
+# %% [markdown]
+# **A code for "no reading".** Loggers often write −999 when a gauge fails. It is neither rain nor a
+# dry day, so it joins the list. Ask *why* the readings are missing, too. Gauges that fail at random
+# only cost precision, but gauges that overflow in the heaviest storms bias the result.
+
+# %%
+spec["missing"] = [-999, "trace"]
+attempt(table, spec)
+
+# %% [markdown]
+# **A model that can't be fitted.** The file is now read, and a warning counts the missing readings
+# that a model would have used. What remains is a fault in the model. The upwind prediction,
+# `expected_log_rain`, is a weighted sum of elevation and humidity. We put both of those into the
+# downwind model beside it, so it tells that model nothing new, and no fit could divide the credit
+# among the three. Humidity can act through the prediction alone.
+
+# %%
+spec["downwind"]["covariates"] = ["Elevation"]
+trial = rainattr.load(table, spec)
+
+# %% [markdown]
+# We have arrived at the spec that comes with the example. As a file it is the natural starting
+# point for your own, and [the reference](../book/reference/spec.md) lists every key.
+
+# %%
+assert trial.spec == rainattr.Spec.read(example / "spec.toml")
+print((example / "spec.toml").read_text(encoding="utf-8"))
+
+# %% [markdown]
+# ## Look before you fit
+#
+# A file can pass every check and still not be what you think. The tally accounts for each of its
+# rows. Compare it with what you know: the total should be the number of gauges times the number of
+# days, and no reason for leaving rows out should come as a surprise.
+
+# %%
+show.table(trial.tally)
+
+# %% tags=["remove-input"]
+used = trial.tally["used: wet, downwind"]
+show.text(
+    f"The {trial.tally.sum():,} rows are {trial.table['Gauge'].nunique()} gauges on "
+    f"{len(trial.days)} days. Only {used} of them, or {used / trial.tally.sum():.0%}, are wet and "
+    "downwind, and the estimate will rest on those."
+)
+
+# %% [markdown]
+# Then draw a day or two. A map shows at once whether latitude and longitude have been swapped, or
+# the wind has been turned round.
+
+# %% tags=["hide-input"]
+ax = plots.corridor_map(trial, trial.days[0])
+for name, place in pd.read_csv(devices, sep=";", decimal=",", index_col="Name").iterrows():
+    state = "on" if table[f"{name} on"].iloc[0] else "off"
+    position = place["Longitude"], place["Latitude"]
+    ax.plot(*position, "D", color=plots.COLOURS["truth"])
+    ax.annotate(f"{name}, {state}", position, (6, 5), textcoords="offset points")
+ax.margins(0.15)
+ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4)
+show.figure(
+    "The first day of the simulated trial. Check that the targets lie down the wind from the "
+    "ionizer that is on.",
+    alt="A map of twenty gauges marked by role, with two ionizers and an arrow for the wind.",
+)
+
+# %% [markdown]
+# ## The estimate and its interval
+#
+# From here on, your trial is handled exactly as Oman's was. The last two coefficients are the
+# ionizers' effects on log rain.
+
+# %%
+fit = rainattr.fit(trial)
+show.table(fit.downwind.summary(), digits=3)
+
+# %% [markdown]
+# [Attribution](04-attribution.ipynb) turns them into a share of rain, and
+# [the bootstrap](05-preb-bootstrap.ipynb) gives that share an interval. Since the schedule was
+# random, we can also ask [what other schedules would have given](10-randomisation.ipynb).
+
+# %%
+boot = rainattr.bootstrap(fit, replicates, level=level, rng=seed)
+test = rainattr.permutation_test(fit, permutations, rng=seed)
+show.table(boot.summary()[["estimate", "low", "high"]], digits=1)
+
+# %% tags=["remove-input"]
+tho, error = boot.summary().loc["tho"], boot.monte_carlo_error().loc["tho"]
+show.text(
+    f"By the paper's estimator, `tho`, wet downwind gauges in this simulated trial caught "
+    f"**{tho.estimate:.1f}%** more than their natural rain. The {100 * level:g}% interval runs "
+    f"from {tho.low:.1f}% to {tho.high:.1f}%, with Monte Carlo errors of {error.low:.2f} and "
+    f"{error.high:.2f} on its ends. It {'includes' if tho.low <= 0 <= tho.high else 'excludes'} 0. "
+    f"The permutation test gives p = {test.summary().p_value['tho']:.3f}, with a Monte Carlo "
+    f"error of {test.monte_carlo_error().p_value['tho']:.3f}."
+)
+
+# %% [markdown]
+# With a real trial, that is all you ever learn. Here we can open the script that made the data. An
+# ionizer that was on multiplied the rain in its corridor by a fixed gain, so dividing by that gain
+# gives back the natural rain, apart from the rounding of the readings.
+
+# %%
+gain = runpy.run_path(example / "generate.py")["GAIN"]
+wet = trial.table.loc[fit.gauge_days().index]
+natural = wet["Rain"] / gain ** (wet["target_North"] + wet["target_South"])
+truth = 100 * (wet["Rain"].sum() / natural.sum() - 1)
+
+# %% tags=["remove-input"]
+show.text(
+    f"The true attribution is **{truth:.1f}%**, which is "
+    f"{'inside' if tho.low <= truth <= tho.high else 'outside'} the interval, and "
+    f"{abs(tho.estimate - truth):.1f} percentage points from the estimate. Yet each ionizer really "
+    f"added {gain - 1:.0%} to the rain at its targets. The two figures differ because "
+    r"$\theta$ is a share of the natural rain at targets *and* controls, and controls gain "
+    "nothing. Whenever you quote an attribution, say what it is a share of."
+)
+
+# %% tags=["hide-input"]
+ax = plots.bootstrap_distribution(boot)
+ax.axvline(truth, color=plots.COLOURS["truth"])
+ax.annotate("Truth", (truth, 0.95), (4, 0), ("data", "axes fraction"), "offset points")
+show.figure(
+    "Bootstrap replicates for the simulated example. Compare the distance between the estimate "
+    "and the truth with the width of the interval.",
+    alt="A histogram of replicates, with the interval below and a line at the truth.",
+)
+
+# %% [markdown]
+# ## The report
+#
+# None of this needs Python. Once the spec is in a file, one command adds the corridors, and a
+# second does the analysis and writes the report.
+
+# %%
+run(
+    "rainattr corridors simulated-readings.csv devices.csv --spec spec.toml"
+    " --out simulated-trial.csv",
+    example,
+)
+
+# %%
+run(
+    "rainattr analyse simulated-trial.csv --spec spec.toml --report report"
+    f" --bootstrap {replicates} --permutations {permutations} --level {level} --seed {seed}",
+    example,
+)
+
+# %% [markdown]
+# The folder `report` now holds four files. With the same seed, its numbers are the ones that we
+# found above.
+
+# %%
+report = example / "report"
+print(*sorted(path.name for path in report.iterdir()), sep="\n")
+
+saved = json.loads((report / "report.json").read_text(encoding="utf-8"))["bootstrap"]["tho"]
+assert np.allclose([saved["low"], saved["high"]], [tho.low, tho.high])
+print("\nThe command line and Python agree.")
+
+# %% [markdown]
+# `report.html` is the page to hand over. It is a single file, which opens without a network and
+# prints from any browser. This is how it begins.
+
+# %% tags=["remove-input"]
+page = (report / "report.html").read_text(encoding="utf-8")
+opening = page.split('<div class="answer">')[1].split("</div>")[0].strip()
+for tag, mark in {"<p>": "> ", "</p>\n": "\n>\n", "</p>": ""}.items():
+    opening = opening.replace(tag, mark)
+show.text(opening.replace("<strong>", "**").replace("</strong>", "**"))
+
+# %% [markdown]
+# It goes on to the limits of that result, the rows used and left out, every estimator, both models
+# with their diagnostics, and the command that repeats it. Beside it are the same results as JSON,
+# the spec, and a table of each wet gauge-day's attribution that opens in a spreadsheet.
+# [The reference](../book/reference/report.md) describes them.
+#
+# Read the page before you send it, with three questions that no program can answer for you.
+#
+# 1. **Was the spec fixed before anyone saw the result?** Corridor sizes, covariates and the rows to
+#    keep are all choices. Try enough of them and one will look good, and its interval will know
+#    nothing of the others. Write the spec first, and report any other that you tried.
+# 2. **Was the schedule really random?** If operators switched on when the clouds looked promising,
+#    the model will credit the ionizers with their judgement.
+# 3. **Does the model suit the data?** Look at the residual plots.
+#    [When the model is wrong](11-wrong-models.ipynb) shows which faults matter, and
+#    [the spatial model](12-spatial-model.ipynb) is for gauges that stand close together.
+
+# %% [markdown] tags=["key-ideas"]
+# ## Key ideas
+#
+# - An analysis is a table with a row for each gauge-day, a spec and a seed. Keep all three, and
+#   anyone can repeat it.
+# - A refusal names the cause and a cure, but the choice of cure is a judgement about the trial.
+# - Check the tally and a map before you look at the estimate.
+# - Attribution is a share of the natural rain at wet targets and controls together. It is not the
+#   gain at a target.
+# - An interval allows for chance. It does not allow for choices made after seeing the data.
+
+# %% [markdown]
+# ## Exercises
+
+# %% [markdown] tags=["exercise"]
+# **Exercise 1.** Take `date_order` out of the spec. The whole table still loads, but its first
+# twelve days alone are refused. Why?
+
+# %% [markdown] tags=["solution"]
+# A date such as 13/06/2024 can only have the day first, and that settles the whole column. Up to
+# the twelfth of a month, each date could as well be written with the month first. From here on we
+# silence the warning about missing readings, which we have read.
+
+# %% tags=["solution"]
+logging.getLogger("rainattr").setLevel(logging.ERROR)
+unordered = spec | {"date_order": None}
+assert rainattr.load(table, unordered).days.equals(trial.days)
+attempt(table[table["Date"].isin(table["Date"].unique()[:12])], unordered)
+
+# %% [markdown] tags=["exercise"]
+# **Exercise 2.** The ministry asks how much more rain fell *where an ionizer was working*. Set
+# `targets_only` under `[downwind]`, and compare the answer with the true gain. Does the amount of
+# extra rain change?
+
+# %% tags=["solution"]
+on_targets = rainattr.fit(trial.respecify(downwind={"targets_only": True}))
+both = {"Targets and controls": fit, "Targets only": on_targets}
+answers = {name: each.attribution().loc["tho"] for name, each in both.items()}
+show.table(pd.DataFrame(answers).T[["percent_of_natural", "extra_rain"]], digits=1)
+show.text(
+    f"The true gain at a target is {gain - 1:.0%}. The fit is the same, and `tho` gives "
+    "controls nothing, so the extra rain is the same too. Only the total that it is "
+    "divided by has changed."
+)
+
+# %% [markdown] tags=["exercise"]
+# **Exercise 3.** Nobody knows how wide a real plume is. Repeat the analysis with corridors 10, 20,
+# 30 and 40 km wide, of which 20 is the truth here. Estimate the gain at targets, with its interval.
+# What does each kind of mistake do, and why not simply report the best width?
+
+# %% tags=["solution"]
+rows = {}
+for width in (10, 20, 30, 40):
+    other = spec | {"corridors": spec["corridors"] | {"width_km": width}}
+    other["downwind"] = spec["downwind"] | {"targets_only": True}
+    redrawn = rainattr.add_corridors(readings, devices, other)
+    refit = rainattr.fit(rainattr.load(redrawn, other))
+    again = rainattr.bootstrap(refit, replicates, level=level, estimators="tho", rng=seed)
+    rows[f"{width} km"] = {
+        "wet targets": refit.counts["n_target"],
+        **again.summary().loc["tho", ["estimate", "low", "high"]],
+        "MC error of ends": again.monte_carlo_error().loc["tho", ["low", "high"]].max(),
+    }
+show.table(pd.DataFrame.from_dict(rows, orient="index"), digits=1)
+
+# %% [markdown] tags=["solution"]
+# A corridor that is too narrow throws true targets away, which costs precision. One that is too
+# wide counts untreated gauges as targets, which tends to dilute the effect. On top of both comes
+# chance, since each width uses other rows. So the largest of four estimates is likely to be too
+# large, and its interval makes no allowance for having been picked. Fix the width beforehand, and
+# show the others as a check.

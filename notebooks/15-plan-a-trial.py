@@ -1,0 +1,451 @@
+# ---
+# jupyter:
+#   kernelspec: {display_name: Python 3, language: python, name: python3}
+#   rainattr:
+#     quick: {datasets: 60, jobs: 1}
+# ---
+
+# %% [markdown]
+# # Plan a trial
+#
+# A ministry will pay for one season of ionizers, or perhaps two. If the machines really add a tenth
+# to the rain, will the trial show it? A trial that is too short is worse than it looks. It will
+# probably end in "no clear effect", which people hear as "no effect". And if it does find
+# something, that will be because chance made the effect look larger than it is.
+#
+# The time to find out is before the first gauge is bought. The chance that a trial detects an
+# effect of a given size is its **power**, and we can estimate it by running the trial many times in
+# a computer. The [paper](../book/bibliography.md) does not discuss power. This chapter is the
+# book's own use of the paper's model and estimator, and every trial in it is simulated.
+
+# %% [markdown] tags=["goals"]
+# **Learning goals.** After this chapter you can:
+#
+# - simulate the power of a trial, with its Monte Carlo error;
+# - say how many days it takes to detect 5%, 10% or 20% more rain;
+# - explain why the power at a trial's own estimate tells you nothing new;
+# - name the assumptions that make a plan too hopeful.
+
+# %% tags=["parameters"]
+data = "oman"  # or "simulated"
+seed = 1
+datasets = 1000  # simulated trials for each length and effect
+level = 0.95  # the test is one-sided, and raises a false alarm with chance 1 - level
+jobs = -1  # every core
+
+# %%
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from scipy.optimize import brentq
+from scipy.stats import norm
+
+import rainattr
+from rainattr import plots, show
+
+plots.use_style()
+
+# %% [markdown]
+# ## What a plan needs
+#
+# Power depends on how often it rains, on how many gauges a shower wets, and on how much their
+# readings differ. Nobody can guess those well, so we borrow them from a **template**: a trial, or a
+# pilot season, like the one that we have in mind.
+
+# %%
+trial = rainattr.load(data)
+fit = rainattr.fit(trial)
+design, model = fit.design, fit.downwind
+calendar = len(trial.days)
+
+# %% tags=["remove-input"]
+name = "the simulated trial" if trial.is_simulated else "the Oman trial"
+alpha = f"{100 * (1 - level):g}%"
+season = calendar / trial.table["Year"].nunique()
+show.text(
+    f"Our template is **{name}**. It ran for {calendar} days, about {season:.0f} a season. On "
+    f"{fit.counts['n_days']} of them some downwind gauge was wet, and such a day had "
+    f"{design.sizes.mean():.1f} wet gauges on average. Within a day, log rain has a standard "
+    f"deviation of {model.error_variance**0.5:.2f}, so a typical reading is off its prediction by "
+    f"a factor of about {np.exp(model.error_variance**0.5):.0f}. Against that noise we are "
+    "listening for a few percent."
+)
+
+# %% [markdown]
+# A length in this chapter always counts the dry days too, since they have to be paid for.
+#
+# We also need a rule for "detected". The estimate $\hat\theta$ must pass a threshold $c$, chosen so
+# that a trial of useless ionizers would seldom pass it:
+#
+# $$
+# \Pr(\hat\theta > c \mid \text{no effect}) = 1 - \text{level}, \qquad
+# \text{power} = \Pr(\hat\theta > c \mid \text{the effect}).
+# $$
+#
+# Both are probabilities over trials that have not happened, and we find both by simulation.
+#
+# ## One plan, step by step
+#
+# **Step 1: choose the truth.** The model has a coefficient for each exposure, and we want one
+# number, say $\theta = 10\%$. We keep the fitted pattern $\hat\beta$ and multiply it by the factor
+# $s$ for which
+#
+# $$
+# \frac{\sum R_{it} \, \{\exp(s \, z_{it}^\top \hat\beta) - 1\}}{\sum R_{it}} = 0.10,
+# $$
+#
+# where each natural rain $R_{it}$ is replaced by its expectation. That is proportional to
+# $\exp(x_{it}^\top \hat\alpha)$.
+
+# %%
+k = design.x.shape[1]
+coefficients = model.coefficients.to_numpy()
+baseline, pattern = design.x @ coefficients[:k], design.z @ coefficients[k:]
+
+
+def true_theta(s):
+    return 100 * np.average(np.exp(s * pattern) - 1, weights=np.exp(baseline))
+
+
+scale = brentq(lambda s: true_theta(s) - 10, 0, 10)
+
+# %% [markdown]
+# **Step 2: simulate a trial.** Draw days from the template's calendar, with replacement. A dry day
+# brings nothing. A wet day brings its wet gauges, with their covariates and exposures, and we give
+# them new rain from [the model](02-rain-model.ipynb): a new day effect, and a new error each.
+
+# %%
+rng = np.random.default_rng(seed)
+rows_of_day = np.split(np.arange(len(design.day)), np.cumsum(design.sizes)[:-1])
+
+
+def simulate_trial(length, s):
+    drawn = rng.integers(calendar, size=length)
+    wet_days = drawn[drawn < len(rows_of_day)]  # the other numbers stand for the dry days
+    rows = np.concatenate([rows_of_day[t] for t in wet_days])
+    sizes = design.sizes[wet_days]
+    u = rng.normal(0, model.day_variance**0.5, len(sizes)).repeat(sizes)
+    e = rng.normal(0, model.error_variance**0.5, len(rows))
+    return rows, sizes, baseline[rows] + s * pattern[rows] + u + e
+
+
+# %% [markdown]
+# **Step 3: analyse it.** To keep the code short, we take the two variances as known. The mixed
+# model is then least squares, after taking a share $1 - 1/\sqrt{1 + n_t \rho}$ of each day's mean
+# from that day's rows. The last lines are [the paper's estimator](04-attribution.ipynb).
+
+# %%
+rho = model.day_variance / model.error_variance
+
+
+def estimate(rows, sizes, log_rain):
+    z = design.z[rows]
+    columns = np.column_stack([design.x[rows], z, log_rain])
+    means = np.add.reduceat(columns, np.cumsum(sizes) - sizes) / sizes[:, None]
+    share = 1 - 1 / np.sqrt(1 + sizes * rho)
+    columns -= (share[:, None] * means).repeat(sizes, axis=0)
+    w, v = columns[:, :-1], columns[:, -1]
+    inverse = np.linalg.pinv(w.T @ w)  # a short trial may lack some exposure
+    beta, sigma = (inverse @ (w.T @ v))[k:], model.error_variance * inverse[k:, k:]
+    natural = np.exp(log_rain - z @ beta - 0.5 * (z @ sigma * z).sum(axis=1))
+    return 100 * (np.exp(log_rain).sum() / natural.sum() - 1)
+
+
+# %% [markdown]
+# **Step 4: repeat, and count.** Trials with $s = 0$ give the threshold, and trials with the effect
+# give the power.
+
+# %%
+length = 200
+without = np.array([estimate(*simulate_trial(length, 0)) for _ in range(datasets)])
+with_effect = np.array([estimate(*simulate_trial(length, scale)) for _ in range(datasets)])
+threshold = np.quantile(without, level)
+power = np.mean(with_effect > threshold)
+
+# %% tags=["hide-input"]
+ax = plt.subplots()[1]
+edges = np.histogram_bin_edges([without, with_effect], 50)
+ax.hist(without, edges, color=plots.COLOURS["neutral"], alpha=0.6, label="No effect")
+ax.hist(with_effect, edges, color=plots.COLOURS["tho"], alpha=0.6, label="A true effect of 10%")
+ax.axvline(threshold, color=plots.COLOURS["truth"], label="Threshold")
+ax.set(xlabel="Estimated attribution (% of natural rain)", ylabel="Simulated trials")
+ax.legend()
+show.figure(
+    f"Estimates from simulated trials of {length} days. The power is the share of the green "
+    "histogram that lies to the right of the threshold.",
+    alt="Two overlapping histograms of estimates, without and with an effect, and a threshold.",
+)
+
+# %% [markdown]
+# `rainattr.plan` takes the same four steps, but estimates the variances afresh in every trial, as a
+# real analysis must. We ask it about three effects, with longer trials for the smaller ones, and
+# check our own figure against it.
+
+# %%
+lengths = [50, 100, 200, 400, 800, 1600]
+settings = {"n_datasets": datasets, "level": level, "rng": seed, "jobs": jobs}
+plans = {
+    5: rainattr.plan(fit, 5, lengths, **settings),
+    10: rainattr.plan(fit, 10, lengths[:-1], **settings),
+    20: rainattr.plan(fit, 20, lengths[:-2], **settings),
+}
+curves = {effect: plan.summary() for effect, plan in plans.items()}
+
+package = curves[10].loc[length]
+assert abs(power - package.power) < 4 * np.sqrt(2) * max(package.mc_se, 1 / datasets)
+print("The two agree within Monte Carlo error.")
+
+# %% tags=["remove-input"]
+show.text(
+    f"In {length} days, an estimate has to pass {threshold:.1f}% to count. Our few lines give a "
+    f"true effect of 10% a power of {power:.0%}. The package gives {package.power:.0%}, and each "
+    f"has a Monte Carlo error of about {100 * package.mc_se:.0f} percentage points. That error "
+    "allows for the threshold being simulated too."
+)
+
+# %% [markdown]
+# ## How many days does it take?
+#
+# It is a common convention to ask for a power of 80%. That still lets one trial in five miss a real
+# effect.
+
+# %% tags=["hide-input"]
+ax = plots.power_curve(list(plans.values()))
+ax.set(xlim=(40, 2000), xscale="log")
+ax.set_xticks(lengths, [f"{days:,}" for days in lengths])
+ax.minorticks_off()
+show.figure(
+    "Simulated power against the trial's length, which doubles at each step. The bands are two "
+    "Monte Carlo errors each way. Read off where each curve crosses the dotted line at 80%.",
+    alt="Three rising curves of power against days, for effects of 5, 10 and 20 percent.",
+)
+
+# %% [markdown]
+# We can read the crossings more exactly by interpolation. Moving a curve up and down by its Monte
+# Carlo error shows roughly how well we know each one. A dash means that the crossing lies outside
+# the range that we simulated.
+
+
+# %%
+def crossing(curve, target=0.8):
+    """Where the power reaches the target, and the Monte Carlo error of that place."""
+
+    def at(power):
+        rising, logs = np.maximum.accumulate(power), np.log(curve.index)
+        return np.exp(np.interp(target, rising, logs, left=np.nan, right=np.nan))
+
+    earliest, latest = at(curve.power + curve.mc_se), at(curve.power - curve.mc_se)
+    return at(curve.power), (latest - earliest) / 2
+
+
+needed = pd.DataFrame(map(crossing, curves.values()), list(curves), ["days", "MC error"])
+needed["seasons"] = needed["days"] / season
+show.table(needed.rename_axis("effect, %"), digits={"days": 0, "MC error": 0, "seasons": 1})
+
+
+# %% tags=["remove-input"]
+def in_words(effect):
+    if np.isfinite(days := needed.at[effect, "days"]):
+        return f"about {round(days, -1):,.0f} days for {effect}%"
+    is_quick = curves[effect].power.iloc[0] >= 0.8
+    bound = f"under {lengths[0]}" if is_quick else f"over {curves[effect].index[-1]:,}"
+    return f"{bound} days for {effect}%"
+
+
+show.text(
+    f"With a network and weather like those of {name}, and a one-sided test at the {alpha} level, "
+    f"it takes **{in_words(20)}, {in_words(10)}, and {in_words(5)}**."
+)
+
+# %% [markdown]
+# Small effects are expensive. Once a trial is long, the noise in its estimate falls as one over the
+# square root of the number of days, so an effect of half the size takes four times as long to see.
+#
+# These are effects on $\theta$, which is a share of the rain at targets *and* controls. If half of
+# the natural rain falls on targets, a $\theta$ of 10% needs a gain of 20% at the targets
+# themselves. Find out which of the two a supplier's claim means before you plan around it.
+#
+# ## When there is nothing to find
+#
+# At an effect of 0, every detection is a false alarm, and the "power" should be the test's level of
+# significance.
+
+# %%
+nothing = rainattr.plan(fit, 0, [100, calendar], **settings)
+false_alarms = nothing.summary()
+show.table(false_alarms[["power", "mc_se", "threshold"]], digits={"power": 3, "mc_se": 3})
+
+# %% tags=["remove-input"]
+holds = ((false_alarms.power - (1 - level)).abs() <= 3 * false_alarms.mc_se).all()
+short = nothing.datasets.query("days == 100")["null"].dropna()
+show.text(
+    f"The rates are {'both' if holds else 'not both'} within three Monte Carlo errors of {alpha}. "
+    f"Notice also that in 100 days, with no effect at all, the estimate averages "
+    f"{short.mean():.1f}% (Monte Carlo error {short.sem():.1f}), and that it takes "
+    f"{false_alarms.threshold[100]:.1f}% to pass the threshold."
+)
+
+# %% [markdown]
+# The paper's estimator [keeps some bias](08-remaining-bias.ipynb), and more of it in a short trial.
+# A simulated threshold absorbs that bias, where a rule such as "so many standard errors above 0"
+# would not. But do not read too much into this check. The threshold and the false alarms come from
+# the same model, so their agreement shows that the machinery works, and says nothing about whether
+# real rain follows the model.
+#
+# ## Did Oman have enough?
+#
+# There is a tempting way to answer: take the trial's own estimate as the truth, and compute the
+# power at that. It is empty. If an estimate is roughly normal and lies $d$ standard errors above 0,
+# its one-sided p-value is $1 - \Phi(d)$, and this "observed power" is
+# $\Phi\{d - \Phi^{-1}(\text{level})\}$. One is a function of the other, whatever the trial.
+
+# %%
+p_values = np.array([0.5, 0.2, 0.05, 0.01, 0.001])
+observed_power = norm.cdf(norm.isf(p_values) - norm.ppf(level))
+show.table(pd.DataFrame({"p-value": p_values, "observed power": observed_power}), digits=3)
+
+# %% [markdown]
+# A result that only just passes always has an observed power of one half, and one that fails always
+# seems to have had too little. So observed power can neither support a finding nor excuse a miss.
+#
+# The fair question leaves the overall estimate out. *Which effects* could a trial of this length,
+# with this network and this noise, be relied on to detect?
+
+# %%
+effects = [3, 5, 7, 10]
+full_length = {effect: rainattr.plan(fit, effect, calendar, **settings) for effect in effects}
+reach = pd.concat({effect: plan.summary() for effect, plan in full_length.items()})
+reach = reach.droplevel("days").rename_axis("effect, %")
+show.table(reach[["power", "mc_se"]], digits=3)
+
+# %% tags=["remove-input"]
+smallest, error = crossing(reach)
+own = fit.attribution().at["tho", "percent_of_natural"]
+verdicts = {
+    effect: f"{'enough' if reach.power[effect] >= 0.8 else 'too few'} for an effect of {effect}% "
+    f"(a power of {reach.power[effect]:.0%})"
+    for effect in (10, 5)
+}
+text = f"By the 80% convention, the {calendar} days of {name} were {verdicts[10]}, and "
+text += f"{verdicts[5]}."
+if np.isfinite(smallest + error):
+    text += (
+        f" The smallest effect that it could be relied on to find is about **{smallest:.1f}%** "
+        f"(Monte Carlo error {error:.1f}). Its own estimate is {own:.1f}%."
+    )
+    if abs(own / smallest - 1) < 0.25:
+        text += " So the effect that it reports is close to the limit of what it could see."
+show.text(text)
+
+# %% [markdown]
+# This describes the design. It does not make the finding any more or less likely to be true: once
+# the data are in, [the interval](05-preb-bootstrap.ipynb) says which effects they allow. It does
+# tell a successor what to expect. A shorter trial elsewhere could easily miss an effect of the same
+# size, and would not thereby contradict this one.
+#
+# ## Planning your own
+#
+# From a terminal, `rainattr plan` takes a template, an effect and some lengths. The template is
+# `oman`, `simulated`, or [a table of your own](14-own-trial.ipynb) with its spec. The second line
+# here plans from that chapter's example, and draws the curve as well.
+#
+# ```text
+# rainattr plan oman --effect 10 --days 50,100,200,400,800
+# rainattr plan simulated-trial.csv --spec spec.toml --effect 10 --days 60,120,240 --plot power.png
+# ```
+#
+# It prints a table like this one.
+
+# %%
+print(plans[10])
+
+# %% [markdown]
+# Treat the answer as the least that you will need, because a plan is hopeful in several ways.
+#
+# - **The model is taken as true.** Errors are normal and independent within a day. Where
+#   [neighbouring gauges share their showers](12-spatial-model.ipynb), each adds less than the plan
+#   supposes. A template with `[spatial]` in its spec allows for that.
+# - **With no effect, targets and controls are alike.** In a real trial some corridors are
+#   [wetter than others](10-randomisation.ipynb), and allowing for that costs precision.
+# - **The future resembles the template.** A dry year brings fewer wet gauges, and a short pilot
+#   gives only a rough idea of the variances and of the pattern of effects.
+# - **The test is one-sided.** Asking a two-sided interval at the same level to exclude 0 is
+#   stricter.
+# - **You look once, at the end.** Testing after every season, and stopping at the first success,
+#   raises the rate of false alarms.
+
+# %% [markdown] tags=["key-ideas"]
+# ## Key ideas
+#
+# - Power is found by simulating the whole trial twice over: without the effect for a threshold, and
+#   with it for the chance of passing that threshold.
+# - In a long trial, halving the effect quadruples the days that are needed.
+# - Plan for the smallest effect that would matter, and choose it before you see an estimate.
+# - Power at the observed estimate only restates the p-value.
+# - A plan inherits every assumption of its model, so leave a margin.
+
+# %% [markdown]
+# ## Exercises
+
+# %% [markdown] tags=["exercise"]
+# **Exercise 1.** Use the square-root rule, and the days needed for 10%, to predict the days needed
+# for 5% and for 20%. Compare with the simulation. How long would 2% take?
+
+# %% tags=["solution"]
+rule = pd.Series({effect: needed.days[10] * (10 / effect) ** 2 for effect in (2, 5, 10, 20)})
+comparison = needed[["days", "MC error"]].reindex(rule.index).assign(rule=rule)
+show.table(comparison.rename_axis("effect, %"), digits=0)
+
+# %% [markdown] tags=["solution"]
+# The rule is a guide to the order of size. It is least reliable for large effects and short trials,
+# where the estimate is skewed and a dozen coefficients rest on few rows. Divide the figure for 2%
+# by the days in a season before you propose it to anyone.
+
+# %% [markdown] tags=["exercise"]
+# **Exercise 2.** Suppose that the true effect is 5%, and that only the trials which detect it are
+# published. `plans[5].datasets` holds every simulated estimate. For each length, what does the
+# average published trial report?
+
+# %% tags=["solution"]
+trials = plans[5].datasets
+published = trials[trials["estimate"] > trials["days"].map(curves[5].threshold)]
+every, chosen = (each.groupby("days")["estimate"] for each in (trials, published))
+means = {"all trials": every.agg(["mean", "sem"]), "published": chosen.agg(["mean", "sem"])}
+show.table(pd.concat(means, axis="columns").rename(columns={"sem": "MC error"}), digits=1)
+
+# %% [markdown] tags=["solution"]
+# A trial is published only if its estimate passes the threshold. Where the threshold is above the
+# truth, *every* published estimate is too high. This is the winner's curse, and it comes on top of
+# the estimator's own bias, which the first column shows. It fades as the power nears 1. It is also
+# a reason not to plan a new trial around the estimate of a small, successful one.
+
+# %% [markdown] tags=["exercise"]
+# **Exercise 3.** The budget is cut. You can run for 400 days with every second gauge, or for 200
+# days with them all. Which is better for detecting 10%? Make a thinner template with `keep`.
+
+# %% tags=["solution"]
+gauges = sorted(trial.table["Gauge.ID"].unique().tolist())
+thinned = rainattr.fit(trial.respecify(keep={"Gauge.ID": gauges[::2]}))
+thin_plan = rainattr.plan(thinned, 10, 400, **settings)
+options = {
+    "All the gauges, 400 days": curves[10].loc[400],
+    "Half the gauges, 400 days": thin_plan.summary().loc[400],
+    "All the gauges, 200 days": curves[10].loc[200],
+}
+options = pd.DataFrame(options).T[["power", "mc_se"]]
+show.table(options, digits=3)
+
+gap = options.power.iloc[1] - options.power.iloc[2]
+noise = np.hypot(*options.mc_se.iloc[1:])
+better = "more days" if gap > 0 else "more gauges"
+show.text(
+    f"The two cuts differ by {100 * abs(gap):.1f} percentage points of power, with a "
+    f"Monte Carlo error of {100 * noise:.1f}. "
+    + (f"That favours {better}." if abs(gap) > 2 * noise else "That is too close to call.")
+)
+
+# %% [markdown] tags=["solution"]
+# Both cuts leave about the same number of wet readings, and in this model that number is most of
+# what counts. The thinner template also has its own fitted pattern of effects, so another half of
+# the gauges would give a somewhat different answer. In real rain, close neighbours partly repeat
+# each other, which this template ignores and which would favour more days.
