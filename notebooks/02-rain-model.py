@@ -1,0 +1,546 @@
+# ---
+# jupyter:
+#   kernelspec: {display_name: Python 3, language: python, name: python3}
+# ---
+
+# %% [markdown]
+# # A model for rain
+#
+# Targets and controls differ in more than their switches. They stand at different heights, and
+# they caught their rain on different days. A [plain comparison of averages](01-oman-trial.ipynb)
+# mixes all of that with whatever the ionizers did. To pull the two apart we need a model: a
+# statement of how much rain a gauge should get from its place and its weather, and of how an
+# ionizer would change that amount.
+#
+# This chapter builds the model that the [paper](../book/bibliography.md) uses, which it takes over
+# from Chambers et al. (2022). We fit it twice, with statsmodels and with the book's own package,
+# and arrive at the paper's Table 2. The standard errors and the checks of the model are this
+# book's additions.
+
+# %% [markdown] tags=["goals"]
+# **Learning goals.** After this chapter you can:
+#
+# - explain why rain is modelled on the log scale, and why each day gets an effect of its own;
+# - fit the upwind and downwind stages, and say what each is for;
+# - turn a coefficient into a percentage, and judge it by its standard error;
+# - read residual and Q-Q plots;
+# - define natural rain and attribution.
+
+# %% tags=["parameters"]
+data = "oman"  # or "simulated"
+level = 0.95
+
+# %%
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from scipy.stats import norm
+from statsmodels.regression.linear_model import OLS
+from statsmodels.regression.mixed_linear_model import MixedLM
+
+import rainattr
+from rainattr import plots, show
+
+plots.use_style()
+
+# %% [markdown]
+# We need two sets of rows, both of wet gauge-days only: those upwind of the ionizers, and those
+# downwind.
+
+# %%
+trial = rainattr.load(data)
+wet = trial.table[trial.table["Rain.Gauge.Measurement"] > 0]
+wet = wet.assign(rain=wet["Rain.Gauge.Measurement"], day=wet["TrialDay"], intercept=1.0)
+wet = wet.assign(log_rain=np.log(wet["rain"]))
+
+upwind = wet[wet["Gauge.Day.Type"] == "Upwind"]
+downwind = wet[wet["Gauge.Day.Type"].isin(["Target", "Control"])]
+
+# %% tags=["remove-input"]
+show.text(
+    f"There are {len(upwind):,} upwind readings on {upwind['day'].nunique()} days, and "
+    f"$N$ = {len(downwind):,} downwind readings on $T$ = {downwind['day'].nunique()} days."
+    + (
+        " **This run uses the simulated trial,** so every reading and estimate below is invented."
+        if trial.is_simulated
+        else ""
+    )
+)
+
+# %% [markdown]
+# ## Why logs?
+#
+# Think about what an ionizer could plausibly do. It would be odd if it added the same half
+# millimetre to a drizzle and to a cloudburst. It works on the water that is there, so a percentage
+# is the more natural guess. The same goes for height and humidity: they scale the rain up or down.
+# Logarithms turn such products into sums, and sums are what a linear model can fit.
+#
+# There is a second reason. A linear model gives every reading the same amount of noise. We can see
+# whether that is reasonable by taking the days with at least ten wet gauges, and plotting the
+# spread of each day's readings against their mean.
+
+# %% tags=["hide-input"]
+large_days = downwind.groupby("day").filter(lambda day: len(day) >= 10).groupby("day")
+means = large_days[["rain", "log_rain"]].mean()
+spreads = large_days[["rain", "log_rain"]].std()
+_, axes = plt.subplots(1, 2, figsize=(7.5, 3.2))
+for ax, column, name in zip(axes, means, ["rain (mm)", "log rain"], strict=True):
+    ax.scatter(means[column], spreads[column], s=14, alpha=0.7, linewidth=0)
+    ax.set(xlabel=f"Day's mean of {name}", ylabel="Day's SD", ylim=(0, None))
+show.figure(
+    "Each point is a day. Constant noise would give a level band: see which scale comes "
+    "closer. On either, a day of the very lightest rain has little room to vary.",
+    alt="Two plots of spread against mean. The first rises steeply, the second gently.",
+)
+
+# %% tags=["remove-input"]
+quarter = pd.qcut(means["rain"], 4, labels=False)
+growth = spreads[quarter == 3].mean() / spreads[quarter == 0].mean()
+show.text(
+    f"From the driest quarter of these {len(means)} days to the wettest, the standard deviation of "
+    f"raw rain is multiplied by {growth['rain']:.1f}. That of log rain is multiplied by "
+    f"{growth['log_rain']:.1f}. Without logs, a few stormy days would dominate the fit."
+)
+
+# %% [markdown]
+# ## The model
+#
+# For wet gauge $i$ on day $t$, the model is
+#
+# $$
+# \log y_{it} = x_{it}^\top\alpha + z_{it}^\top\beta + u_t + e_{it}.
+# $$
+#
+# | Term | What it stands for |
+# |---|---|
+# | $x_{it}^\top\alpha$ | What we can predict from **covariates**, which no ionizer can change |
+# | $z_{it}^\top\beta$ | The effect of the **exposures**. For a control, $z_{it}$ is all zeros |
+# | $u_t$ | The **day effect**: unmeasured weather, shared by all of that day's gauges |
+# | $e_{it}$ | The **error**: whether the shower passed over this gauge or beside it |
+#
+# The coefficients $\alpha$ and $\beta$ are fixed numbers that we want to learn. The day effects
+# and errors are taken to be independent Gaussian draws, with mean 0 and variances $\sigma_u^2$ and
+# $\sigma_e^2$. Having both fixed and random parts makes this a **linear mixed model**.
+#
+# Because two gauges on one day share $u_t$, their log readings have the correlation
+#
+# $$
+# \frac{\sigma_u^2}{\sigma_u^2 + \sigma_e^2}.
+# $$
+#
+# This is how the model knows that fifty gauges in one storm are worth less than fifty gauges on
+# fifty days. Why not give each day an ordinary coefficient? That would cost hundreds of parameters,
+# and a day with one wet gauge would spend its only reading on its own coefficient. A random effect
+# costs one parameter, $\sigma_u^2$, and every reading still counts.
+#
+# The fit has two parts. Stack the rows $(x_{it}^\top, z_{it}^\top)$ into a matrix $W$, and the
+# coefficients into $\gamma = (\alpha, \beta)$. The two variances give $V$, the covariance matrix of
+# all the log readings. If we knew them, the best estimate would be **generalised least squares**:
+#
+# $$
+# \hat\gamma = \Sigma\, W^\top V^{-1} \log y, \qquad \Sigma = (W^\top V^{-1} W)^{-1}.
+# $$
+#
+# Here $\Sigma$ is the covariance matrix of $\hat\gamma$, and the square roots of its diagonal are
+# the standard errors. The variances themselves come from **restricted maximum likelihood** (REML).
+# That is maximum likelihood with an allowance for the coefficients having been fitted, the same
+# allowance that makes us divide a sample variance by $n - 1$.
+#
+# ## Stage one: what the weather alone would do
+#
+# Which covariates belong in $x$? The trial recorded many measures of the weather. The analysis
+# boils them down to one number, and it learns how to do so from the upwind gauges, which the
+# ionizers should not reach. So there is first a mixed model of upwind log rain, with a day effect
+# and no exposures. Its covariates are the gauge's elevation in km, the steering wind's speed, an
+# index of how unstable the air is (the "total totals"), and summaries of the temperature, humidity
+# and pressure at the weather stations.
+
+# %%
+weather = [
+    "intercept",
+    "Gauge.Elevation",
+    "Steering.Wind.Speed",
+    "Total.Totals",
+    "PC2.Dry.Temperature",
+    "PC1.Relative.Humidity",
+    "PC1.Ground.Level.Pressure",
+]
+first = MixedLM(upwind["log_rain"], upwind[weather], groups=upwind["day"]).fit(reml=True)
+upwind_table = pd.DataFrame({"Estimate": first.fe_params, "Standard error": first.bse_fe})
+show.table(upwind_table, digits=3)
+
+# %% [markdown]
+# We do not need to interpret these one by one. Their job is to predict. Applied to a *downwind*
+# gauge-day, they give its **expected log rain**: what an untouched gauge at that height would
+# catch in that weather. The prediction uses the coefficients alone, without the upwind day effect.
+
+# %%
+downwind = downwind.assign(expected_log_rain=downwind[weather] @ first.fe_params)
+
+# %% [markdown]
+# ## Stage two: what the ionizers add
+#
+# The downwind model has three covariates: an intercept, elevation and expected log rain. It has
+# twelve exposures. Ten are indicators, one for each ionizer, equal to 1 when that ionizer is on
+# and the gauge is in its corridor. The other two let the effects of H1 and H2, the oldest
+# ionizers, change with the gauge's elevation.
+
+# %%
+x = downwind[["intercept", "Gauge.Elevation", "expected_log_rain"]]
+z = downwind[[f"Target.H.{number:02}" for number in range(1, 11)]].copy()
+for target in ["Target.H.01", "Target.H.02"]:
+    z[f"Gauge.Elevation:{target}"] = downwind["Gauge.Elevation"] * z[target]
+w = x.join(z)
+
+second = MixedLM(downwind["log_rain"], w, groups=downwind["day"]).fit(reml=True)
+
+# %% [markdown]
+# That is the whole fit. statsmodels takes about a second over it, which is fine once. Later
+# chapters refit the model half a million times, so `rainattr` has a fitter of its own, made for
+# this one kind of model. One call runs both stages. The two programs share no fitting code, which
+# makes each a check on the other.
+
+# %%
+fit = rainattr.fit(trial)
+model = fit.downwind
+
+for ours, theirs in [(fit.upwind, first), (fit.downwind, second)]:
+    assert np.allclose(ours.coefficients, theirs.fe_params, atol=1e-3)
+    assert np.isclose(ours.day_variance, theirs.cov_re.iloc[0, 0], atol=1e-3)
+    assert np.isclose(ours.error_variance, theirs.scale, atol=1e-3)
+    assert np.allclose(ours.std_errors, theirs.bse_fe, rtol=0.02)
+print("In both stages, rainattr and statsmodels agree.")
+
+# %% [markdown]
+# The standard errors get a looser tolerance because the programs define them a little differently.
+# `rainattr` uses $\Sigma$ as written above. statsmodels takes them from the curvature of the
+# likelihood in all the parameters together, the variances included.
+#
+# ## Reading the fit
+#
+# Here is the paper's Table 2, with standard errors added. The [chapter on
+# reproduction](07-reproduction.ipynb) holds each estimate against the printed one.
+
+# %%
+variances = pd.Series(
+    [model.day_variance, model.error_variance], index=["Day variance", "Error variance"]
+)
+table_2 = pd.concat([model.summary(), variances.to_frame("estimate")])
+show.table(table_2.set_axis(["Estimate", "Standard error"], axis="columns"), digits=3)
+
+# %% tags=["remove-input"]
+estimates, errors = model.coefficients, model.std_errors
+slope, slope_error = estimates["expected_log_rain"], errors["expected_log_rain"]
+show.text(
+    "Start with expected log rain. If the upwind model carried over perfectly, its coefficient "
+    f"would be 1. It is {slope:.2f}, with a standard error of {slope_error:.2f}. Elevation is "
+    "already inside that prediction, so its own coefficient here is only a correction to the "
+    "upwind one, and a negative value would not mean that mountains are dry.\n\n"
+    f"Now the variances. The day effect makes up {variances.iloc[0] / variances.sum():.1%} of "
+    "their sum, and that is the correlation between two gauges on one day. The error has a "
+    f"standard deviation of {model.error_variance**0.5:.2f} on the log scale, so an ordinary "
+    f"miss is a factor of {np.exp(model.error_variance**0.5):.1f}, up or down. That is the noise "
+    "against which we must see the ionizers."
+)
+
+# %% [markdown]
+# An exposure's coefficient $\beta_k$ multiplies the rain by $e^{\beta_k}$, which is a change of
+# $100(e^{\beta_k} - 1)$ percent. For H1 and H2 the coefficient in the table is the effect at sea
+# level, so we move it to the mean elevation of their targets. The same recipe serves for all ten:
+# write down the exposures $z$ of a gauge that is a target of that ionizer alone. Its effect is
+# $z^\top\hat\beta$, with variance $z^\top\Sigma_{\beta\beta}z$, where $\Sigma_{\beta\beta}$ is the
+# block of $\Sigma$ that belongs to $\beta$.
+
+# %%
+beta, sigma = model.coefficients[z.columns], model.covariance.loc[z.columns, z.columns]
+reach = norm.ppf((1 + level) / 2)  # standard errors to each side
+
+
+def percent_change(exposures):
+    effect = exposures @ beta
+    margin = reach * np.sqrt((exposures @ sigma * exposures).sum(axis="columns"))
+    ends = {"estimate": effect, "low": effect - margin, "high": effect + margin}
+    return 100 * np.expm1(pd.DataFrame(ends))
+
+
+alone = {
+    f"H{number}": z[z[target] == 1].mean() * z.columns.str.endswith(target)
+    for number, target in enumerate(z.columns[:10], start=1)
+}
+changes = percent_change(pd.DataFrame(alone).T)
+
+# %% tags=["hide-input"]
+plots.intervals(changes, label="Change in a target's rain (%)")
+show.figure(
+    f"Each ionizer's effect, with its {100 * level:g}% interval. The later ionizers ran "
+    "for fewer seasons. Compare the widths of the intervals with the sizes of the effects.",
+    alt="Ten points with wide horizontal intervals, many of which cross a line at zero.",
+)
+
+# %% tags=["remove-input"]
+above, below = changes.index[changes["low"] > 0], changes.index[changes["high"] < 0]
+show.text(
+    f"Of the ten estimates, {(changes['estimate'] > 0).sum()} are positive. Intervals wholly above "
+    f"zero: {', '.join(above) or 'none'}. Wholly below: {', '.join(below) or 'none'}. The "
+    f"narrowest spans {(changes['high'] - changes['low']).min():.0f} percentage points, so it "
+    "would be rash to rank the machines. The paper asks about their total, in which some of "
+    "these errors cancel."
+)
+
+# %% [markdown]
+# ## What the model makes of a day
+#
+# The day effects are not parameters, but we can predict them once the model is fitted. Take a
+# day's mean residual, $\bar r_t$, the average of $\log y_{it} - w_{it}^\top\hat\gamma$ over its
+# $n_t$ gauges. That is the day effect plus the mean of $n_t$ errors. With one gauge it is mostly
+# error, and with fifty it is mostly day. The best prediction therefore **shrinks** it toward zero,
+# and shrinks a small day more:
+#
+# $$
+# \hat u_t = \frac{n_t\rho}{1 + n_t\rho}\,\bar r_t, \qquad \rho = \frac{\sigma_u^2}{\sigma_e^2}.
+# $$
+
+# %%
+days = (downwind["log_rain"] - w @ model.coefficients).groupby(downwind["day"])
+rho = model.day_variance / model.error_variance
+day_effects = days.mean() * days.size() * rho / (1 + days.size() * rho)
+
+assert np.allclose(day_effects, model.day_effects, atol=1e-3)
+print("These are the package's day effects.")
+
+# %% tags=["hide-input"]
+_, ax = plt.subplots()
+dots = {"s": 12, "alpha": 0.7, "linewidth": 0}
+grey = plots.COLOURS["neutral"]
+ax.scatter(days.size(), days.mean(), color=grey, label="Mean residual", **dots)
+ax.scatter(days.size() * 1.04, day_effects, label="Predicted day effect", **dots)
+ax.set(xscale="log", xlabel="Wet gauges that day", ylabel="Log scale")
+ax.set_xticks([1, 2, 5, 10, 20, 50], labels=[1, 2, 5, 10, 20, 50])
+ax.legend()
+show.figure(
+    "Shrinkage. On the left the model believes little of what a day's gauges say. On the "
+    "right it believes most of it. It assumes that every size is centred on zero.",
+    alt="Grey points fan out widely for small days. Blue points stay in a narrow band.",
+)
+
+# %% tags=["remove-input"]
+small, large = days.mean()[days.size() <= 2], days.mean()[days.size() >= 20]
+is_tilted = large.mean() - small.mean() > 3 * np.hypot(small.sem(), large.sem())
+few, many = (f"{group.mean():+z.2f}".replace("-", "−") for group in (small, large))
+show.text(
+    f"The mean residual averages {few} on days with one or two wet gauges, and "
+    f"{many} on days with twenty or more. "
+    + (
+        "That gap is too large for chance. When rain is widespread it is also heavier, which the "
+        "model does not know: it takes a day's size to say nothing about its effect."
+        if is_tilted
+        else "That is no clear sign that widespread rain is also heavier."
+    )
+)
+
+# %% [markdown]
+# ## Does the model fit?
+#
+# A **residual** is a log reading less its fitted value, with the day effect included. If the model
+# is right, the residuals form a level band around zero, and both they and the day effects are
+# roughly Gaussian. We draw these three checks for each stage.
+
+# %% tags=["hide-input"]
+stages = {"Upwind": fit.upwind, "Downwind": fit.downwind}
+_, axes = plt.subplots(3, 2, figsize=(7.5, 8), sharey="row")
+for (top, middle, bottom), (name, stage) in zip(axes.T, stages.items(), strict=True):
+    plots.residuals(stage, ax=top).set(title=name)
+    plots.qq(stage.residuals, label="Residual", ax=middle)
+    plots.qq(stage.day_effects, label="Predicted day effect", ax=bottom)
+show.figure(
+    "Residuals against fitted values (top), and Q-Q plots of the residuals (middle) and "
+    "of the day effects (bottom). In a Q-Q plot, look for ends that leave the line.",
+    alt="Six panels. Two clouds with a sloping lower edge, then four Q-Q plots.",
+)
+
+# %% [markdown]
+# The stripes along the bottom of the first row come from the gauge. No wet reading is below one
+# tip of 0.2 mm, and all the readings of one tip lie on a line of slope $-1$. The next stripe is two
+# tips. Do not read too much into the bottom row: days are shrunk by different amounts, so their
+# predictions are not quite Gaussian even when the model is true.
+#
+# Numbers help the eye. A Gaussian has a skewness of 0 and an excess kurtosis of 0, and a negative
+# kurtosis means light tails.
+
+# %%
+shapes = {}
+for name, stage in stages.items():
+    third = pd.qcut(stage.fitted, 3, labels=["low", "middle", "high"])
+    spread = stage.residuals.groupby(third, observed=True).std()
+    shapes[name] = {
+        "Skewness": stage.residuals.skew(),
+        "Excess kurtosis": stage.residuals.kurt(),
+        "SD, lowest third of fitted values": spread["low"],
+        "SD, highest third of fitted values": spread["high"],
+    }
+show.table(pd.DataFrame(shapes))
+
+# %% tags=["remove-input"]
+skewness, kurtosis, low_sd, high_sd = shapes["Downwind"].values()
+show.text(
+    f"The downwind residuals are {'nearly symmetric' if abs(skewness) < 0.3 else 'skewed'}, with "
+    f"tails that are {'lighter' if kurtosis < 0 else 'heavier'} than a Gaussian's. Their spread "
+    f"is {high_sd / low_sd:.2f} times as large where the model expects much rain as where it "
+    "expects little. Part of that is the gauge's floor, which leaves a small prediction little "
+    "room to be too high."
+)
+
+# %% [markdown]
+# So treat the model as a useful approximation. That is a reason to take intervals from
+# [a bootstrap](05-preb-bootstrap.ipynb) that reuses the real residuals, and to measure
+# [what a wrong model costs](11-wrong-models.ipynb). These plots also cannot show whether
+# neighbouring gauges err together, which is a question for
+# [a spatial model](12-spatial-model.ipynb).
+#
+# ## From coefficients to water
+#
+# Twelve coefficients on the log scale are not yet an answer. Undo the logarithm, and the model
+# splits each reading into two factors:
+#
+# $$
+# y_{it} = \underbrace{\exp(x_{it}^\top\alpha + u_t + e_{it})}_{R_{it}} \times
+# \exp(z_{it}^\top\beta).
+# $$
+#
+# The first, $R_{it}$, is the **natural rain**: the same gauge on the same day, with the same luck,
+# but with the ionizers off. It is the missing afternoon of the first chapter. We know neither $u_t$
+# nor $e_{it}$, and happily we do not need to, because both are already in the reading:
+#
+# $$
+# R_{it} = y_{it}\exp(-z_{it}^\top\beta).
+# $$
+#
+# The **attribution** is the rest, $A_{it} = y_{it} - R_{it}$, in millimetres. If a gauge caught
+# 6 mm and its effect was 0.2, then its natural rain was $6e^{-0.2} = 4.9$ mm and its attribution
+# 1.1 mm. The **overall attribution** compares the totals, over targets and controls together:
+#
+# $$
+# \theta = 100 \times \frac{\sum A_{it}}{\sum R_{it}}.
+# $$
+#
+# Notice what we have assumed. An ionizer multiplies every reading in its corridor by the same
+# factor, in drizzle and in storms, and overlapping ionizers multiply together. The obvious estimate
+# now puts $\hat\beta$ in place of $\beta$.
+
+# %%
+natural = downwind["rain"] * np.exp(-z @ beta)
+theta = 100 * (downwind["rain"] - natural).sum() / natural.sum()
+
+assert np.isclose(theta, fit.attribution().at["naive", "percent_of_natural"])
+print(f"The package agrees: the naive estimate is {theta:.2f}%.")
+
+# %% [markdown]
+# Why "naive"? Because $\hat\beta$ is uncertain, and we have just passed it through a curve.
+# [The next chapter](03-back-transformation.ipynb) shows what that does.
+
+# %% [markdown] tags=["key-ideas"]
+# ## Key ideas
+#
+# - On the log scale, effects that multiply become terms that add, and the noise is more even.
+# - A random day effect lets gauges share their weather, at the cost of one parameter. Its
+#   prediction is a day's mean residual, shrunk according to the day's size.
+# - The upwind stage turns the weather into one covariate. The downwind stage estimates the
+#   ionizers' effects.
+# - Natural rain is the reading with its effect divided out. Attribution is the difference, and
+#   $\theta$ is total attribution as a percentage of total natural rain.
+
+# %% [markdown]
+# ## Exercises
+
+# %% [markdown] tags=["exercise"]
+# **Exercise 1.** A gauge is a target of both H3 and H5. By what percentage does the model say that
+# its rain changes? Is that the sum of the two ionizers' own percentages?
+
+# %% [markdown] tags=["solution"]
+# The effects add on the log scale, so the factors multiply. Changes of $a$ and $b$ percent combine
+# to $a + b + ab/100$ percent.
+
+# %% tags=["solution"]
+pair = {"H3": alone["H3"], "H5": alone["H5"], "Both": alone["H3"] + alone["H5"]}
+show.table(percent_change(pd.DataFrame(pair).T).add_suffix(" (%)"), digits=1)
+
+# %% [markdown] tags=["exercise"]
+# **Exercise 2.** Use `model.predict` on new rows. Predict the log rain of a wet gauge in average
+# weather, at 0.5 km and at 1.5 km, with H2 off and with H2 on. Then turn the predictions into
+# millimetres. Is $\exp(\text{prediction})$ the mean rain?
+
+# %% tags=["solution"]
+varied = ["Gauge.Elevation", "Target.H.02"]
+cases = pd.MultiIndex.from_product([[0.5, 1.5], [0, 1]], names=varied)
+average = {**downwind[weather[2:]].mean(), **dict.fromkeys(z.columns[:10], 0)}
+new_rows = pd.DataFrame(average, cases).drop(columns="Target.H.02").reset_index()
+
+log_rain = model.predict(new_rows).set_axis(cases.set_names(["Elevation (km)", "H2 on"]))
+predictions = {
+    "Log rain": log_rain,
+    "Median (mm)": np.exp(log_rain),
+    "Mean (mm)": np.exp(log_rain + variances.sum() / 2),
+}
+show.table(pd.DataFrame(predictions))
+
+# %% tags=["solution", "remove-input"]
+show.text(
+    "Under the model it is the median. Half of the log readings lie above the prediction, so half "
+    "of the readings lie above its exponential. The mean is pulled up by the downpours. With "
+    "Gaussian noise it is "
+    rf"larger by $\exp\{{(\sigma_u^2 + \sigma_e^2)/2\}}$, here {np.exp(variances.sum() / 2):.1f} "
+    "times. The next chapter explains that formula."
+)
+
+# %% [markdown] tags=["exercise"]
+# **Exercise 3.** Ignore the days, and fit the downwind model by ordinary least squares. Which
+# standard errors change most, and why?
+
+# %% tags=["solution"]
+ordinary = OLS(downwind["log_rain"], w).fit()
+ratio = model.std_errors / ordinary.bse
+comparison = pd.DataFrame({"Least squares": ordinary.bse, "Mixed model": model.std_errors})
+show.table(comparison.assign(Ratio=ratio), digits={"Least squares": 3, "Mixed model": 3})
+
+# %% tags=["solution", "remove-input"]
+show.text(
+    f"The largest ratio, {ratio.max():.2f}, belongs to `{ratio.idxmax()}`. Those of the exposures "
+    f"run from {ratio[z.columns].min():.2f} to {ratio[z.columns].max():.2f}. A term that is much "
+    "the same for all of a day's gauges has only as much evidence as there are days, and least "
+    "squares overcounts it. An exposure differs between gauges on the same day, and in that "
+    "comparison the day effect cancels."
+)
+
+# %% [markdown] tags=["exercise"]
+# **Exercise 4 (a small study).** How much does the upwind stage buy? With `trial.respecify`, fit
+# the model with no upwind stage, and with the weather put straight into the downwind model.
+# Compare the two variances, the exposures' standard errors and the naive estimate.
+
+# %% tags=["solution"]
+variants = {
+    "Two stages": trial,
+    "No weather": trial.respecify(upwind=None),
+    "Weather downwind": trial.respecify(upwind=None, downwind={"covariates": weather[1:]}),
+}
+results = {}
+for name, variant in variants.items():
+    refit = rainattr.fit(variant)
+    results[name] = {
+        "Day variance": refit.downwind.day_variance,
+        "Error variance": refit.downwind.error_variance,
+        "Mean SE of β̂": refit.downwind.std_errors[z.columns].mean(),
+        "Naive θ (%)": refit.attribution().at["naive", "percent_of_natural"],
+    }
+results = pd.DataFrame(results).T
+show.table(results, digits={"Day variance": 3, "Error variance": 3, "Mean SE of β̂": 3})
+
+# %% tags=["solution", "remove-input"]
+saved = 1 - results.loc["Two stages"] / results.loc["No weather"]
+show.text(
+    f"The upwind stage removes {saved['Day variance']:.0%} of the day variance, but it changes "
+    f"the exposures' standard errors by {abs(saved['Mean SE of β̂']):.1%}. The weather is measured "
+    "once a day, so it can explain only differences between days, and the day effect was already "
+    "absorbing those. Across the three models the estimate moves by "
+    f"{np.ptp(results['Naive θ (%)']):.1f} percentage points. To sharpen it, we would need a "
+    "covariate that says where in the network the rain will fall."
+)
