@@ -1,0 +1,547 @@
+# ---
+# jupyter:
+#   kernelspec: {display_name: Python 3, language: python, name: python3}
+#   rainattr:
+#     quick: {draws: 5000, datasets: 200}
+# ---
+
+# %% [markdown]
+# # The back-transformation bias
+#
+# We [fitted the model](02-rain-model.ipynb) on the log scale, and we want the answer in
+# millimetres. The way back looks easy. Natural rain is $R = y\exp(-z^\top\beta)$, we have a good
+# estimate of $\beta$, and so we put it in. But an estimate that is right on average need not stay
+# so when it passes through a curve.
+#
+# This chapter derives the resulting bias, and the adjustment that the
+# [paper](../book/bibliography.md) proposes for it. Then it turns to the older adjustment of
+# Chambers et al. (2022), and asks why the two differ so much. The formulas are those authors', and
+# the experiments are this book's. **All the data here are simulated,** so that we know the truth
+# and can check each step against it.
+
+# %% [markdown] tags=["goals"]
+# **Learning goals.** After this chapter you can:
+#
+# - explain why the exponential of an unbiased estimate is too large on average;
+# - derive the size of that bias, and the paper's adjustment $\hat\lambda$;
+# - say what it means for an estimator of attribution to be coherent;
+# - explain what smearing corrects, and what the choice of $m$ does to Chambers's estimate.
+
+# %% tags=["parameters"]
+seed = 1
+draws = 100_000  # for each check of a formula
+datasets = 2000  # for each study that refits the mixed model
+
+# %%
+from functools import partial
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from scipy.stats import sem
+
+import rainattr
+from rainattr import plots, show
+
+plots.use_style()
+rng = np.random.default_rng(seed)
+
+# %% [markdown]
+# ## Equal errors, unequal consequences
+#
+# Suppose that an estimate on the log scale is too high by $\log 2$ half of the time, and too low
+# by $\log 2$ the other half. On that scale it is unbiased. Back on the scale of rain, it is twice
+# the truth or half of it, and the average of 2 and ½ is 1¼. The two errors no longer cancel.
+#
+# Nothing here depends on the number 2. The exponential curves upward, so it stretches an error in
+# one direction more than it squeezes the same error in the other. For any error $\varepsilon$ that
+# has mean 0 and is not always 0,
+#
+# $$
+# \mathrm{E}\{\exp(\varepsilon)\} > \exp\{\mathrm{E}(\varepsilon)\} = 1.
+# $$
+#
+# This is **Jensen's inequality**. It gives the direction of the bias. To remove the bias we need
+# its size, and that takes four steps.
+#
+# ## Step 1: the mean of an exponential
+#
+# Let $\varepsilon$ be Gaussian, with mean 0 and standard deviation $s$. Its density is proportional
+# to $\exp(-\varepsilon^2/2s^2)$. Multiply that by $\exp(\varepsilon)$, and complete the square in
+# the exponent:
+#
+# $$
+# \varepsilon - \frac{\varepsilon^2}{2s^2} = \frac{s^2}{2} - \frac{(\varepsilon - s^2)^2}{2s^2}.
+# $$
+#
+# The last term gives the same bell, moved along by $s^2$, and it still integrates to 1. What is
+# left is a constant:
+#
+# $$
+# \mathrm{E}\{\exp(\varepsilon)\} = \exp(s^2/2).
+# $$
+#
+# Since $-\varepsilon$ has the same distribution, the formula holds for $\exp(-\varepsilon)$ too.
+# Let us test it. A simulated mean has noise of its own, the **Monte Carlo error**, which is the
+# standard deviation of the draws over the square root of their number. Our helper prints it beside
+# each mean, and stops the chapter if a formula misses by more than four times that much.
+
+
+# %%
+def check(claims):
+    """Compare each formula's value with the mean of its simulated draws."""
+    rows = [(formula, values.mean(), sem(values)) for formula, values in claims.values()]
+    table = pd.DataFrame(rows, list(claims), ["Formula", "Simulated", "Monte Carlo error"])
+    miss = abs(table["Simulated"] - table["Formula"])
+    assert (miss < 4 * table["Monte Carlo error"]).all()
+    show.table(table, digits=4)
+
+
+errors = {s: rng.normal(0, s, draws) for s in (0.1, 0.5, 1.0)}
+check({f"s = {s}": (np.exp(s**2 / 2), np.exp(error)) for s, error in errors.items()})
+
+# %% [markdown]
+# For small $s$ the excess is about $s^2/2$. It follows the *variance* of the error, so halving a
+# standard error cuts the bias to a quarter.
+#
+# ## Step 2: the error in the estimated effect
+#
+# Our error is the one in $z^\top\hat\beta$, a gauge-day's estimated effect. To watch it we need a
+# trial that we can run many times. Take a tiny one, so that the bias is easy to see: one ionizer,
+# six days, and on each day two targets and two controls. Rain follows the model exactly, with an
+# intercept of 0, an effect of $\beta = 0.2$, and about as much noise as real rain has.
+
+# %%
+beta, day_variance, error_variance = 0.2, 0.3, 1.8
+is_target = np.array([1, 1, 0, 0])  # a day's four gauges
+
+
+def simulate_log_rain(trials, days, rng):
+    u = rng.normal(0, np.sqrt(day_variance), (trials, days, 1))
+    e = rng.normal(0, np.sqrt(error_variance), (trials, days, 4))
+    return beta * is_target + u + e
+
+
+log_rain = simulate_log_rain(draws, 6, rng)
+
+# %% [markdown]
+# Suppose for now that we know the two variances. Generalised least squares then gives
+# $\hat\gamma = \Sigma W^\top V^{-1}\log y$, where $W$ has a column for the intercept and one for
+# the exposure. This is a weighted sum of Gaussian readings, so it is Gaussian too. It is unbiased,
+# and its covariance is $\Sigma = (W^\top V^{-1}W)^{-1}$. Writing $\Sigma_{\beta\beta}$ for the
+# block that belongs to $\beta$,
+#
+# $$
+# z^\top\hat\beta \sim N(z^\top\beta,\; z^\top\Sigma_{\beta\beta}z).
+# $$
+#
+# With one ionizer, a target has $z = 1$ and $\Sigma_{\beta\beta}$ is a single number.
+
+# %%
+w = np.column_stack([np.ones(24), np.tile(is_target, 6)])
+v = day_variance * np.kron(np.eye(6), np.ones((4, 4))) + error_variance * np.eye(24)
+sigma = np.linalg.inv(w.T @ np.linalg.solve(v, w))
+_, beta_hat = sigma @ np.linalg.solve(v, w).T @ log_rain.reshape(draws, 24).T
+variance = sigma[1, 1]
+
+squared_error = (beta_hat - beta) ** 2
+check({"Mean of β̂": (beta, beta_hat), "Variance of β̂": (variance, squared_error)})
+
+# %% [markdown]
+# In so tidy a design you can find that variance by hand. The estimate is the mean of twelve targets
+# less the mean of twelve controls. The day effects cancel, which leaves
+# $\sigma_e^2(1/12 + 1/12) = 0.3$.
+#
+# ## Step 3: put the two together
+#
+# The factor $\exp(-z^\top\beta)$ is the share of a reading that is natural. Split its estimate into
+# the truth and the error,
+#
+# $$
+# \exp(-z^\top\hat\beta) = \exp(-z^\top\beta)\,\exp\{-z^\top(\hat\beta - \beta)\},
+# $$
+#
+# and apply Step 1 to the last factor, with the variance from Step 2:
+#
+# $$
+# \mathrm{E}\{\exp(-z^\top\hat\beta)\}
+# = \exp(-z^\top\beta)\,\exp\left(\tfrac12 z^\top\Sigma_{\beta\beta}z\right).
+# $$
+#
+# This is the paper's **back-transformation bias**. A variance cannot be negative, so the estimated
+# share is too large on average, whether the ionizer helps, harms or does nothing.
+
+# %%
+share, share_hat = np.exp(-beta), np.exp(-beta_hat)
+check({"Mean of exp(−β̂)": (share * np.exp(variance / 2), share_hat)})
+
+# %% tags=["hide-input"]
+_, (left, right) = plt.subplots(1, 2, figsize=(7.5, 3.2))
+panels = [
+    (left, beta_hat, beta, (-2, 2.4), r"Estimated effect, $\hat\beta$"),
+    (right, share_hat, share, (0, 3.5), r"Estimated natural share, $\exp(-\hat\beta)$"),
+]
+for ax, values, truth, limits, label in panels:
+    ax.hist(values, 70, range=limits, color=plots.COLOURS["neutral"], alpha=0.5, lw=0)
+    ax.axvline(values.mean(), color=plots.COLOURS["naive"], linewidth=2.5, label="Mean")
+    ax.axvline(truth, color=plots.COLOURS["truth"], ls="--", lw=1.2, label="Truth")
+    ax.set(xlabel=label, xlim=limits, yticks=[])
+left.set(ylabel="Simulated trials")
+right.legend()
+show.figure(
+    "The same simulated trials on two scales. On the left the mean sits on the truth. "
+    "On the right a long tail, which runs on past the edge, pulls it away.",
+    alt="A symmetric histogram centred on the truth, and a skewed one with a higher mean.",
+)
+
+# %% tags=["remove-input"]
+show.text(
+    f"The true share is {share:.3f}, so the formula puts the bias at {np.expm1(variance / 2):.0%}. "
+    "Yet the estimate is too high no more often than it is too low. The bias lies in the *size* of "
+    "the misses: the high ones are bigger."
+)
+
+# %% [markdown] tags=["explorable-bias"]
+# Picture the bell of estimated effects being carried through the falling curve
+# $\exp(-z^\top\hat\beta)$. A narrow bell meets only a short stretch of the curve, which is almost
+# straight, and it comes out almost symmetric. A wide bell feels the bend. Its low estimates climb
+# further than its high ones fall, and the mean drifts above the truth. To bring it back, we can
+# lower the whole curve by a constant factor.
+
+# %% [markdown]
+# ## Step 4: divide the bias out
+#
+# The bias is a factor that does not involve the unknown $\beta$. So we can cancel it, by
+# multiplying by its reciprocal:
+#
+# $$
+# \lambda_{it} = \exp\left(-\tfrac12 z_{it}^\top\Sigma_{\beta\beta}z_{it}\right).
+# $$
+#
+# One thing is still unknown. $\Sigma$ depends on the two variances, and a real trial must estimate
+# them. Putting in their estimates gives $\hat\lambda_{it}$, and the paper's estimator:
+#
+# $$
+# \hat R_{it} = y_{it}\,\hat\lambda_{it}\exp(-z_{it}^\top\hat\beta), \qquad
+# \hat A_{it} = y_{it} - \hat R_{it}.
+# $$
+#
+# The book calls it `tho`, after the paper's first author. With known variances the cancellation is
+# exact. With estimated ones it is an approximation, so we try both. In the tiny trial, $\sigma_e^2$
+# can be estimated from what is left within days, on $24 - 6 - 1 = 17$ degrees of freedom.
+
+# %%
+without_effect = log_rain - beta_hat[:, None, None] * is_target
+residuals = without_effect - without_effect.mean(axis=2, keepdims=True)
+variance_hat = (residuals**2).sum(axis=(1, 2)) / 17 * (1 / 12 + 1 / 12)
+
+adjustments = {
+    "None": 1,
+    "λ, with known variances": np.exp(-variance / 2),
+    "λ̂, with estimated variances": np.exp(-variance_hat / 2),
+}
+misses = pd.DataFrame({name: a * share_hat / share - 1 for name, a in adjustments.items()})
+bias = 100 * pd.DataFrame({"Bias (%)": misses.mean(), "Monte Carlo error": misses.sem()})
+show.table(bias.rename_axis("Adjustment"))
+
+
+# %% tags=["remove-input"]
+def minus(value):
+    return f"{value:z.1f}".replace("-", "−")
+
+
+unadjusted, _, estimated = bias["Bias (%)"]
+show.text(
+    f"The adjustment takes the bias of the share from {unadjusted:.1f}% to {minus(estimated)}%, "
+    "even with a variance estimated from 24 readings. A real trial has thousands."
+)
+
+# %% [markdown]
+# ## Coherence
+#
+# Each gauge-day has its own $\hat\lambda_{it}$, because each has its own exposures. A target of a
+# well-tested ionizer is hardly adjusted, and a target of a new one is adjusted more. A control has
+# $z = 0$. Its effect is known to be exactly zero, so there is no error to correct:
+#
+# $$
+# \hat\lambda_{it} = \exp(0) = 1, \qquad \hat R_{it} = y_{it}, \qquad \hat A_{it} = 0.
+# $$
+#
+# The paper calls this **coherence**: where nothing was done, no rain is attributed. It sounds too
+# obvious to need a name, until we meet an estimator that lacks it.
+#
+# Let us give the package one longer trial of the same design, and check its `tho` against our
+# formula on every row.
+
+
+# %%
+def fit_one_trial(days):
+    table = pd.DataFrame(
+        {
+            "day": np.repeat(np.arange(days), 4),
+            "target": np.tile(is_target, days),
+            "rain": np.exp(simulate_log_rain(1, days, rng)).ravel(),
+        }
+    )
+    spec = {"rain": "rain", "day": "day", "downwind": {"exposures": ["target"]}}
+    return rainattr.fit(rainattr.load(table, spec))
+
+
+fit = fit_one_trial(days=1000)
+model, rows = fit.downwind, fit.gauge_days("tho")
+controls = rows["role"] == "Control"
+z = 1 - controls
+
+adjustment = np.exp(-z * model.covariance.at["target", "target"] / 2)
+natural = rows["rain"] * adjustment * np.exp(-z * model.coefficients["target"])
+assert np.allclose(natural, rows["natural_rain"])
+assert (rows.loc[controls, "attribution"] == 0).all()
+print("The package agrees, and every control has an attribution of exactly 0.")
+
+# %% [markdown]
+# ## The older remedy: smearing
+#
+# There is another, better-known bias of back-transformation. Suppose that you want to *predict* a
+# gauge's rain, and you exponentiate its fitted log rain. You have left out the error $e_{it}$,
+# and by Step 1 the factor $\exp(e_{it})$ averages $\exp(\sigma_e^2/2)$, not 1. The prediction is
+# too low. Duan's **smearing** factor repairs it without assuming a Gaussian, by averaging the
+# exponentials of the residuals:
+#
+# $$
+# \mu = \frac1N \sum_{t,i}
+# \frac{y_{it}}{\exp(x_{it}^\top\hat\alpha + z_{it}^\top\hat\beta + \hat u_t)}.
+# $$
+
+# %%
+mu = np.exp(model.residuals).mean()
+predicted = np.exp(model.fitted)
+totals = {"Observed": rows["rain"], "Predicted": predicted, "Smeared": mu * predicted}
+show.table(pd.DataFrame(totals).mean().rename("Mean rain in this trial (mm)"))
+
+# %% tags=["remove-input"]
+show.text(
+    f"Here $\\mu$ = {mu:.2f}, a large correction, and for prediction it is needed. It does not "
+    "close the whole gap, because the predicted day effects are shrunk: the wettest days keep "
+    "positive residuals, and one average factor is too small for them."
+)
+
+# %% [markdown]
+# Chambers et al. start from that smeared prediction. It is the product of a natural part, an effect
+# and $\mu$, and they share $\mu$ out between the first two. Call the shares $\mu_R$ and $\mu_E$.
+# One equation cannot fix two unknowns, so a second is needed. Their formula amounts to making the
+# natural part's excess over 1 some multiple $m$ of the effect's:
+#
+# $$
+# \mu_R\,\mu_E = \mu, \qquad \mu_R - 1 = m\,(\mu_E - 1).
+# $$
+#
+# Substituting gives a quadratic in $\mu_E$. The effect is then taken to be
+# $\mu_E\exp(z^\top\hat\beta)$, so dividing it out of a reading brings in the adjustment
+#
+# $$
+# \tilde\lambda = \frac{1}{\mu_E} = \frac{2m}{\sqrt{(1 + m)^2 + 4(\mu - 1)m} + m - 1}.
+# $$
+#
+# For $m$ they recommend a ratio of variances over all the gauge-days: that of the fitted natural
+# part, $x^\top\hat\alpha + \hat u$, to that of the fitted effect, $z^\top\hat\beta$. The part that
+# varies more takes more of the correction. The book calls this estimator `chambers`.
+
+
+# %%
+def chambers_adjustment(m):
+    return 2 * m / (np.sqrt((1 + m) ** 2 + 4 * (mu - 1) * m) + m - 1)
+
+
+m = (model.fitted - rows["effect"]).var() / rows["effect"].var()
+older = fit.gauge_days("chambers")
+
+mu_e = 1 / chambers_adjustment(m)
+assert np.isclose((1 + m * (mu_e - 1)) * mu_e, mu)
+assert np.allclose(older["adjustment"], chambers_adjustment(m))
+print("The two shares multiply to μ, and the package has the same adjustment.")
+
+# %% tags=["remove-input"]
+show.text(
+    f"In this trial $m$ = {m:.1f} and $\\tilde\\lambda$ = {1 / mu_e:.3f}, while the paper's "
+    f"$\\hat\\lambda$ for a target is {adjustment.min():.3f}. And $\\tilde\\lambda$ is one number "
+    f"for all rows. So {1 - 1 / mu_e:.1%} of each *control's* rain is credited to an ionizer that "
+    f"never reached it, {older.loc[controls, 'attribution'].sum():,.0f} mm in all. This estimator "
+    "is not coherent."
+)
+
+# %% [markdown]
+# ### The choice of m decides the answer
+#
+# The recommended $m$ is a reasonable rule of thumb, but nothing in the model singles it out. Every
+# $m$ gives the same predictions of rain, so the data cannot prefer one. At $m = 0$ the effect takes
+# all of the smearing and $\tilde\lambda = 1/\mu$. As $m$ grows it takes none, and $\tilde\lambda$
+# tends to 1. See what that range does to the estimate of $\theta$.
+
+
+# %% tags=["hide-input"]
+def overall(natural):
+    return 100 * (rows["rain"].sum() / natural - 1)
+
+
+unadjusted_total = (rows["rain"] * np.exp(-rows["effect"])).sum()
+true_theta = overall((rows["rain"] * np.exp(-z * beta)).sum())
+grid = np.geomspace(0.01, 1000, 200)
+thetas = overall(unadjusted_total * chambers_adjustment(grid))
+
+_, ax = plt.subplots()
+colour = plots.COLOURS["chambers"]
+ax.plot(grid, thetas, color=colour, label="chambers, for each m")
+ax.plot(m, overall(unadjusted_total / mu_e), "o", ms=8, color=colour, label="Recommended")
+ax.axhline(overall(natural.sum()), color=plots.COLOURS["tho"], label="tho")
+ax.axhline(true_theta, color=plots.COLOURS["truth"], ls="--", lw=1.2, label="Truth")
+ax.set(xscale="log", xlabel="$m$", ylabel=r"Overall attribution, $\theta$ (%)")
+ax.legend()
+show.figure(
+    "One simulated trial and one fitted model. Only $m$ changes along the curve.",
+    alt="A curve that falls from over a hundred percent to meet two low horizontal lines.",
+)
+
+# %% tags=["remove-input"]
+show.text(
+    f"The truth in this trial is {true_theta:.1f}%. By choosing $m$ we could report anything from "
+    f"{overall(unadjusted_total):.1f}% to {overall(unadjusted_total / mu):.0f}%. The recommended "
+    f"value gives {overall(unadjusted_total / mu_e):.1f}%, and `tho` gives "
+    f"{overall(natural.sum()):.1f}%."
+)
+
+# %% [markdown]
+# ### Two different biases
+#
+# The two adjustments are far apart because they answer different questions. Smearing makes up for
+# an error $e_{it}$ that a prediction leaves out. But we are not predicting. We start from the
+# reading $y_{it}$, which has its own $e_{it}$ inside it, and if we knew $\beta$ then
+# $y\exp(-z^\top\beta)$ would be exactly right with no adjustment at all. The only thing to correct
+# is our uncertainty about $\beta$.
+#
+# That gives a test. Uncertainty about $\beta$ fades as a trial grows, so $\hat\lambda$ tends to 1.
+# The scatter of the rain does not fade, so $\mu$ and $\tilde\lambda$ stay away from 1. We simulate
+# trials of three lengths, and let `rainattr.simulate` refit the mixed model to each. Its
+# `scenario` is a function that returns one data set's natural and observed rain.
+
+
+# %%
+def make_rain(truth, rng, effect):
+    u = rng.normal(0, np.sqrt(day_variance), truth.day.max() + 1)
+    e = rng.normal(0, np.sqrt(error_variance), len(truth.day))
+    natural = np.exp(u[truth.day] + e)
+    return natural, natural * np.exp(effect * truth.is_target)
+
+
+def bias_of_theta(fit, effect):
+    scenario = partial(make_rain, effect=effect)
+    study = rainattr.simulate(fit, datasets, 0, scenario=scenario, rng=rng)
+    bias, error = study.summary()["bias_theta"], study.monte_carlo_error()["bias_theta"]
+    table = pd.DataFrame({"Bias (points)": bias, "Monte Carlo error": error})
+    return table.loc[["tho", "chambers"]].stack()
+
+
+fits = {days: fit_one_trial(days) for days in (100, 400, 1600)}
+by_length = pd.DataFrame({days: bias_of_theta(f, beta) for days, f in fits.items()}).T
+show.table(by_length.rename_axis("Days"))
+
+# %% tags=["remove-input"]
+short, _, long = (row.xs("Bias (points)", level=1) for _, row in by_length.iterrows())
+show.text(
+    f"With sixteen times the data, the bias of `tho` goes from {minus(short['tho'])} to "
+    f"{minus(long['tho'])} percentage points. That of `chambers` goes from {short['chambers']:.1f} "
+    f"to {long['chambers']:.1f}. More data make it more sure of the wrong value."
+)
+
+# %% [markdown]
+# That is the case for the paper's estimator. It follows from the model, it has nothing to tune, it
+# leaves the controls alone, and it fades when it is no longer needed.
+# [The next chapter](04-attribution.ipynb) applies both estimators to Oman.
+#
+# Before we go, note exactly what we proved: that the adjusted *share* is unbiased. Natural rain is
+# that share times a reading, and $\theta$ is a ratio of sums of those. Look again at `tho` in the
+# shortest trials above. [The bias that remains](08-remaining-bias.ipynb) picks up this thread.
+
+# %% [markdown] tags=["key-ideas"]
+# ## Key ideas
+#
+# - The exponential of a Gaussian error with variance $s^2$ has mean $\exp(s^2/2)$, not 1.
+# - So $\exp(-z^\top\hat\beta)$ is too large on average. The paper cancels the excess with
+#   $\hat\lambda = \exp(-\tfrac12 z^\top\hat\Sigma_{\beta\beta}z)$, one value for each gauge-day.
+# - That adjustment is coherent: a control's attribution is exactly 0.
+# - Smearing corrects a prediction for the scatter of the rain. Chambers's estimator gives a part of
+#   it to the effect, by an arbitrary $m$, and applies that part to every row.
+# - The paper's adjustment fades as a trial grows. Chambers's does not.
+
+# %% [markdown]
+# ## Exercises
+
+# %% [markdown] tags=["exercise"]
+# **Exercise 1.** An effect is estimated with a standard error of 0.1. By what percentage is the
+# unadjusted share too large? What if the standard error is 0.3? How large must it be for a bias of
+# 10%? Work these out before you run anything.
+
+# %% [markdown] tags=["solution"]
+# The bias is $\exp(s^2/2) - 1$. Tripling $s$ makes it about nine times as large, and it reaches 10%
+# at $s = \sqrt{2\log 1.1}$.
+
+# %% tags=["solution"]
+s = pd.Index([0.1, 0.3, np.sqrt(2 * np.log(1.1))])
+show.table(pd.DataFrame({"Standard error": s, "Bias (%)": 100 * np.expm1(s**2 / 2)}))
+
+# %% [markdown] tags=["exercise"]
+# **Exercise 2.** A colleague wants the enhancement factor $\exp(\beta)$. Since
+# $\lambda\exp(-\hat\beta)$ is unbiased for its reciprocal, they propose $\exp(\hat\beta)/\lambda$.
+# Find its mean, and propose something better.
+
+# %% [markdown] tags=["solution"]
+# By Step 1, $\exp(\hat\beta)$ is also too *large*, by the same factor $1/\lambda$. Dividing by
+# $\lambda$ applies that factor twice. We must multiply by $\lambda$ here as well. The reciprocal of
+# an unbiased estimate is not unbiased, because taking a reciprocal is one more curve.
+
+# %% tags=["solution"]
+lam = np.exp(-variance / 2)
+check(
+    {
+        "exp(β̂) / λ": (np.exp(beta) / lam**2, np.exp(beta_hat) / lam),
+        "exp(β̂) × λ": (np.exp(beta), np.exp(beta_hat) * lam),
+    }
+)
+
+# %% [markdown] tags=["exercise"]
+# **Exercise 3.** Step 2 used Gaussian errors. Replace them with skewed ones of the same variance,
+# such as centred exponential draws. Does $\lambda$ still remove the bias of the share in the tiny
+# trial? Why might it?
+
+# %% tags=["solution"]
+skewed = np.sqrt(error_variance) * (rng.exponential(size=(draws, 2, 12)) - 1)
+targets, others = skewed.mean(axis=2).T  # the day effects cancel, so we leave them out
+miss = 100 * (lam * np.exp(-(targets - others)) - 1)
+show.table(pd.DataFrame({"Bias (%)": [miss.mean()], "Monte Carlo error": [sem(miss)]}))
+
+# %% tags=["solution", "remove-input"]
+show.text(
+    f"The bias is {minus(miss.mean())}%, against {np.expm1(variance / 2):.0%} unadjusted. The "
+    r"derivation needs only $\hat\beta$ to be Gaussian. It is an average of many errors, so the "
+    "central limit theorem brings it close, even when the errors are far from it. The balanced "
+    "design helps too, since the skewness of the targets' mean cancels that of the controls'."
+)
+
+# %% [markdown] tags=["exercise"]
+# **Exercise 4 (a small study).** Does `chambers` find rain where there is none? Simulate the
+# 400-day trial with true effects of 0, 0.1, 0.2 and 0.4. Explain the pattern from the formula for
+# $m$.
+
+# %% tags=["solution"]
+sizes = (0.0, 0.1, 0.2, 0.4)
+by_effect = pd.DataFrame({s: bias_of_theta(fits[400], s) for s in sizes}).T
+show.table(by_effect.rename_axis("True effect"))
+
+# %% tags=["solution", "remove-input"]
+none, *_, most = by_effect["chambers", "Bias (points)"]
+show.text(
+    f"With no effect `chambers` is too high by {none:.1f} percentage points, and with the largest "
+    f"by {most:.1f}. A larger fitted effect varies more between targets and controls. That lowers "
+    "$m$, which hands the effect more of the smearing. So the estimator mostly inflates an effect "
+    r"that is there. It also makes a little from nothing, since $\hat\beta$ is never exactly 0, "
+    r"and $\tilde\lambda$ is below 1 whichever sign it has."
+)
