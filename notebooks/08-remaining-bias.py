@@ -1,0 +1,620 @@
+# ---
+# jupyter:
+#   kernelspec: {display_name: Python 3, language: python, name: python3}
+#   rainattr:
+#     quick: {datasets: 1000, replicates: 200, jobs: 1}
+# ---
+
+# %% [markdown]
+# # The bias that remains
+#
+# The [paper](../book/bibliography.md) removes most of the bias of the older estimator. Does it
+# remove all of it? Its own [simulation study](06-simulation-study.ipynb) finds a small positive
+# bias, which it reasonably calls negligible. But that study follows the model exactly, with
+# thousands of readings, and there the theory should leave almost nothing. A small error in such a
+# place is worth a second look.
+#
+# We shall find one step missing from the argument, and supply it. That gives a new adjustment,
+# which the book calls `joint`. **This is the book's own result. It is not in the paper, and it has
+# not been peer reviewed.** So we derive it in full, test it by simulation, and look for the places
+# where it fails.
+
+# %% [markdown] tags=["goals"]
+# **Learning goals.** After this chapter you can:
+#
+# - explain why an unbiased factor need not give an unbiased product;
+# - derive the `joint` adjustment from the covariance of a reading and an estimate;
+# - say from a trial's design which way the adjustment should go;
+# - tell the bias of natural rain from the bias of the ratio $\theta$, and judge when each matters.
+
+# %% tags=["parameters"]
+data = "oman"  # or "simulated"
+seed = 1
+datasets = 20_000  # for each study; the exercises use a quarter as many
+replicates = 10_000  # for the bootstrap of the trial itself
+level = 0.95
+jobs = -1  # every core
+
+# %%
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from scipy.stats import sem
+
+import rainattr
+from rainattr import plots, show
+
+plots.use_style()
+rng = np.random.default_rng(seed)
+
+trial = rainattr.load(data)
+fit = rainattr.fit(trial)
+model, design = fit.downwind, fit.design
+
+# %% [markdown]
+# ## A clue
+#
+# We repeat the paper's study, with the fitted model as the truth. We need no intervals, so we can
+# afford many more data sets. We also add an estimator that the paper's study leaves out: `naive`,
+# with no adjustment at all. Every figure in this chapter that follows a ± is a Monte Carlo error.
+
+
+# %%
+def study(fit, scenario=None, size=datasets):
+    settings = {"estimators": ["naive", "tho", "joint", "chambers"], "jobs": jobs}
+    return rainattr.simulate(fit, size, 0, scenario=scenario, rng=rng, **settings)
+
+
+as_fitted = study(fit)
+
+
+# %% tags=["hide-input"]
+def number(value, digits=2):
+    return f"{value:z.{digits}f}".replace("-", "−")
+
+
+def with_error(values, errors, digits=2):
+    return values.combine(errors, lambda v, e: f"{number(v, digits)} ± {e:.{digits}f}")
+
+
+def score(result, measure="bias_theta", digits=2):
+    values, errors = result.summary()[measure], result.monte_carlo_error()[measure]
+    return with_error(values, errors, digits)
+
+
+def scorecard(result, digits):
+    root = result.summary()["mse_theta"] ** 0.5
+    root_error = result.monte_carlo_error()["mse_theta"] / (2 * root)
+    columns = {
+        "Bias of A (mm)": score(result, "bias_a", digits + 2),
+        "Bias of θ (points)": score(result, "bias_theta", digits),
+        "Root MSE of θ (points)": with_error(root, root_error, digits),
+    }
+    return pd.DataFrame(columns)
+
+
+show.table(score(as_fitted).drop("joint").rename("Bias of θ (points)"))
+
+# %% tags=["remove-input"]
+bias, noise = as_fitted.summary()["bias_theta"], as_fitted.monte_carlo_error()["bias_theta"]
+place = "the simulated trial" if trial.is_simulated else "Oman"
+show.text(
+    ("**This run uses the simulated trial in place of Oman.** " if trial.is_simulated else "")
+    + f"Over {datasets:,} simulated data sets, the bias of `tho` is {bias['tho']:.2f} percentage "
+    f"points, or {bias['tho'] / noise['tho']:.0f} times its Monte Carlo error. That is far better "
+    f"than `chambers`. But with no adjustment the bias is {number(bias['naive'])}. "
+    + (
+        "The adjustment has moved the estimate *away* from the truth."
+        if abs(bias["tho"]) > abs(bias["naive"])
+        else "This run is too small to rank those two."
+    )
+)
+
+# %% [markdown]
+# ## The reading is used twice
+#
+# [The paper's derivation](03-back-transformation.ipynb) is correct: with known variances,
+# $\lambda\exp(-z^\top\hat\beta)$ is unbiased for $\exp(-z^\top\beta)$. But natural rain is that
+# factor times a reading,
+#
+# $$
+# \hat R = y \times \lambda\exp(-z^\top\hat\beta),
+# $$
+#
+# and the mean of a product is the product of the means only if the two are uncorrelated. These are
+# not, because $y$ is among the data behind $\hat\beta$. A target that happens to catch a downpour
+# pulls $\hat\beta$ up, and that lowers the very factor that the downpour is multiplied by.
+#
+# The simplest trial shows how much. Take $n_1$ targets and $n_0$ controls, with no covariates and
+# no day effect. Then $\hat\beta$ is the difference of two means. Write $\bar e_1$ and $\bar e_0$
+# for the groups' mean errors. A target's log natural rain is $\alpha + e_i$, and the naive estimate
+# of it is
+#
+# $$
+# \log y_i - \hat\beta = \alpha + (e_i - \bar e_1) + \bar e_0.
+# $$
+#
+# The two means act in opposite ways. The controls' mean is fresh noise, and it adds
+# $\sigma_e^2/n_0$ to the variance. The targets' mean *contains* $e_i$, and subtracting it takes
+# $\sigma_e^2/n_1$ away, just as residuals vary less than errors do. The mean of an exponential
+# grows with half the variance, so the naive estimate of natural rain is off by the factor
+#
+# $$
+# \exp\left\{\frac{\sigma_e^2}{2}\left(\frac{1}{n_0} - \frac{1}{n_1}\right)\right\}.
+# $$
+#
+# The variance of $\hat\beta$ is $\sigma_e^2(1/n_0 + 1/n_1)$, so the factor that the paper divides
+# out has a *plus* sign where this one has a minus. In a balanced trial there is no bias to remove,
+# and removing one creates one. With fewer targets than controls, the naive natural rain is too low
+# already, and the paper's $\lambda$ lowers it further.
+#
+# ## The general result
+#
+# The same argument works for the full model. Assume that the errors are Gaussian and the two
+# variances known. Let $w = (x, z)$ be one gauge-day's row of $W$, and let $V$ be the covariance of
+# all the log readings.
+#
+# **First, the covariance.** The estimate is $\hat\gamma = \Sigma W^\top V^{-1}\log y$. Its
+# covariance with the vector of log readings is $\Sigma W^\top V^{-1}V = \Sigma W^\top$, in which
+# $V$ has cancelled. One column of that belongs to our gauge-day:
+#
+# $$
+# \mathrm{Cov}(\hat\gamma, \log y) = \Sigma w, \qquad\text{so}\qquad
+# \mathrm{Cov}(z^\top\hat\beta, \log y) = z^\top\Sigma_{\beta\beta}z + x^\top\Sigma_{\alpha\beta}z.
+# $$
+#
+# **Second, the variance.** The difference $\log y - z^\top\hat\beta$ is Gaussian, and has the same
+# mean as $\log R$. Its variance is that of $\log R$, plus that of $z^\top\hat\beta$, less twice the
+# covariance.
+#
+# **Third, the exponential.** Half of that change in variance goes into the exponent:
+#
+# $$
+# \mathrm{E}\{y\exp(-z^\top\hat\beta)\} = \mathrm{E}(R)\,\exp\Big(
+# \underbrace{\tfrac12 z^\top\Sigma_{\beta\beta}z}_{\text{the paper's term}}
+# \;\underbrace{-\,z^\top\Sigma_{\beta\beta}z - x^\top\Sigma_{\alpha\beta}z}_{\text{the covariance}}
+# \Big).
+# $$
+#
+# Both terms shrink in step with $\Sigma$, so a longer trial does not make the new one small beside
+# the paper's. To cancel both, take
+#
+# $$
+# \lambda^{\text{joint}} =
+# \exp\left(\tfrac12 z^\top\Sigma_{\beta\beta}z + x^\top\Sigma_{\alpha\beta}z\right).
+# $$
+#
+# The name is for the joint distribution of $y$ and $\hat\beta$. It keeps what is good in the
+# paper's adjustment: it has nothing to tune, and it is exactly 1 for a control, where $z = 0$. It
+# costs nothing more, since the fit already gives the whole of $\Sigma$.
+
+# %%
+x, z, p = design.x, design.z, design.x.shape[1]
+sigma = model.covariance.to_numpy()
+
+variance = (z @ sigma[p:, p:] * z).sum(axis=1)
+cross = (x @ sigma[:p, p:] * z).sum(axis=1)
+tho, joint = np.exp(-variance / 2), np.exp(variance / 2 + cross)
+
+assert np.allclose(joint, fit.gauge_days("joint")["adjustment"])
+print("The package has the same adjustment on every gauge-day.")
+
+# %% tags=["hide-input"]
+targets = design.is_target
+_, ax = plt.subplots()
+for name, values in {"joint": joint, "tho": tho}.items():
+    points = np.sqrt(variance[targets]), values[targets]
+    ax.scatter(*points, s=10, linewidth=0, color=plots.COLOURS[name], label=name)
+ax.axhline(1, color=plots.COLOURS["naive"], label="naive")
+ax.set(xlabel="Standard error of the target's effect", ylabel=r"Adjustment, $\lambda$")
+ax.legend(markerscale=2)
+show.figure(
+    "The two adjustments for each wet target. The paper's is always below 1. See on "
+    "which side of the line `joint` falls.",
+    alt="Two sets of points that curve away from a line at 1, one upward and one downward.",
+)
+
+# %% tags=["remove-input"]
+n_above = (joint[targets] > 1).sum()
+show.text(
+    f"In {place}, `joint` is above 1 on {'all' if n_above == targets.sum() else f'{n_above:,} of'} "
+    f"{targets.sum():,} targets. The simple trial says why. Each coefficient rests on one "
+    f"ionizer's targets, about {z[:, :10].sum(axis=0).mean():.0f} on average, while the baseline "
+    f"has {(~targets).sum():,} controls behind it. This is the case of $n_1$ far below $n_0$."
+)
+
+# %% [markdown]
+# ## Checking the identity
+#
+# Algebra can hide a slip, so we test the identity in plain NumPy, under its own assumptions. We
+# draw Gaussian noise on the trial's design and estimate $\beta$ with the variances known. Only the
+# error $\hat\beta - \beta$ matters, and that is a fixed matrix times the noise. Within a day,
+# multiplying by $V^{-1}$ subtracts a shrunken day mean and divides by $\sigma_e^2$.
+
+# %%
+w, day, sizes = np.hstack([x, z]), design.day, design.sizes
+rho = model.day_variance / model.error_variance
+day_sums = pd.DataFrame(w).groupby(day).sum().to_numpy()
+shrunken = day_sums * (rho / (1 + sizes * rho))[:, None]
+# The error β̂ − β will be noise @ weights.
+weights = (w - shrunken[day]) / model.error_variance @ sigma[:, p:]
+
+
+def draw_noise(count):
+    u = rng.normal(0, np.sqrt(model.day_variance), (count, len(sizes)))
+    return u[:, day] + rng.normal(0, np.sqrt(model.error_variance), (count, len(day)))
+
+
+# %% [markdown]
+# For each data set we take the naive estimate's error, as a fraction of the mean natural rain, and
+# average it over each ionizer's targets. The paper's term alone predicts $1/\hat\lambda - 1$ for
+# that average. The identity predicts $1/\lambda^{\text{joint}} - 1$.
+
+# %%
+average = z[:, :10] / z[:, :10].sum(axis=0)  # over each ionizer's targets
+total_variance = model.day_variance + model.error_variance
+misses = []
+for batch in np.array_split(range(datasets), datasets // 200 + 1):
+    eps = draw_noise(len(batch))
+    relative = np.exp(eps - total_variance / 2)  # R / E(R)
+    misses.append(relative * np.expm1(-eps @ weights @ z.T) @ average)
+misses = np.vstack(misses)
+
+found = 100 * pd.DataFrame(
+    {
+        "paper": (1 / tho - 1) @ average,
+        "identity": (1 / joint - 1) @ average,
+        "simulated": misses.mean(axis=0),
+        "error": sem(misses),
+    },
+    index=[f"H{number}" for number in range(1, 11)],
+)
+assert (abs(found["simulated"] - found["identity"]) < 4 * found["error"]).all()
+print("For all ten ionizers, the simulation agrees with the identity.")
+
+# %% tags=["hide-input"]
+_, ax = plt.subplots()
+ax.axhline(0, color=plots.COLOURS["neutral"], linewidth=0.8)
+dash = {"marker": "_", "markersize": 22, "markeredgewidth": 2.5, "linestyle": ""}
+ax.plot(found["paper"], color=plots.COLOURS["tho"], label="The paper's term alone", **dash)
+ax.plot(found["identity"], color=plots.COLOURS["joint"], label="The identity", **dash)
+dots = {"fmt": "o", "markersize": 4, "color": plots.COLOURS["truth"], "label": "Simulated"}
+ax.errorbar(found.index, found["simulated"], 2 * found["error"], **dots)
+ax.set(xlabel="Targets of", ylabel="Bias of naive natural rain (%)")
+ax.legend(loc="upper left", markerscale=0.8)
+show.figure(
+    "Two predictions, and the simulation. Bars reach two Monte Carlo errors each way.",
+    alt="Ten simulated points lie on the marks below zero, not on those above it.",
+)
+
+# %% tags=["remove-input"]
+distance = found[["identity", "paper"]].sub(found["simulated"], axis=0).abs()
+distance = distance.div(found["error"], axis=0)
+show.text(
+    f"The identity is never more than {distance['identity'].max():.1f} Monte Carlo errors from the "
+    f"simulation. The paper's term alone misses by between {distance['paper'].min():.0f} and "
+    f"{distance['paper'].max():.0f} of them."
+)
+
+# %% [markdown]
+# ## How much does it matter in the trial?
+#
+# A real analysis has to estimate the variances, and its goal is $\theta$. The study that opened the
+# chapter did both, so we can now look at the whole of it. The root mean squared error (MSE) is the
+# typical size of a miss, counting both bias and noise.
+
+# %% tags=["hide-input"]
+show.table(scorecard(as_fitted, digits=2))
+
+# %% tags=["remove-input"]
+root_mse = as_fitted.summary()["mse_theta"] ** 0.5
+observed = fit.attribution()["percent_of_natural"]
+shift = observed["tho"] - observed["joint"]
+in_errors = abs(as_fitted.summary()["bias_a"] / as_fitted.monte_carlo_error()["bias_a"])
+show.text(
+    f"The bias of a gauge-day's attribution is {in_errors['joint']:.1f} Monte Carlo errors from "
+    f"zero for `joint`, and {in_errors['tho']:.0f} for `tho`. On the trial's own readings, `joint` "
+    f"gives **{observed['joint']:.2f}%** where `tho` gives {observed['tho']:.2f}%.\n\n"
+    f"Keep that in proportion. The change of {shift:.1f} points is {shift / root_mse['tho']:.0%} "
+    f"of a typical miss, and the root MSE goes only from {root_mse['tho']:.2f} to "
+    f"{root_mse['joint']:.2f}. The paper's own step, from `chambers` to `tho`, is "
+    f"{(observed['chambers'] - observed['tho']) / shift:.0f} times as large. "
+    + (
+        "**The paper's conclusion stands:** `naive`, `tho` and `joint` are all much closer to the "
+        "truth than `chambers` is."
+        if root_mse["chambers"] > 1.5 * root_mse.drop("chambers").max()
+        else ""
+    )
+)
+
+# %% [markdown]
+# Does the change touch the evidence that there is an effect at all? We give each estimator the
+# paper's [bootstrap interval](05-preb-bootstrap.ipynb), from the same replicates.
+
+# %%
+close = ["tho", "naive", "joint"]
+boot = rainattr.bootstrap(fit, replicates, level=level, estimators=close, rng=rng)
+intervals = boot.summary()
+
+# %% tags=["hide-input"]
+plots.intervals(intervals)
+show.figure(
+    f"The trial's own estimates, with {100 * level:g}% intervals. Set the distances "
+    "between the points against the lengths of the lines.",
+    alt="Three long horizontal intervals that almost coincide.",
+)
+
+# %% tags=["remove-input"]
+low, high = intervals.loc["joint", ["low", "high"]]
+end_error = boot.monte_carlo_error().loc["joint", ["low", "high"]].max()
+same = (low > 0) == (intervals.at["tho", "low"] > 0)
+show.text(
+    f"The interval of `joint` runs from {number(low)}% to {number(high)}%, with a Monte Carlo "
+    f"error of up to {end_error:.2f} at each end. It {'excludes' if low > 0 else 'includes'} "
+    f"zero, {'as' if same else 'unlike'} that of `tho`{' does' if same else ''}."
+)
+
+# %% [markdown]
+# ## Four harder tests
+#
+# One design with one set of parameters could flatter any estimator. So we change the truth, with a
+# `scenario`: a function that returns one data set's natural and observed rain. In the first, the
+# ionizers do nothing. In the second, the day effects and errors keep their variances but are
+# uniform, which breaks the derivation's Gaussian assumption.
+
+
+# %%
+def no_effect(truth, rng):
+    natural = np.exp(truth.baseline + truth.noise(rng))
+    return natural, natural
+
+
+def uniform_noise(truth, rng):
+    u = rng.uniform(-1, 1, truth.day.max() + 1) * np.sqrt(3 * truth.day_variance)
+    e = rng.uniform(-1, 1, len(truth.day)) * np.sqrt(3 * truth.error_variance)
+    natural = np.exp(truth.baseline + u[truth.day] + e)
+    return natural, natural * np.exp(truth.effect)
+
+
+studies = {
+    "As fitted": as_fitted,
+    "No true effect": study(fit, no_effect),
+    "Uniform noise": study(fit, uniform_noise),
+}
+
+# %% [markdown]
+# The other two tests are smaller trials, where $\Sigma$ is larger and every adjustment counts for
+# more. Each needs a design of its own, but we want to choose its true parameters ourselves. This
+# scenario takes only $x$, $z$ and the days from the design that it is given, and keeps the full
+# trial's variances.
+
+
+# %%
+def with_parameters(alpha, beta):
+    day_sd, error_sd = np.sqrt([model.day_variance, model.error_variance])
+
+    def scenario(truth, rng):
+        u = rng.normal(0, day_sd, truth.day.max() + 1)
+        e = rng.normal(0, error_sd, len(truth.day))
+        natural = np.exp(truth.x @ alpha + u[truth.day] + e)
+        return natural, natural * np.exp(truth.z @ beta)
+
+    return scenario
+
+
+def design_of(table, covariates, exposures):
+    """A fit that only carries a design. A scenario replaces its stand-in rain."""
+    terms = {"covariates": covariates, "exposures": exposures}
+    spec = {"rain": "rain", "day": "day", "downwind": terms}
+    return rainattr.fit(rainattr.load(table.assign(rain=np.arange(len(table)) + 1.0), spec))
+
+
+# %% [markdown]
+# The third test is one season, 2017, the first with all ten ionizers. Its rows keep their expected
+# log rain, and the full fit's coefficients are the truth. The fourth is a pilot trial of one
+# ionizer: 20 days with 5 wet gauges each, 80 of the 100 readings treated at random, an intercept
+# for its only covariate, and $\beta = 0.2$.
+
+# %%
+gamma = model.coefficients.to_numpy()
+names = [f"w{k}" for k in range(len(gamma))]
+year = trial.table.loc[model.fitted.index, "Year"].to_numpy()
+
+
+def seasons(years, size=datasets):
+    rows = pd.DataFrame(w, columns=names).assign(day=day)[np.isin(year, years)]
+    part = design_of(rows, covariates=names[1:p], exposures=names[p:])
+    return study(part, with_parameters(gamma[:p], gamma[p:]), size)
+
+
+def pilot(treated, size=datasets):
+    is_target = rng.permutation(100) < treated
+    rows = pd.DataFrame({"day": np.arange(100) // 5, "target": is_target})
+    small = design_of(rows.astype(int), covariates=[], exposures=["target"])
+    return study(small, with_parameters([0.0], [0.2]), size)
+
+
+one_season = f"2017 alone ({(year == 2017).sum()} rows)"
+studies[one_season] = seasons([2017])
+studies["Pilot (100 rows)"] = pilot(treated=80)
+
+table = pd.DataFrame({name: score(result) for name, result in studies.items()}).T
+show.table(table.rename_axis("Bias of θ (points)"))
+
+# %% tags=["remove-input"]
+biases = pd.DataFrame({name: s.summary()["bias_theta"] for name, s in studies.items()})
+_, null, uniform, season, small = (column for _, column in biases.items())
+typical = studies[one_season].summary()["mse_theta"] ** 0.5
+show.text(
+    "Read the rows in turn.\n\n"
+    f"- **With no effect,** `tho` still finds {number(null['tho'])}% on average, and `joint` "
+    f"{number(null['joint'])}%. The bias comes from estimating $\\beta$, not from its size. We "
+    "shall meet it again in [the randomisation test](10-randomisation.ipynb).\n"
+    f"- **With uniform noise,** `joint` is off by {number(uniform['joint'])} points and `tho` by "
+    f"{number(uniform['tho'])}. The identity is no longer exact here.\n"
+    f"- **In one season,** the same twelve effects rest on {(year == 2017).mean():.0%} of the "
+    f"rows. The bias of `tho` grows to {season['tho']:.1f} points, beside a true $\\theta$ of "
+    f"about {studies[one_season].datasets['truth'].mean():.0f}%. That of `joint` is "
+    f"{number(season['joint'], 1)}. The root MSE goes from {typical['tho']:.1f} to "
+    f"{typical['joint']:.1f}. This is where the choice of adjustment matters.\n"
+    f"- **In the pilot,** `joint` is off by {small['joint']:.0f} points, `tho` by "
+    f"{small['tho']:.0f} and `naive` by {small['naive']:.0f}. The exact figures depend on which "
+    "rows were drawn as targets. This row needs an explanation."
+)
+
+# %% [markdown]
+# ## Where it does not help
+#
+# `joint` makes each $\hat R$ unbiased, and so their sum. But $\theta$ has that sum in its
+# denominator:
+#
+# $$
+# \hat\theta = 100\left(\frac{\sum y}{\sum\hat R} - 1\right).
+# $$
+#
+# A reciprocal is another upward curve, and Jensen's inequality applies again. An unbiased but noisy
+# total tends to give a $\hat\theta$ that is too large. We can see this in the pilot, by scoring the
+# millimetres and the ratio apart.
+
+# %% tags=["hide-input"]
+result = studies["Pilot (100 rows)"]
+show.table(scorecard(result, digits=1).drop("chambers"))
+
+# %% tags=["remove-input"]
+pilot_mse = result.summary()["mse_theta"] ** 0.5
+away = abs(result.summary() / result.monte_carlo_error()).loc["joint"]
+show.text(
+    f"In millimetres the bias of `joint` is {away['bias_a']:.1f} Monte Carlo errors from zero, but "
+    f"in $\\theta$ it is {away['bias_theta']:.0f}. There the least biased is "
+    f"`{small.drop('chambers').abs().idxmin()}`. The pilot has more targets than controls, so "
+    "`naive` overstates natural rain. That pushes its $\\hat\\theta$ down, against the push of the "
+    "ratio, and two errors partly cancel. Look at the last column, too. A typical miss is at least "
+    f"{pilot_mse.min():.0f} points, for a true $\\theta$ of about "
+    f"{result.datasets['truth'].mean():.0f}%. No adjustment can rescue a trial this small."
+)
+
+# %% [markdown]
+# There are two more limits. Like the paper's adjustment, `joint` corrects the arithmetic of a model
+# that is taken to be right. It does nothing about a corridor that is wet by nature, or about
+# [any other fault in the model](11-wrong-models.ipynb), and those can be larger. And it does not
+# make the estimate appreciably less noisy, which only
+# [a longer trial](15-plan-a-trial.ipynb) can do.
+#
+# What should you report? The package keeps `tho` as its default, because that is the published
+# method, and it gives `joint` beside it. If the two differ by little against the width of the
+# interval, the choice does not matter. If they differ by much, the trial has few readings for
+# each effect, and your reader should see both.
+
+# %% [markdown] tags=["key-ideas"]
+# ## Key ideas
+#
+# - The paper's $\lambda$ is right for the factor $\exp(-z^\top\hat\beta)$. Natural rain multiplies
+#   that factor by a reading which helped to estimate it, and their covariance adds a second term.
+# - `joint` cancels both terms. With Gaussian errors and known variances it is unbiased for each
+#   gauge-day's natural rain, and it is coherent.
+# - The direction of the correction depends on the design. When each effect rests on fewer readings
+#   than the baseline does, it is the opposite of the paper's.
+# - The correction shrinks as a trial grows. It matters most with many effects and few readings.
+# - $\theta$ is a ratio, and keeps a bias of its own that none of these adjustments addresses.
+
+# %% [markdown]
+# ## Exercises
+
+# %% [markdown] tags=["exercise"]
+# **Exercise 1.** In the simple trial, with $n_1$ targets, $n_0$ controls and no day effect, find
+# $\Sigma_{\beta\beta}$ and $\Sigma_{\alpha\beta}$. Show that the general formula gives back the
+# factor that we found by hand. When does `joint` come close to the paper's adjustment?
+
+# %% [markdown] tags=["solution"]
+# The intercept is the controls' mean, and $\hat\beta$ is the targets' mean less that. So
+# $\Sigma_{\beta\beta} = \sigma_e^2(1/n_1 + 1/n_0)$ and $\Sigma_{\alpha\beta} = -\sigma_e^2/n_0$. A
+# target has $x = z = 1$, which gives
+#
+# $$
+# \log\lambda^{\text{joint}} = \frac{\sigma_e^2}{2}\left(\frac{1}{n_1} - \frac{1}{n_0}\right).
+# $$
+#
+# It is the paper's value plus $\sigma_e^2/n_1$. The two are close when targets are so many that no
+# single one moves $\hat\beta$, and all the uncertainty comes from a few controls. Here is a check
+# with 30 targets, 10 controls and $\sigma_e^2 = 1$.
+
+# %% tags=["solution"]
+simple = np.column_stack([np.ones(40), np.arange(40) < 30])
+covariance = np.linalg.inv(simple.T @ simple)
+assert np.isclose(covariance[1, 1] / 2 + covariance[0, 1], (1 / 30 - 1 / 10) / 2)
+print("The general formula agrees.")
+
+# %% [markdown] tags=["exercise"]
+# **Exercise 2.** Suppose that we estimate $\beta$ from one trial, and apply it to the readings of a
+# second, independent trial with the same design. Which adjustment is right now? Decide first, and
+# then adapt the check of the identity.
+
+# %% [markdown] tags=["solution"]
+# The paper's. A new reading is independent of $\hat\beta$, so the covariance term is zero. `joint`
+# is only for readings that were in the fit.
+
+# %% tags=["solution"]
+fresh = []
+for batch in np.array_split(range(datasets // 4), datasets // 800 + 1):
+    factor = np.exp(-draw_noise(len(batch)) @ weights @ z.T)
+    relative = np.exp(draw_noise(len(batch)) - total_variance / 2)  # from the second trial
+    errors = {
+        name: (relative * (factor * adjustment - 1))[:, targets].mean(axis=1)
+        for name, adjustment in {"naive": 1, "tho": tho, "joint": joint}.items()
+    }
+    fresh.append(100 * pd.DataFrame(errors))
+fresh = pd.concat(fresh)
+show.table(with_error(fresh.mean(), fresh.sem()).rename("Bias of R on targets (%)"))
+
+# %% [markdown] tags=["exercise"]
+# **Exercise 3.** How does the bias depend on the length of the trial? Use `seasons` to add earlier
+# years to 2017, two at a time. If $\Sigma$ shrinks like $1/N$, what should the bias of `tho` times
+# $N$ do?
+
+# %% tags=["solution"]
+spans = {f"{start}–2017": range(start, 2018) for start in (2015, 2013)}
+lengths = {"2017": studies[one_season]}
+lengths |= {name: seasons(years, datasets // 4) for name, years in spans.items()}
+
+growth = pd.DataFrame({name: score(s)[["tho", "joint"]] for name, s in lengths.items()}).T
+growth["N"] = [np.isin(year, years).sum() for years in ([2017], *spans.values())]
+product = growth["N"] * [s.summary().at["tho", "bias_theta"] for s in lengths.values()]
+show.table(growth.assign(**{"N × bias of tho": product.round(-2)}), digits=0)
+
+# %% tags=["solution", "remove-input"]
+show.text(
+    f"It should stay about the same. Here $N$ grows {growth['N'].max() / growth['N'].min():.1f} "
+    f"times, while the product varies by {product.max() / product.min() - 1:.0%}. "
+    r"The noise of $\hat\theta$ shrinks only like $1/\sqrt{N}$, so in a long enough trial this "
+    "bias is always the smaller worry."
+)
+
+# %% [markdown] tags=["exercise"]
+# **Exercise 4 (a small study).** Run the pilot with 10, 30, 50, 70 and 90 of its 100 readings
+# treated. Plot the bias of $\hat A$ for `naive`, `tho` and `joint`. Predict from the simple trial
+# where `naive` crosses zero, and how the bias of `tho` changes.
+
+# %% tags=["solution"]
+pilots = {treated: pilot(treated, datasets // 4) for treated in (10, 30, 50, 70, 90)}
+means = pd.DataFrame({n: s.summary()["bias_a"] for n, s in pilots.items()}).T
+errors = pd.DataFrame({n: s.monte_carlo_error()["bias_a"] for n, s in pilots.items()}).T
+
+_, ax = plt.subplots()
+ax.axhline(0, color=plots.COLOURS["neutral"], linewidth=0.8)
+for name in ("tho", "joint", "naive"):
+    style = {"marker": "o", "capsize": 3, "color": plots.COLOURS[name], "label": name}
+    ax.errorbar(means.index, means[name], 2 * errors[name], **style)
+ax.set(xlabel="Readings treated, out of 100", ylabel="Bias of A (mm)", xticks=means.index)
+ax.legend()
+show.figure(
+    "Simulated pilot trials. Bars reach two Monte Carlo errors each way.",
+    alt="Three lines. One stays at zero, one stays above it, and one falls through it.",
+)
+
+# %% [markdown] tags=["solution"]
+# The simple trial predicts that `naive` is unbiased at 50, where $n_1 = n_0$. It attributes too
+# much to the left of that, and too little to the right. The paper's adjustment leaves each target's
+# natural rain too low by about $\sigma_e^2/n_1$ of itself, which is least when most readings are
+# treated. But there are $n_1$ targets, so averaged over all the readings its bias should be much
+# the same in every design. It is about $\sigma_e^2$ readings' worth of rain in total, for each
+# effect that is estimated.
