@@ -351,7 +351,7 @@ show.text(
 
 # %% [markdown]
 # Keep those two kinds of uncertainty apart. More replicates shrink the Monte Carlo error, and cost
-# only seconds. Nothing but more data will shrink the interval. And a p-value that rests on a
+# only seconds. They do nothing to shrink the interval. And a p-value that rests on a
 # handful of replicates is known only roughly. If there are none we write $p < 1/B$, because a
 # longer run might have found one.
 #
@@ -467,8 +467,8 @@ show.text(
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 4 (a small study).** Would a tenth of the replicates have done? Run twenty such
-# bootstraps, each with its own seed. How much do the interval's ends and the p-value move from run
-# to run, and does `monte_carlo_error` foresee it?
+# bootstraps, each with its own seed. How much do the interval's ends, and the count behind the
+# p-value, move from run to run, and does `monte_carlo_error` foresee it?
 
 # %% tags=["solution"]
 fewer, figures = max(replicates // 10, 40), ["low", "high", "p_value"]
@@ -480,7 +480,9 @@ found = pd.concat([run.summary()[figures] for run in runs])
 foreseen = pd.concat([run.monte_carlo_error()[figures] for run in runs])
 moves = found.agg(["min", "max", "std"]).set_axis(["Least", "Most", "SD between runs"])
 moves.loc["Mean Monte Carlo error"] = foreseen.mean()
-show.table(moves, digits={"p_value": 4})
+moves["p_value"] *= fewer
+moves.columns = ["Lower end (%)", "Upper end (%)", "Replicates ≤ 0"]
+show.table(moves, digits={"Replicates ≤ 0": 1})
 
 # %% tags=["solution", "remove-input"]
 show.text(

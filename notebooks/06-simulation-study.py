@@ -253,12 +253,12 @@ show.figure(
 
 # %% tags=["remove-input"]
 bias = result["bias_theta"]
-too_high = (sets["error"] > 0).groupby(sets["estimator"]).mean()
+too_high = (sets["error"] > 0).groupby(sets["estimator"]).sum()
 is_detected = abs(bias["tho"]) > 3 * noise.loc["tho", "bias_theta"]
 show.text(
     f"The bias of `chambers` is {figure_of('chambers', 'bias_theta')} percentage points, where "
     f"the effect to be found is about {truths.mean():.1f}%. It is too high in "
-    f"{too_high['chambers']:.0%} of the data sets. The bias of `tho` is "
+    f"{too_high['chambers']:,} of the {datasets:,} data sets. The bias of `tho` is "
     f"{figure_of('tho', 'bias_theta')}"
     + (
         ". That is more than three Monte Carlo errors from zero, so it is no accident of this run"
@@ -395,7 +395,7 @@ show.text("Allowing three Monte Carlo errors:\n\n" + "\n".join(lines))
 # - Bias, mean squared error and coverage are all means over data sets, so each has a Monte Carlo
 #   error that falls as $1/\sqrt{M}$.
 # - Giving every method the same data sets makes their comparison sharper.
-# - A biased estimator's interval misses on one side, however good the bootstrap.
+# - A biased estimator's percentile interval tends to miss on one side.
 
 # %% [markdown]
 # ## Exercises
@@ -485,11 +485,13 @@ show.table(pd.DataFrame({"False alarms (%)": alarms.mean(), "±": alarms.sem()})
 
 # %% tags=["solution", "remove-input"]
 tail = (1 - level) / 2
-excess = alarms.mean() / 100 - tail > 3 * np.sqrt(tail * (1 - tail) / datasets)
+margin = 3 * alarms.sem().clip(lower=100 * np.sqrt(tail * (1 - tail) / datasets))
+excess = alarms.mean() - 100 * tail > margin
 names = " and ".join(f"`{name}`" for name in excess.index[excess]) or "neither estimator"
 show.text(
     f"An interval should lie above the truth in {100 * tail:g}% of data sets. The rate exceeds "
-    f"that by more than three Monte Carlo errors for {names}. An upward bias does not need a real "
+    f"that by more than three Monte Carlo errors for {names}. A smaller excess would take a "
+    "longer run to confirm. An upward bias does not need a real "
     "effect to work on, and the percentile interval counts it twice: the estimate is too high, and "
     "the replicates are too high again. This is one reason to check a bootstrap p-value against "
     "[a permutation test](10-randomisation.ipynb), whose shuffles share the estimator's bias."

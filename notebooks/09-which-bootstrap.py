@@ -1,0 +1,481 @@
+# ---
+# jupyter:
+#   kernelspec: {display_name: Python 3, language: python, name: python3}
+#   rainattr:
+#     quick: {replicates: 400, datasets: 40, study_replicates: 50}
+# ---
+
+# %% [markdown]
+# # Which bootstrap?
+#
+# The [paper](../book/bibliography.md) takes its interval from
+# [the PREB bootstrap](05-preb-bootstrap.ipynb). An earlier analysis of the same trial used its
+# forerunner, REB, and the paper's last paragraph suggests trying the cluster bootstrap as well.
+# Each is a reasonable way to imitate a rerun of the trial. Would the conclusion have been different
+# with another? And where they disagree, which is right?
+#
+# This chapter runs nine schemes on the trial, and then tests them on rain whose truth is known. The
+# schemes come from the literature. The comparison is this book's, and is not in the paper.
+
+# %% [markdown] tags=["goals"]
+# **Learning goals.** After this chapter you can:
+#
+# - describe a bootstrap by what it redraws and what it holds fixed;
+# - predict from its pools whether a block scheme will give back the fitted variances;
+# - compare the coverage of several schemes fairly, on the same data sets;
+# - judge whether making replicates more realistic makes an interval more honest.
+
+# %% tags=["parameters"]
+data = "oman"  # or "simulated"
+seed = 1
+replicates = 10_000  # B; the slow schemes get a fifth
+datasets = 800  # M; the cluster scheme gets a fifth
+study_replicates = 200  # B, within each data set
+level = 0.95
+jobs = -1  # every core
+
+# %%
+import numpy as np
+import pandas as pd
+
+import rainattr
+from rainattr import plots, show
+
+plots.use_style()
+trial = rainattr.load(data)
+fit = rainattr.fit(trial)
+common = {"level": level, "estimators": "tho", "rng": seed, "jobs": jobs}
+
+# %% [markdown]
+# ## Nine schemes
+#
+# Seven of the nine are **block schemes**. They split the residuals into day means and the rest, and
+# build each new day from one day mean and the residuals of one donor day. They differ in how the
+# donor is drawn, and in what is done about the pools having the wrong variances.
+#
+# | Scheme | Donor's chance | The pools | Afterwards |
+# |---|---|---|---|
+# | `preb0` | By size | Raw | |
+# | `preb1` | By size | Rescaled | |
+# | `preb2` | By size | Raw | Shifted |
+# | `reb0` | Equal | Raw | |
+# | `reb1` | Equal | Rescaled as if days were of one size | |
+# | `reb2` | Equal | Raw | Shifted |
+# | `mreb1` | Equal | Rescaled to suit equal chances | |
+#
+# The `reb` family is that of [Chambers and Chandra (2013)](../book/bibliography.md). The `preb`
+# family and `mreb1` are the versions of [Tho et al. (2025)](../book/bibliography.md) for unequal
+# days, and `preb1` is the one in our paper. *Shifted* means that all the replicates are moved by
+# one amount, so that their mean is the estimate. In full, those two schemes also correct the
+# replicates of the variances. That step does not touch $\theta$, and the package leaves it out.
+#
+# The other two stand at opposite ends of trust in the model.
+#
+# - `parametric` believes all of it. It draws the day effects and the errors from normal
+#   distributions with the fitted variances, and never looks at a residual.
+# - `cluster` believes only that days are independent and alike. It draws whole days with
+#   replacement, each with its real rain, covariates and exposures. A day drawn twice counts as two.
+#   Whatever ties the gauges of a day together is carried along, modelled or not.
+#
+# ## Nine intervals
+#
+# A `cluster` replicate has a new design, so it cannot share its algebra with the others and costs
+# much more. We give it fewer replicates. Throughout the chapter the estimator is `tho`.
+
+# %%
+schemes = ["preb0", "preb1", "preb2", "reb0", "reb1", "reb2", "mreb1", "parametric", "cluster"]
+fewer = max(replicates // 5, 50)
+boots = {
+    s: rainattr.bootstrap(fit, fewer if s == "cluster" else replicates, scheme=s, **common)
+    for s in schemes
+}
+
+
+# %% tags=["hide-input"]
+def gather(boots):
+    summary = pd.DataFrame({key: b.summary().loc["tho"] for key, b in boots.items()})
+    noise = pd.DataFrame({key: b.monte_carlo_error().loc["tho"] for key, b in boots.items()})
+    return summary.T, noise.T
+
+
+def with_errors(values, errors, places=2):
+    text = values.map(f"{{:z.{places}f}}".format) + errors.map(f" ± {{:.{places}f}}".format)
+    return text.replace("-", "−", regex=True)
+
+
+summary, noise = gather(boots)
+ax = plots.intervals(summary)
+for end in ("low", "high"):
+    ax.axvline(summary.loc["preb1", end], color=plots.COLOURS["neutral"], lw=0.8, zorder=0)
+source = "the simulated trial" if trial.is_simulated else "the Oman trial"
+show.figure(
+    f"One estimate and nine {100 * level:g}% intervals, for {source}. The grey lines carry the "
+    "ends of the paper's scheme, `preb1`, down the page.",
+    alt="Nine horizontal intervals around the same point, of broadly similar length.",
+)
+
+# %% tags=["remove-input"]
+names = {"mean": "Mean", "sd": "SD", "low": "Lower end", "high": "Upper end"}
+cells = with_errors(summary[list(names)], noise[list(names)]).rename(columns=names)
+show.table(cells.assign(p=[b.p_text("tho") for b in boots.values()]))
+
+width = summary["high"] - summary["low"]
+above = summary["low"] > 0
+show.text(
+    "Figures are in percent of natural rain, and each ± is a Monte Carlo error. That of a p-value "
+    f"is at most {noise['p_value'].max():.4f}. "
+    + ("All nine intervals lie" if above.all() else f"Of the nine intervals, {above.sum()} lie")
+    + f" above zero. The narrowest is that of `{width.idxmin()}`, at {width.min():.1f} percentage "
+    f"points, and the widest that of `{width.idxmax()}`, at {width.max():.1f}. The `cluster` "
+    "scheme, which assumes the least, has a standard deviation "
+    f"{summary.loc['cluster', 'sd'] / summary.loc['preb1', 'sd']:.2f} times that of `preb1`."
+)
+
+# %% [markdown]
+# It is tempting to prefer the narrowest interval. But all nine describe the same estimate from the
+# same data, and no way of resampling can make that estimate more precise. A narrower interval is
+# only a bolder claim. We need some way to check the claims.
+#
+# ## Which give back the variances?
+#
+# Here is a test that needs no knowledge of the truth. A block scheme sets out to imitate the fitted
+# model. So if we refit its replicates, we should on average get the fitted variances back.
+#
+# We can predict the outcome from the pools alone. Day effects are drawn with equal chances, so
+# their variance is that of their pool. Errors have the variance $\sum_t \pi_t s_t^2$, where $\pi_t$
+# is day $t$'s chance of being the donor and $s_t^2$ is the mean square of its residuals.
+
+# %%
+design, model = fit.design, fit.downwind
+day, sizes = design.day, design.sizes
+r = np.log(design.rain) - np.column_stack([design.x, design.z]) @ model.coefficients.to_numpy()
+u_hat = np.bincount(day, r) / sizes
+s2 = np.bincount(day, (r - u_hat[day]) ** 2) / sizes
+by_size, by_day = np.average(s2, weights=sizes), s2.mean()
+
+# %% [markdown]
+# The raw schemes use these pools as they stand. `preb1` and `reb1` both multiply the squared
+# residuals by $\hat\sigma_e^2$ over their mean by size, which suits only the first of them. `mreb1`
+# keeps the equal chances, and divides by the mean by day instead. One more difference is slight:
+# `reb1` measures the day means' spread before it centres them.
+
+# %%
+var_u, var_e = model.day_variance, model.error_variance
+pools = {
+    "preb0": (u_hat.var(), by_size),
+    "preb1": (var_u, by_size * var_e / by_size),
+    "reb0": (u_hat.var(), by_day),
+    "reb1": (u_hat.var() * var_u / np.mean(u_hat**2), by_day * var_e / by_size),
+    "mreb1": (var_u, by_day * var_e / by_day),
+    "parametric": (var_u, var_e),
+}
+predicted = pd.DataFrame(pools, index=["day_variance", "error_variance"]).T
+
+# %% tags=["hide-input"]
+refits = {s: boots[s].replicates("variances") for s in [*pools, "cluster"]}
+found = pd.DataFrame({s: draws.mean() for s, draws in refits.items()}).T
+found_noise = pd.DataFrame({s: draws.sem() for s, draws in refits.items()}).T
+allowed = 4 * found_noise + 0.01 * found
+assert abs(found - predicted).le(allowed).loc[list(pools)].all(axis=None)
+
+gives_back = (abs(found - [var_u, var_e]) <= allowed).all(axis="columns")
+cells = with_errors(found, found_noise, 4)
+columns = {
+    ("Day variance", "Predicted"): predicted["day_variance"],
+    ("Day variance", "Refitted"): cells["day_variance"],
+    ("Error variance", "Predicted"): predicted["error_variance"],
+    ("Error variance", "Refitted"): cells["error_variance"],
+}
+show.table(pd.DataFrame(columns).loc[list(refits)], digits=4)
+
+# %% tags=["remove-input"]
+passed = ", ".join(f"`{s}`" for s in gives_back.index[gives_back])
+show.text(
+    "The package's refits agree with our predictions, to within 1% and four Monte Carlo errors. "
+    f"The fitted variances are {var_u:.4f} and {var_e:.4f}, and by the same standard these schemes "
+    f"give back both: {passed}. The raw pools of `preb0` make the day variance "
+    f"{found.loc['preb0', 'day_variance'] / var_u:.1f} times what it should be, and `reb1` returns "
+    f"{found.loc['reb1', 'error_variance'] / var_e:.0%} of the error variance. `preb2` and `reb2` "
+    "draw the same replicates as `preb0` and `reb0`, and so share their rows."
+)
+
+# %% [markdown]
+# Now look back at the intervals. The schemes that lose error variance should be the narrow ones.
+# Too much day variance does less than you might expect, because targets and controls often share a
+# day, and a day effect cancels when they are compared.
+#
+# Passing this test is not everything. `preb1` and `mreb1` reach the same variance by different
+# roads. `mreb1` often picks a donor with little or no spread, and makes up for it by stretching all
+# the others. Its errors have the right variance but heavier tails, and $\theta$ is computed from
+# their exponentials.
+#
+# ## Which cover the truth?
+#
+# The real test of an interval is how often it holds the true value, and for that we need a
+# [simulation](06-simulation-study.ipynb). Nine bootstraps within each of many data sets would take
+# too long at the trial's full size, so we build two small trials. Each has 50 days, one ionizer
+# that reaches a random half of the readings, and the variances that we have just fitted.
+#
+# The two differ in one respect. In the first, the day sizes are spread like those of our trial. In
+# the second the days are all of one size, with about the same number of readings in all.
+
+# %%
+unequal = np.quantile(sizes, (np.arange(50) + 0.5) / 50, method="nearest")
+equal = np.full(50, round(unequal.mean()))
+small_spec = {"rain": "rain", "day": "day", "downwind": {"exposures": ["on"]}}
+
+
+def small_trial(sizes, whole_days=False):
+    rng = np.random.default_rng(seed)
+    day = np.repeat(np.arange(len(sizes)), sizes)
+    on = (day if whole_days else rng.permutation(len(day))) % 2
+    table = pd.DataFrame({"day": day, "on": on, "rain": rng.lognormal(day % 3)})
+    return rainattr.fit(rainattr.load(table, small_spec))
+
+
+def known_rain(truth, rng):
+    u = rng.normal(0, np.sqrt(var_u), size=truth.day.max() + 1)
+    natural = np.exp(u[truth.day] + rng.normal(0, np.sqrt(var_e), size=len(truth.day)))
+    return natural, natural * np.exp(0.2 * truth.is_target)
+
+
+# %% [markdown]
+# The rain in `small_trial` is only a placeholder, which lets the table be fitted. The scenario
+# `known_rain` makes the rain of every data set, with a true coefficient of 0.2. A seed gives the
+# same data sets whatever the scheme, so no scheme meets easier weather than another. `cluster`
+# again gets a fifth of the work, which here means the first fifth of the data sets.
+
+
+# %%
+def try_scheme(small, scheme, n):
+    settings = common | {"scheme": scheme, "scenario": known_rain}
+    study = rainattr.simulate(small, n, study_replicates, **settings)
+    sets = study.datasets.set_index("dataset")
+    too_high, too_low = sets["low"] > sets["truth"], sets["high"] < sets["truth"]
+    scores = {"Coverage": ~(too_high | too_low), "Too high": too_high, "Too low": too_low}
+    return (100.0 * pd.DataFrame(scores)).assign(Width=sets["high"] - sets["low"])
+
+
+designs = {"Equal days": small_trial(equal), "Unequal days": small_trial(unequal)}
+n_sets = dict.fromkeys(schemes, datasets) | {"cluster": max(datasets // 5, 2)}
+scores = pd.concat({(d, s): try_scheme(designs[d], s, n_sets[s]) for d in designs for s in schemes})
+grouped = scores.groupby(level=[0, 1], sort=False)
+result, result_noise = grouped.mean(), grouped.sem()
+
+# %% tags=["hide-input"]
+cover, reach = result["Coverage"], 2 * result_noise["Coverage"]
+points = pd.DataFrame({"estimate": cover, "low": cover - reach, "high": cover + reach})
+plots.intervals(
+    points.rename_axis(["days", None]).reset_index("days"),
+    hue="days",
+    reference=100 * level,
+    label="Coverage (%), with two Monte Carlo errors to each side",
+)
+show.figure(
+    f"Coverage in {datasets:,} simulated small trials ({n_sets['cluster']:,} for `cluster`). The "
+    "dotted line is the stated level. Within each colour, look for schemes that lag behind.",
+    alt="Pairs of points with error bars for nine schemes. With unequal days, the reb schemes "
+    "lie further left.",
+)
+
+# %% tags=["remove-input"]
+cells = with_errors(result, result_noise, 1)
+show.table(cells.rename(columns=lambda c: f"{c} ({'points' if c == 'Width' else '%'})"))
+
+# A percentile of B replicates lies, on average, a little inside the percentile of all of them.
+attainable = level * (study_replicates - 1) / (study_replicates + 1)
+margin = 300 * np.sqrt(attainable * (1 - attainable) / grouped.size())
+short = cover < 100 * attainable - margin
+
+
+def falling_short(days):
+    return ", ".join(f"`{s}`" for s in schemes if short[days, s]) or "none"
+
+
+covered = scores["Coverage"].xs("Unequal days").unstack(level=0)
+lead = covered["preb1"] - covered["reb1"]
+show.text(
+    f"The equal days have {equal[0]} readings each, and the unequal ones from {unequal.min()} to "
+    f"{unequal.max()}. *Too high* and *too low* are the shares of intervals that lie wholly above "
+    f"and wholly below the truth. With only $B$ = {study_replicates:,} replicates, even a perfect "
+    f"scheme would cover in about {attainable:.1%} of data sets, since percentiles of a small "
+    "sample lie a little too far in. These fall short of that by more than three Monte Carlo "
+    f"errors:\n\n- with equal days, {falling_short('Equal days')};\n"
+    f"- with unequal days, {falling_short('Unequal days')}.\n\n"
+    "Because the schemes met the same data sets, we can also compare two of them pair by pair. "
+    f"With unequal days, the coverage of `preb1` less that of `reb1` is {lead.mean():.1f} ± "
+    f"{lead.sem():.1f} percentage points."
+)
+
+# %% [markdown]
+# With equal days, drawing by size *is* drawing with equal chances, so each `preb` scheme and its
+# `reb` twin are in effect one scheme. There was nothing wrong with REB in the balanced case, and
+# any gap between twins in the second design is the work of the unequal days. Compare schemes within
+# a design, since they share its luck: an easy batch of data sets lifts them all together.
+#
+# Do not read more into the study than it holds. Its rain follows the model exactly, which is the
+# home ground of `parametric` and gives `cluster` no chance to show its worth. The case for
+# `cluster` is a world in which the model has missed something, such as
+# [correlation between neighbouring gauges](12-spatial-model.ipynb).
+#
+# ## Should the replicates look more like rain?
+#
+# A `preb1` replicate is unrealistic in several ways. The same gauges are wet every time. A reading
+# can be 0.03 mm, though a real gauge counts in tips of 0.2 mm. And when a large day effect meets a
+# large error, the reading can exceed anything on record. The authors' R package, RainAttr, has
+# options that mend these things. They are not in the paper. Here they go in a spec's `[bootstrap]`
+# section, and each is off unless you set it.
+#
+# | Option | What it does to each replicate |
+# |---|---|
+# | `redraw_wet_gauges` | Draws each downwind gauge-day wet or dry, from a logistic model |
+# | `tip` | Rounds small readings to a whole number of tips, and to at least one |
+# | `gauge_limits` | Replaces a reading above the upper limit by a uniform draw between the limits |
+# | `total_limits` | Rescales all the rain if its total falls outside the limits |
+#
+# We try each alone, and then all together, at the values that RainAttr uses by default. The fit
+# and the estimate stay the same. Only the replicates change.
+
+# %%
+options = {
+    "redraw_wet_gauges": True,
+    "tip": 0.2,
+    "gauge_limits": [100, 175],
+    "total_limits": [6000, 60_000],
+}
+choices = {key: {key: value} for key, value in options.items()} | {"all four": options}
+
+variants = {"none": boots["preb1"]}
+for label, chosen in choices.items():
+    n = fewer if "redraw_wet_gauges" in chosen else replicates
+    refit = rainattr.fit(trial.respecify(bootstrap=chosen))
+    variants[label] = rainattr.bootstrap(refit, n, **common)
+
+# %% tags=["hide-input"]
+varied, varied_noise = gather(variants)
+ax = plots.intervals(varied)
+for end in ("low", "high"):
+    ax.axvline(varied.loc["none", end], color=plots.COLOURS["neutral"], lw=0.8, zorder=0)
+show.figure(
+    f"The {100 * level:g}% `preb1` interval under each option. The grey lines mark its ends with "
+    "no option set, as in the paper.",
+    alt="Six horizontal intervals around the same point, which differ mainly in their length.",
+)
+
+# %% tags=["remove-input"]
+cells = with_errors(varied[["mean", "sd"]], varied_noise[["mean", "sd"]]).rename(columns=names)
+given_back = pd.DataFrame({k: b.summary("variances")["mean"] for k, b in variants.items()}).T
+errors = pd.DataFrame({k: b.monte_carlo_error("variances")["mean"] for k, b in variants.items()}).T
+variances = with_errors(given_back, errors, 4).set_axis(["Day variance", "Error variance"], axis=1)
+show.table(cells.join(variances))
+
+change = 100 * (varied["sd"] / varied.loc["none", "sd"] - 1)
+gap_noise = np.hypot(varied_noise["sd"], varied_noise.loc["none", "sd"])
+moved = abs(varied["sd"] - varied.loc["none", "sd"]) > 3 * gap_noise
+listed = ", ".join(f"`{key}` ({change[key]:+.0f}%)" for key in options if moved[key]) or "none"
+show.text(
+    "The options that change the replicates' standard deviation by more than three Monte Carlo "
+    f"errors are: {listed}. With all four, the interval runs from "
+    f"{varied.loc['all four', 'low']:.1f}% to {varied.loc['all four', 'high']:.1f}%, against "
+    f"{varied.loc['none', 'low']:.1f}% to {varied.loc['none', 'high']:.1f}% with none. Tipping "
+    f"alone leaves {given_back.loc['tip', 'error_variance'] / var_e:.0%} of the fitted error "
+    f"variance, and {given_back.loc['tip', 'day_variance'] / var_u:.0%} of the day variance."
+)
+
+# %% [markdown]
+# Realism has a price. The model was fitted to readings that had *already* been through a tipping
+# gauge, so its variances describe tipped rain. Tipping the replicates applies the floor a second
+# time: every reading below one tip is pulled up to it, and on the log scale that is a long way. The
+# replicates then look more like rain and vary less than the data did. An interval that narrows for
+# this reason has not learned anything new.
+#
+# Redrawing the wet gauges has a limit of its own. It draws each gauge independently, given its
+# covariates, whereas real rain comes to many gauges at once. So it spreads about the same number of
+# wet readings over more days than the trial had.
+#
+# ## So, which?
+#
+# This is the book's advice, and not the paper's. Among the block schemes, start with `preb1`. It
+# gives back both variances whatever the day sizes, and it does so without inflating the tails. Then
+# run `cluster` as a second opinion, since it rests on different assumptions. If the two tell the
+# same story, the story does not hang on the bootstrap. If they do not, report both and look for
+# what the model has missed. Whatever you choose, choose before you see the intervals.
+
+# %% [markdown] tags=["key-ideas"]
+# ## Key ideas
+#
+# - A bootstrap is a model of how the trial might have gone otherwise. Schemes differ in what they
+#   redraw and in what they trust.
+# - Check that refitted replicates give back the fitted variances. It costs nothing, and its outcome
+#   can be predicted from the pools.
+# - Equal chances for donors are harmless with equal days. With unequal days they lose error
+#   variance, unless the rescaling allows for it.
+# - A narrow interval is not a virtue. Coverage is the test, and it needs a simulation.
+# - Making replicates look like real readings can take away variance that the data really had.
+
+# %% [markdown]
+# ## Exercises
+
+# %% [markdown] tags=["exercise"]
+# **Exercise 1.** Work out the interval of `preb2` from the row for `preb0` in this chapter's first
+# table of results, and the estimate. What fault is the shift meant to cure, and which does it
+# leave?
+
+# %% tags=["solution"]
+raw = summary.loc["preb0"]
+shifted = raw[["low", "high"]] + raw["estimate"] - raw["mean"]
+assert np.allclose(shifted, summary.loc["preb2", ["low", "high"]])
+print(f"From {shifted['low']:.2f}% to {shifted['high']:.2f}%, and the package agrees.")
+
+# %% [markdown] tags=["solution"]
+# A biased estimator is too high in the trial, and its replicates are too high again. The shift
+# takes away the second helping of bias, though not the first. It cannot change the width, so a
+# scheme that has lost variance stays too narrow.
+
+# %% [markdown] tags=["exercise"]
+# **Exercise 2.** We said that the errors of `mreb1` have heavier tails than those of `preb1`. Check
+# this without drawing a replicate. For each scheme, find the chance that an error is exactly zero
+# because its donor had one gauge, and the errors' kurtosis, $E(e^4)/E(e^2)^2$.
+
+# %% [markdown] tags=["solution"]
+# A residual's chance of being drawn is its day's chance divided by the day's size. Kurtosis does
+# not depend on scale, so we can leave the rescaling out.
+
+# %% tags=["solution"]
+e_hat = r - u_hat[day]
+tails = {}
+for scheme, weights in {"preb1": np.ones(len(day)), "mreb1": 1 / sizes[day]}.items():
+    second, fourth = (np.average(e_hat**power, weights=weights) for power in (2, 4))
+    zero = 100 * np.average(sizes[day] == 1, weights=weights)
+    tails[scheme] = {"One-gauge donors (%)": zero, "Kurtosis": fourth / second**2}
+show.table(pd.DataFrame(tails).T, digits=1)
+
+# %% [markdown] tags=["solution"]
+# A normal distribution has a kurtosis of 3. If many errors are zero and the variance is to stay the
+# same, the others must be larger. Exponentiating turns those into downpours, and a downpour on one
+# gauge can swing $\theta$.
+
+# %% [markdown] tags=["exercise"]
+# **Exercise 3 (a small study).** In our small trials, targets and controls shared their days. Many
+# trials instead treat whole days. Predict what that does to the width of `preb0`, whose day
+# variance is too large, and to the shortfall of `reb1`, whose error variance is too small. Then
+# test your prediction with unequal days.
+
+# %% tags=["solution"]
+units = {"Coverage": "Coverage (%)", "Width": "Width (points)"}
+by_days = small_trial(unequal, whole_days=True)
+chosen = ["preb0", "preb1", "reb1"]
+again = pd.concat({s: try_scheme(by_days, s, datasets) for s in chosen}).groupby(level=0)
+cells = with_errors(again.mean(), again.sem(), 1)
+show.table(cells[list(units)].rename(columns=units))
+
+# %% tags=["solution", "remove-input"]
+before = result.loc["Unequal days", "Width"] / result.loc[("Unequal days", "preb1"), "Width"]
+after = again.mean()["Width"] / again.mean().loc["preb1", "Width"]
+show.text(
+    f"The interval of `preb0` was {before['preb0']:.2f} times as wide as that of `preb1`, and is "
+    f"now {after['preb0']:.2f} times. For `reb1` the ratio goes from {before['reb1']:.2f} to "
+    f"{after['reb1']:.2f}. When whole days are treated, day effects no longer cancel between "
+    "targets and controls. So the day variance matters more, and the error variance less. A scheme "
+    "with the wrong variances can look fine in one design and fail in the next."
+)
