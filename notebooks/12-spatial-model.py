@@ -2,7 +2,8 @@
 # jupyter:
 #   kernelspec: {display_name: Python 3, language: python, name: python3}
 #   rainattr:
-#     quick: {replicates: 3, datasets: 20, study_replicates: 40, permutations: 50, jobs: 1}
+#     quick: {replicates: 3, datasets: 20, study_replicates: 40, permutations: 50, jobs: 1,
+#       smoothnesses: [1.5]}
 # ---
 
 # %% [markdown]
@@ -33,8 +34,9 @@
 # %% tags=["parameters"]
 data = "oman"  # or "simulated"
 seed = 1
-replicates = 200  # of the spatial model; the paper's model gets ten times as many
-datasets = 800
+smoothnesses = [0.25, 1.5, 5]  # to try beside 0.5
+replicates = 160  # of the spatial model; the paper's model gets ten times as many
+datasets = 600
 study_replicates = 200
 permutations = 1000
 level = 0.95
@@ -391,13 +393,13 @@ def matern(nu):
 
 # %%
 smooth = {0.5: spatial}
-for nu in (0.25, 1.5, 5):
+for nu in smoothnesses:
     smooth[nu] = rainattr.fit(trial.respecify(spatial=positions | {"smoothness": nu}))
 
 # %% tags=["hide-input"]
 ax, shapes = draw_variogram(), {}
-for (nu, fit), style in zip(sorted(smooth.items()), [":", "-", "-.", "--"], strict=True):
-    found = parameters(fit)
+for place, (nu, fit) in enumerate(sorted(smooth.items())):
+    found, style = parameters(fit), [":", "-", "-.", "--"][place % 4]
     ax.plot(km, fitted_variogram(**found, shape=matern(nu)), style, label=f"ν = {nu}")
     score = least_squares(covariances(**found, shape=matern(nu)))[2]
     shapes[str(nu)] = {
@@ -410,9 +412,9 @@ shapes = pd.DataFrame(shapes).T.rename_axis("Smoothness ν")
 ax.set_xlim(0, 50)
 ax.legend(loc="lower right", ncols=3)
 show.figure(
-    "Four smoothnesses, over the first 50 km. The curves differ most at the shortest distances, "
+    "Each smoothness, over the first 50 km. The curves differ most at the shortest distances, "
     "where there are fewest pairs of gauges to choose between them.",
-    alt="Four fitted variograms drawn through the same points.",
+    alt="Fitted variograms drawn through the same points.",
 )
 show.table(shapes)
 
