@@ -406,7 +406,7 @@ show.text(
     f"The truth in this trial is {true_theta:.1f}%. By choosing $m$ we could report anything from "
     f"{overall(unadjusted_total):.1f}% to {overall(unadjusted_total / mu):.0f}%. The recommended "
     f"value gives {overall(unadjusted_total / mu_e):.1f}%, and `tho` gives "
-    f"{overall(natural.sum()):.1f}%."
+    f"{overall(natural.sum()):.1f}%. Luck can favour either in one trial, so we need many."
 )
 
 # %% [markdown]

@@ -319,8 +319,8 @@ if not trial.is_simulated:
         "agrees with the right matrix, and the slip appears to be in the printed formula alone. "
     )
 show.text(
-    f"{verdict}The readings differ by {full - as_printed:.2f} percentage points, which changes no "
-    "conclusion. The book uses the first throughout."
+    f"{verdict}The estimates differ by {full - as_printed:.2f} percentage points, which changes "
+    "no conclusion. The book uses the first throughout."
 )
 
 # %% [markdown]
