@@ -169,8 +169,10 @@ def test_the_verdict_follows_the_result(gain, said):
     assert [part for part in said if part not in answer] == []
 
 
-def test_too_few_shuffles_are_not_called_a_failure_to_find_a_gain():
-    assert "too few shuffles" in words.answer(run(small_trial(0.5), 0, permutations=5))
+def test_too_few_resamples_give_no_verdict():
+    answer = words.answer(run(small_trial(0.5), 20, permutations=5))
+    assert "too few shuffles" in answer and "too few replicates" in answer
+    assert "evidence" not in answer
 
 
 def test_the_gain_at_targets_is_what_targets_only_would_give():

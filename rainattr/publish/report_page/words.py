@@ -17,6 +17,7 @@ from rainattr.trials.names import count
 
 _FEW_DAYS = 50
 _FEW_REPLICATES = 1000
+_FEW_IN_A_TAIL = 5
 
 
 def plain(text: str) -> str:
@@ -136,7 +137,9 @@ def model(stage: Model) -> str:
         f"{count(len(stage.days), 'day')}. The variance of log rain is "
         f"{stage.day_variance:.3f} between days, and {stage.error_variance:.3f} for the rest."
     )
-    if spatial := stage.spatial:
+    if (spatial := stage.spatial) and spatial["nugget"] == 1:
+        text += " No correlation was found between nearby gauges."
+    elif spatial:
         text += (
             " Within a day, nearby gauges are correlated: the range is "
             f"{tables.significant(spatial['range_km'], 3)} km, and the nugget, the share of "
@@ -179,6 +182,8 @@ def _interval(boot: Bootstrap | None) -> str:
         )
     low, high = boot.summary().loc["tho", ["low", "high"]]
     span = f"The {100 * boot.level:g}% interval runs from **{_pc(low)} to {_pc(high)}**."
+    if round(boot.n_resamples * (1 - boot.level) / 2, 6) < _FEW_IN_A_TAIL:
+        return f"{span} It comes from too few replicates to draw a conclusion."
     if low <= 0 <= high:
         return (
             f"{span} It includes 0, so it does not show that the treatment changed the rain. Nor "
