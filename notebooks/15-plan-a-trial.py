@@ -29,7 +29,7 @@
 # %% tags=["parameters"]
 data = "oman"  # or "simulated"
 seed = 1
-datasets = 1000  # simulated trials for each length and effect
+datasets = 750  # simulated trials for each length and effect
 level = 0.95  # the test is one-sided, and raises a false alarm with chance 1 - level
 jobs = -1  # every core
 
@@ -94,8 +94,8 @@ show.text(
 # \frac{\sum R_{it} \, \{\exp(s \, z_{it}^\top \hat\beta) - 1\}}{\sum R_{it}} = 0.10,
 # $$
 #
-# where each natural rain $R_{it}$ is replaced by its expectation. That is proportional to
-# $\exp(x_{it}^\top \hat\alpha)$.
+# where each natural rain $R_{it}$ is replaced by its expectation, which is
+# $\exp(x_{it}^\top \hat\alpha)$ times a constant.
 
 # %%
 k = design.x.shape[1]
@@ -171,9 +171,9 @@ ax.axvline(threshold, color=plots.COLOURS["truth"], label="Threshold")
 ax.set(xlabel="Estimated attribution (% of natural rain)", ylabel="Simulated trials")
 ax.legend()
 show.figure(
-    f"Estimates from simulated trials of {length} days. The power is the share of the green "
-    "histogram that lies to the right of the threshold.",
-    alt="Two overlapping histograms of estimates, without and with an effect, and a threshold.",
+    f"Estimates from simulated trials of {length} days. The power is the share of "
+    "the green histogram that lies to the right of the threshold.",
+    alt="Histograms of estimates without and with an effect, and a threshold.",
 )
 
 # %% [markdown]
@@ -192,7 +192,8 @@ plans = {
 curves = {effect: plan.summary() for effect, plan in plans.items()}
 
 package = curves[10].loc[length]
-assert abs(power - package.power) < 4 * np.sqrt(2) * max(package.mc_se, 1 / datasets)
+error = max(package.mc_se, 0.5 / np.sqrt(datasets))  # in a small run, mc_se is noisy too
+assert abs(power - package.power) < 4 * np.sqrt(2) * error
 print("The two agree within Monte Carlo error.")
 
 # %% tags=["remove-input"]
@@ -215,8 +216,8 @@ ax.set(xlim=(40, 2000), xscale="log")
 ax.set_xticks(lengths, [f"{days:,}" for days in lengths])
 ax.minorticks_off()
 show.figure(
-    "Simulated power against the trial's length, which doubles at each step. The bands are two "
-    "Monte Carlo errors each way. Read off where each curve crosses the dotted line at 80%.",
+    "Simulated power against the trial's length, which doubles at each step. The bands "
+    "are two Monte Carlo errors each way. See where each curve crosses the line at 80%.",
     alt="Three rising curves of power against days, for effects of 5, 10 and 20 percent.",
 )
 
