@@ -164,7 +164,9 @@ p_gap = (1 + (null_gaps >= gap).sum()) / (1 + permutations)
 # numbers differ from ours, so the two null distributions should agree within Monte Carlo error.
 
 # %%
-check = rainattr.permutation_test(fit, 400, statistic=lambda y, t: {"gap": log_gap(y, t)}, rng=seed)
+check = rainattr.permutation_test(
+    fit, 400, statistic=lambda rain, is_target: {"gap": log_gap(rain, is_target)}, rng=seed
+)
 theirs = check.summary().loc["gap"]
 error = theirs["sd"] * np.sqrt(1 / permutations + 1 / check.n_resamples)
 assert np.isclose(theirs["estimate"], gap)
@@ -188,10 +190,8 @@ show.text(
 
 
 # %%
-def shuffle(fit, permute="within-day", **options):
-    return rainattr.permutation_test(
-        fit, permutations, permute=permute, rng=seed, jobs=jobs, **options
-    )
+def shuffle(fit, how="within-day", size=permutations, **options):
+    return rainattr.permutation_test(fit, size, permute=how, rng=seed, jobs=jobs, **options)
 
 
 within = shuffle(fit)
@@ -302,7 +302,7 @@ show.text(
 natural_rain = table[spec.rain].copy()
 natural_rain.update(fit.gauge_days("tho")["natural_rain"])
 drained = rainattr.fit(rainattr.load(table.assign(**{spec.rain: natural_rain}), spec))
-leftover = shuffle(drained, estimators="joint")
+leftover = shuffle(drained, size=permutations // 2, estimators="joint")
 
 # %% tags=["hide-input"]
 steps = {
@@ -450,7 +450,7 @@ def excess(rain, is_target):
     }
 
 
-with_zeros = {how: shuffle(fit, how, statistic=excess) for how in schemes}
+with_zeros = {how: shuffle(fit, how, permutations // 2, statistic=excess) for how in schemes}
 
 # %% tags=["hide-input"]
 outcomes = SHARE, TOTAL = list(with_zeros["within-day"].summary().index)
@@ -489,7 +489,10 @@ show.text(
 # we took out rain that the ionizers never made, the real targets will now look too *dry*.
 
 # %%
-paper_is_right = {how: shuffle(drained, how, statistic=excess) for how in schemes}
+paper_is_right = {
+    how: shuffle(drained, how, permutations // 2, statistic=excess)  # the same shuffles
+    for how in schemes
+}
 
 # %% tags=["hide-input"]
 _, panels = plt.subplots(2, 2, figsize=(7.5, 4.6), sharex=True, sharey=True)
@@ -532,7 +535,7 @@ show.text(
     f"Total rain, with the dry gauges counted, {zeros_say}. The p-values against no effect are "
     f"{listed([f'{p:.3f}' for p in tails['No effect']])}, and those against the estimated effect "
     f"are {listed([f'{p:.3f}' for p in tails['The estimated effect']])}, each with a Monte Carlo "
-    f"error of at most {0.5 / np.sqrt(permutations):.3f}."
+    f"error of at most {0.5 / np.sqrt(permutations // 2):.3f}."
     + " Yet this trial was simulated with a real gain: a test can raise a false alarm."
     * bool(refutes and trial.is_simulated)
     + "\n\nThe widths of the histograms show what this test is up against. Because $\\theta$ is a "
@@ -637,11 +640,11 @@ moves = {
 
 results = {}
 for how, move in moves.items():
-    others = [targets([move(s) for s in seasons]) for _ in range(permutations)]
+    others = [targets([move(s) for s in seasons]) for _ in range(permutations // 2)]
     for name, y in readings.items():
         real, null = log_gap(y, targets(seasons)), np.array([log_gap(y, t) for t in others])
-        p = (1 + (null >= real).sum()) / (1 + permutations)
-        results[name, how] = real, null.mean(), p, np.sqrt(p * (1 - p) / permutations)
+        p = (1 + (null >= real).sum()) / (1 + len(null))
+        results[name, how] = real, null.mean(), p, np.sqrt(p * (1 - p) / len(null))
 
 columns = ["Gap", "Null mean", "p", "Monte Carlo error of p"]
 gaps = pd.DataFrame(results, columns).T.sort_index()
