@@ -94,8 +94,8 @@ def test_every_link_within_the_site_arrives(site, name):
 
 @pytest.mark.parametrize("name", ["bias", "preb", "trial"])
 def test_an_explorable_answers_to_the_keyboard_on_its_page(site, page, name):
-    selector = f"[data-explorable={name}]"
-    homes = [path for path in site.glob("notebooks/*.html") if parse(path).select(selector)]
+    selector, mark = f"[data-explorable={name}]", f'data-explorable="{name}"'.encode()
+    homes = [path for path in site.glob("notebooks/*.html") if mark in path.read_bytes()]
     page.goto(homes[0].as_uri())
     page.locator(selector).scroll_into_view_if_needed()
     explorable = page.locator(f"{selector}[data-ready]")
@@ -105,6 +105,14 @@ def test_an_explorable_answers_to_the_keyboard_on_its_page(site, page, name):
     ).first
     control.press("ArrowRight" if control.get_attribute("type") == "range" else "Enter")
     assert explorable.inner_html() != before
+
+
+def test_the_menu_opens_on_a_phone(site, page):
+    page.set_viewport_size(PHONE)
+    page.goto((site / "book/index.html").as_uri())
+    page.locator("button.primary-toggle:visible").click()
+    page.locator(".bd-docs-nav a[href$='glossary.html']").click()
+    assert page.url.endswith("book/glossary.html")
 
 
 def test_search_works_offline(site, page):

@@ -54,7 +54,7 @@ def excerpts(notebook: NotebookNode) -> dict[str, str]:
         for tag in (tag for tag in tags(cell) if tag.startswith("front-")):
             bundles = [output.get("data", {}) for output in cell.get("outputs", [])]
             parts = [data.get("text/markdown") or data.get("text/html", "") for data in bundles]
-            # Without its name, a figure is not numbered a second time.
+            # Two figures can't share a name.
             text = re.sub(r"^:name: .*\n", "", "\n\n".join(parts), flags=re.M)
             text = _LOCAL_LINK.sub(r"[\1](/notebooks/\2)", text)
             found[tag] = f"{found.get(tag, '')}\n\n{text}".strip()
