@@ -173,7 +173,7 @@ def estimate(log_rain):
 
 # %%
 rng = np.random.default_rng(seed)
-n_by_hand = int(np.clip(replicates // 50, 25, 200))
+n_by_hand = int(np.clip(replicates // 100, 25, 100))
 by_hand = pd.Series([estimate(new_log_rain(rng)) for _ in range(n_by_hand)])
 
 both = ["tho", "chambers"]

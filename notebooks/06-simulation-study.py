@@ -491,8 +491,8 @@ names = " and ".join(f"`{name}`" for name in excess.index[excess]) or "neither e
 show.text(
     f"An interval should lie above the truth in {100 * tail:g}% of data sets. The rate exceeds "
     f"that by more than three Monte Carlo errors for {names}. A smaller excess would take a "
-    "longer run to confirm. An upward bias does not need a real "
-    "effect to work on, and the percentile interval counts it twice: the estimate is too high, and "
-    "the replicates are too high again. This is one reason to check a bootstrap p-value against "
+    "longer run to confirm. An upward bias does not need a real effect to work on, and the "
+    "percentile interval counts it twice: the estimate is too high, and the replicates are too "
+    "high again. This is one reason to check a bootstrap p-value against "
     "[a permutation test](10-randomisation.ipynb), whose shuffles share the estimator's bias."
 )

@@ -422,7 +422,7 @@ show.table(tried, digits=4)
 show.text(
     f"The readings are {np.ptp(tried['θ (%)']):.2f} percentage points apart, while the bootstrap's "
     f"standard deviation is {boot.summary().loc['tho', 'sd']:.1f}. The choice matters to an audit "
-    "and hardly at all to Oman."
+    "and hardly at all to the conclusion."
     + (
         f" A second point is only one of wording. The paper speaks of "
         f"{paper.loc['n_days', 'printed']} trial days, but its data cover {len(trial.days)}. We "
@@ -495,9 +495,9 @@ show.table(columns.rename(index=paper["quantity"]))
 # %% tags=["solution", "remove-input"]
 show.text(
     f"The mistake fails {(caught['verdict'] == 'DIFFERS').sum()} of these {len(caught)} "
-    "comparisons. Equal chances take variance from the replicates and move their centre much less, so "
-    "the standard deviation and the outer percentiles are the figures to watch. An audit of the "
-    "median alone could well miss it, and so could one with few replicates."
+    "comparisons. Equal chances take variance from the replicates and move their centre much "
+    "less, so the standard deviation and the outer percentiles are the figures to watch. An "
+    "audit of the median alone could well miss it, and so could one with few replicates."
 )
 
 # %% [markdown] tags=["exercise"]

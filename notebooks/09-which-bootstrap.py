@@ -2,7 +2,7 @@
 # jupyter:
 #   kernelspec: {display_name: Python 3, language: python, name: python3}
 #   rainattr:
-#     quick: {replicates: 400, datasets: 40, study_replicates: 50}
+#     quick: {replicates: 250, datasets: 25, study_replicates: 50}
 # ---
 
 # %% [markdown]
@@ -123,7 +123,7 @@ width = summary["high"] - summary["low"]
 above = summary["low"] > 0
 show.text(
     "Figures are in percent of natural rain, and each ± is a Monte Carlo error. That of a p-value "
-    f"is at most {noise['p_value'].max():.4f}. "
+    f"is at most {max(noise['p_value'].max(), 1 / fewer):.4f}. "
     + ("All nine intervals lie" if above.all() else f"Of the nine intervals, {above.sum()} lie")
     + f" above zero. The narrowest is that of `{width.idxmin()}`, at {width.min():.1f} percentage "
     f"points, and the widest that of `{width.idxmax()}`, at {width.max():.1f}. The `cluster` "
@@ -258,7 +258,8 @@ def try_scheme(small, scheme, n):
 
 designs = {"Equal days": small_trial(equal), "Unequal days": small_trial(unequal)}
 n_sets = dict.fromkeys(schemes, datasets) | {"cluster": max(datasets // 5, 2)}
-scores = pd.concat({(d, s): try_scheme(designs[d], s, n_sets[s]) for d in designs for s in schemes})
+pairs = [(d, s) for d in designs for s in schemes]
+scores = pd.concat({(d, s): try_scheme(designs[d], s, n_sets[s]) for d, s in pairs})
 grouped = scores.groupby(level=[0, 1], sort=False)
 result, result_noise = grouped.mean(), grouped.sem()
 
