@@ -70,8 +70,11 @@ def build(
             if data == "simulated" and chapter.needs_oman:
                 values["data"] = data
             runs.append(_execute(chapter, values, work))
-        if update:
-            _store([run for run in runs if run.seconds is not None], [root, out])
+            if update:
+                _check_storable(runs[-1], [root, out])
+        for run in runs:
+            if update and run.chapter in chosen:
+                write_atomically(run.chapter.stored_path, serialise(run.notebook))
 
         _say("Building the pages")
         site.stage(root, runs, work / "source")
@@ -143,18 +146,15 @@ def _stored(chapter: Chapter) -> Run:
     return Run(chapter, notebook or strip(chapter.source), {})
 
 
-def _store(runs: list[Run], folders: list[Path]) -> None:
+def _check_storable(run: Run, folders: list[Path]) -> None:
     folders = [*folders, Path(sys.prefix), Path.home(), Path(tempfile.gettempdir())]
     unwanted = ["\r", *(f"{folder}{os.sep}" for folder in folders if folder.name)]
-    for run in runs:
-        for text in shown_text(run.notebook):
-            if any(mark in text for mark in unwanted):
-                raise InputError(
-                    f"{run.chapter.path.name} shows a path or a progress bar, which must not be "
-                    f"stored. Change the cell that shows this:\n{text}"
-                )
-    for run in runs:
-        write_atomically(run.chapter.stored_path, serialise(run.notebook))
+    for text in shown_text(run.notebook):
+        if any(mark in text for mark in unwanted):
+            raise InputError(
+                f"{run.chapter.path.name} shows a path or a progress bar, which must not be "
+                f"stored. Change the cell that shows this:\n{text}"
+            )
 
 
 def _say(message: str) -> None:
