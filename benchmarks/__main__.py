@@ -76,13 +76,14 @@ def whole_runs(fit: rainattr.Fit, source: str, times: dict[str, float]) -> None:
 def growth(fit: rainattr.Fit) -> None:
     print("\nLarger trials, each in a process of its own")
     measured = {copies: scaling.measure(fit, copies) for copies in (1, 10, 100)}
-    for copies, (seconds, peak) in measured.items():
+    for copies, (seconds, floor, peak) in measured.items():
         rows, each_row = copies * len(fit.design.day), seconds / copies / measured[1][0]
         print(
             f"  {rows:>9,} rows{1e6 * seconds:>10,.0f} us a replicate, "
-            f"{each_row:.2f} times the time a row, peak memory {peak / 1e6:,.0f} MB"
+            f"{each_row:.2f} times the time a row, {seconds / floor:.1f} floors, "
+            f"peak memory {peak / 1e6:,.0f} MB"
         )
-    report("peak memory, GB", measured[100][1] / 1e9, "<=", 1)
+    report("peak memory, GB", measured[100][2] / 1e9, "<=", 1)
     added, stored = scaling.bytes_a_replicate(fit)
     print(f"  Each further replicate adds {added:.0f} bytes to the peak, and stores {stored}.")
 

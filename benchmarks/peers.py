@@ -14,9 +14,9 @@ from benchmarks.timing import Run
 from rainattr.model.design import Design
 
 
-def floor(design: Design, batch: int) -> Run:
+def floor(design: Design, batch: int, count: int = 10_000) -> Run:
     """Touch a replicate's data once: draw and gather N indices, form W'v, and exponentiate."""
-    rng, pool, batches = np.random.default_rng(1), np.log(design.rain), 10_000 // batch
+    rng, pool, batches = np.random.default_rng(1), np.log(design.rain), count // batch
 
     def touch() -> None:
         for _ in range(batches):

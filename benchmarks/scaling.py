@@ -11,11 +11,13 @@ import pandas as pd
 import psutil
 
 import rainattr
+from benchmarks.peers import floor
 from benchmarks.timing import best_times
+from rainattr.model.threads import one_thread
 
 
-def measure(fit: rainattr.Fit, copies: int) -> tuple[float, int]:
-    """Seconds a replicate, and peak bytes from table to result, with each day copied so often."""
+def measure(fit: rainattr.Fit, copies: int) -> tuple[float, float, int]:
+    """With each day copied so often: seconds for a replicate and the floor, and peak bytes."""
     design = fit.design
     covariates = pd.DataFrame(design.x[:, 1:]).add_prefix("x")
     exposures = pd.DataFrame(design.z).add_prefix("z")
@@ -26,7 +28,7 @@ def measure(fit: rainattr.Fit, copies: int) -> tuple[float, int]:
         return process.submit(_measure, table, spec, copies).result()
 
 
-def _measure(table: pd.DataFrame, spec: dict, copies: int) -> tuple[float, int]:
+def _measure(table: pd.DataFrame, spec: dict, copies: int) -> tuple[float, float, int]:
     peak, done = 0, threading.Event()
 
     def watch() -> None:
@@ -37,11 +39,14 @@ def _measure(table: pd.DataFrame, spec: dict, copies: int) -> tuple[float, int]:
     threading.Thread(target=watch, daemon=True).start()
     table = pd.concat([table.assign(day=table.day * copies + i) for i in range(copies)])
     fit = rainattr.fit(rainattr.load(table.reset_index(drop=True), spec))
-    count = 20_000 // copies
+    count = 19_200 // copies
     run = partial(rainattr.bootstrap, fit, count)
     run()
     done.set()  # The watcher would slow the timed runs.
-    return best_times({"run": (run, count)}, rounds=3)["run"], peak
+    floors = {f"floor {size}": floor(fit.design, size, count // 2) for size in (1, 4, 32)}
+    with one_thread():
+        replicate, *floor_times = best_times({"run": (run, count), **floors}, rounds=3).values()
+    return replicate, min(floor_times), peak
 
 
 def bytes_a_replicate(fit: rainattr.Fit) -> tuple[float, int]:

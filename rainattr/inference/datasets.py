@@ -23,6 +23,8 @@ MEASURES = ["truth", "estimate", "low", "high", "bias_a", "mse_a"]
 class Truth:
     """The fitted model, as a scenario sees it. Every array has a row for each wet gauge-day.
 
+    The rows are in the order of `fit.gauge_days()`, which is not the table's order.
+
     Attributes
     ----------
     baseline, effect : array

@@ -34,14 +34,15 @@ class Blocks:
 
     def __call__(self, rng: np.random.Generator, design: Design, size: int) -> Array:
         shape, pool = (len(design.sizes), size), self.design
-        effects = self.effects.take(_draw_below(rng, np.full(shape, len(self.effects))))
-        if self.by_size:  # The day of a random row is a day drawn in proportion to its size.
-            donors = pool.day.take(_draw_below(rng, np.full(shape, len(pool.day))))
-        else:
-            donors = _draw_below(rng, np.full(shape, len(pool.sizes)))
+        # The day of a random row is a day drawn in proportion to its size.
+        tickets = pool.day if self.by_size else np.arange(len(pool.sizes))
+        effects, donors = (
+            urn.take(_draw_below(rng, np.full(shape, len(urn))), mode="wrap")
+            for urn in (self.effects, tickets)
+        )
         rows = _draw_below(rng, pool.sizes.take(donors).take(design.day, axis=0))
         rows += pool.starts.take(donors).take(design.day, axis=0)
-        noise = self.errors.take(rows, mode="wrap")
+        noise = self.errors.take(rows, mode="wrap")  # No index wraps; this mode is just quicker.
         noise += effects.take(design.day, axis=0)
         return noise
 

@@ -1,4 +1,4 @@
-"""Well-scaled columns to fit on, so that a covariate near 2,500,000 costs no digits."""
+"""Safe columns to fit on, so that a covariate near 2,500,000 costs no digits."""
 
 from contextlib import suppress
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ class Unfittable(Exception):
 
 @dataclass(frozen=True, eq=False)
 class Basis:
-    """Columns `q = w @ transform` that span W and are nearly orthonormal.
+    """Columns `q = w @ transform` that span W and are far from collinear.
 
     A column of W that repeats earlier ones is not `kept`, and gets a coefficient of 0.
     """
@@ -25,16 +25,15 @@ class Basis:
     kept: np.ndarray
 
 
-def orthonormal_basis(w: Array, n_covariates: int, borrowed: Array | None = None) -> Basis:
-    """Orthonormalise W, by a similar design's transform if that is good enough."""
+def safe_basis(w: Array, n_covariates: int) -> Basis:
+    """W itself if its columns are far from collinear, and otherwise an orthonormal basis."""
     n, k = w.shape
-    if borrowed is not None and borrowed.shape == (k, k) and n > k:
-        q = w @ borrowed
-        gram = q.T @ q
-        with suppress(np.linalg.LinAlgError):
-            pivots = np.linalg.cholesky(gram).diagonal()
-            if pivots.min() > 0.01 * pivots.max():
-                return Basis(q, borrowed, gram, np.ones(k, dtype=bool))
+    gram = w.T @ w
+    with suppress(np.linalg.LinAlgError):
+        # The share of each column's sum of squares that the earlier columns do not explain.
+        new = np.linalg.cholesky(gram).diagonal() ** 2 / gram.diagonal()
+        if n > k and new.min() > 0.01:
+            return Basis(w, np.eye(k), gram, np.ones(k, dtype=bool))
 
     kept = independent_columns(w)
     if n <= kept.sum() or n == 0:

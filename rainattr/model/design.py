@@ -7,7 +7,8 @@ import numpy as np
 from scipy.sparse import csc_array, csr_array
 
 from rainattr.arrays import Array, Index
-from rainattr.model.basis import Basis, orthonormal_basis
+from rainattr.model.basis import Basis, safe_basis
+from rainattr.model.forms import RowForms
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,9 +36,8 @@ class Design:
     propensity: Array | None = None
     positions: Array | None = None
     smoothness: float = 0.5
-    # What a resampled design borrows from its parent, because working it out costs several fits.
-    borrowed_basis: Array | None = field(default=None, repr=False)
-    borrowed_patterns: tuple[Array, Index] | None = field(default=None, repr=False)
+    # A resampled design is told its distinct z's, because finding them costs several fits.
+    known_patterns: tuple[Array, Index] | None = field(default=None, repr=False)
 
     @property
     def x(self) -> Array:
@@ -63,7 +63,7 @@ class Design:
 
     @cached_property
     def basis(self) -> Basis:
-        return orthonormal_basis(self.w, self.n_covariates, self.borrowed_basis)
+        return safe_basis(self.w, self.n_covariates)
 
     @cached_property
     def patterns(self) -> tuple[Array, Index]:
@@ -71,8 +71,8 @@ class Design:
 
         Where that would save nothing, every row stands for itself.
         """
-        if self.borrowed_patterns is not None:
-            distinct, pattern = self.borrowed_patterns
+        if self.known_patterns is not None:
+            distinct, pattern = self.known_patterns
         else:
             distinct, pattern = _distinct_rows(self.z)
         if len(distinct) >= len(self.day):
@@ -95,8 +95,9 @@ class Design:
         It depends on the design alone, because a matrix product's last bits depend on it.
         """
         n, k = self.w.shape
-        width = max(n, k * k, k * len(self.patterns[0]) // 4)
-        return 8 * min(35_000 // width, 64) or 4
+        width = max(n, k * k)
+        # Under 16, NumPy's inner loops are too short, so only memory may force it lower.
+        return 16 * min(17_000 // width, 32) or int(np.clip(7_000_000 // width, 1, 16))
 
     @cached_property
     def sum_by_day(self) -> csr_array:
@@ -116,7 +117,7 @@ class Design:
 
     def sum_by_z(self, values: Array) -> Array:
         """Sum rows within each distinct z."""
-        return values if len(self.patterns[0]) == len(values) else self._z_indicators @ values
+        return values if len(self.patterns[0]) == len(self.day) else self._z_indicators @ values
 
     def cross(self, v: Array) -> Array:
         """W'v."""
@@ -124,25 +125,18 @@ class Design:
         of_x = (self.x.T[:, None] @ v)[:, 0]
         return np.concatenate([of_x, self.patterns[0].T @ self.sum_by_z(v)])
 
-    def dot_x(self, by_z: Array) -> Array:
-        """x'c for each row, given a c for each distinct z as a p × distinct × batch array."""
-        if by_z.shape[2] == 1:  # Too little work to repay building the sparse matrix.
-            return np.einsum("np,pn->n", self.x, by_z[..., 0].take(self.patterns[1], axis=1))[
-                :, None
-            ]
-        return self._x_by_z @ by_z.reshape(-1, by_z.shape[2])
+    @cached_property
+    def zz_forms(self) -> RowForms:
+        return RowForms(self.patterns[0], self.patterns[0])
+
+    @cached_property
+    def xz_forms(self) -> RowForms:
+        return RowForms(self.x, self.z)
 
     @cached_property
     def _z_indicators(self) -> csc_array:
         (distinct, pattern), n = self.patterns, len(self.day)
         return csc_array((np.ones(n), pattern, np.arange(n + 1)), shape=(len(distinct), n))
-
-    @cached_property
-    def _x_by_z(self) -> csr_array:
-        (distinct, pattern), (n, p) = self.patterns, self.x.shape
-        columns = pattern[:, None] + len(distinct) * np.arange(p)
-        entries = (self.x.ravel(), columns.ravel(), np.arange(0, n * p + 1, p))
-        return csr_array(entries, shape=(n, p * len(distinct)))
 
     def take(self, rows: Index, day: Index | None = None) -> "Design":
         """A design of these rows, grouped into the given days or else their own."""
@@ -155,8 +149,7 @@ class Design:
             offset=self.offset[rows],
             propensity=None if self.propensity is None else self.propensity[rows],
             positions=None if self.positions is None else self.positions[rows],
-            borrowed_basis=self.basis.transform,
-            borrowed_patterns=(distinct, pattern[rows]),
+            known_patterns=(distinct, pattern[rows]),
         )
 
     def rows_of(self, days: Index) -> tuple[Index, Index]:
@@ -169,7 +162,7 @@ class Design:
     def with_columns(self, w: Array) -> "Design":
         """The same rows with another W."""
         every_row = (w[:, self.n_covariates :], np.arange(len(w)))
-        new = replace(self, w=w, borrowed_basis=self.basis.transform, borrowed_patterns=every_row)
+        new = replace(self, w=w, known_patterns=every_row)
         vars(new).update(sizes=self.sizes, sum_by_day=self.sum_by_day, has_offset=self.has_offset)
         return new
 

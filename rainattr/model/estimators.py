@@ -31,7 +31,7 @@ def chambers(fits: Fits) -> Array:
         root = np.sqrt((m - 1) ** 2 + 4 * fits.smearing * m)
         # Two forms of one expression. Each keeps its digits on its own side of m = 1.
         adjustment = np.where(m > 1, 2 * m / (root + m - 1), (root + 1 - m) / (2 * fits.smearing))
-    return np.broadcast_to(np.where(effect < 1e-24, 1.0, adjustment), fits.effect.shape)
+    return np.full_like(fits.effect, np.where(effect < 1e-24, 1.0, adjustment))
 
 
 def chambers_capped(fits: Fits) -> Array:
@@ -41,7 +41,8 @@ def chambers_capped(fits: Fits) -> Array:
 
 def joint(fits: Fits) -> Array:
     """This book's: exp(z'Σᵦᵦz / 2 + x'Σₐᵦz), which allows for y being among the data behind β̂."""
-    exponent = fits.cross_covariance + fits.by_row(0.5 * fits.exposure_variance)
+    exponent = fits.by_row(0.5 * fits.exposure_variance)
+    exponent += fits.cross_covariance
     return np.exp(exponent, out=exponent)
 
 
@@ -64,8 +65,7 @@ def estimator_names(design: Design, chosen: str | Sequence[str] | None = None) -
 
 
 def adjustment_by_row(fits: Fits, name: str) -> Array:
-    adjustment = ESTIMATORS[name](fits)
-    return fits.by_row(adjustment) if len(adjustment) == len(fits.effect) else adjustment
+    return fits.by_row(ESTIMATORS[name](fits))
 
 
 def rain_totals(fits: Fits, names: Sequence[str]) -> tuple[Array, Array]:
@@ -79,7 +79,7 @@ def rain_totals(fits: Fits, names: Sequence[str]) -> tuple[Array, Array]:
             adjusted = rain_by_z * adjustment
         else:
             adjusted = design.sum_by_z(fits.rain * adjustment)
-        np.einsum("dr,dr->r", adjusted[counted], fits.discount[counted], out=total)
+        np.vecdot(adjusted[counted], fits.discount[counted], axis=0, out=total)
     return rain_by_z[counted].sum(axis=0), natural
 
 

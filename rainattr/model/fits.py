@@ -48,15 +48,14 @@ class Fits:
     @cached_property
     def exposure_variance(self) -> Array:
         """z'Σᵦᵦz, for each distinct z."""
-        z, p = self.design.patterns[0], self.design.n_covariates
-        half = z @ self.covariance[p:, p:].reshape(z.shape[1], -1)
-        return np.einsum("dq,dqr->dr", z, half.reshape(*z.shape, -1))
+        p = self.design.n_covariates
+        return self.design.zz_forms(self.covariance[p:, p:])
 
     @property
     def cross_covariance(self) -> Array:
         """x'Σₐᵦz, for each row."""
-        z, p = self.design.patterns[0], self.design.n_covariates
-        return self.design.dot_x(z @ self.covariance[:p, p:])
+        p = self.design.n_covariates
+        return self.design.xz_forms(self.covariance[:p, p:])
 
     @cached_property
     def baseline(self) -> Array:
@@ -86,8 +85,9 @@ class Fits:
         return np.maximum(of_baseline, 0), shares @ (self.effect - shares @ self.effect) ** 2
 
     def by_row(self, values: Array) -> Array:
-        """Spread values for each distinct z over the rows."""
-        return values.take(self.design.patterns[1], axis=0)
+        """Spread values for each distinct z over the rows, unless they are by row already."""
+        pattern = self.design.patterns[1]
+        return values if len(values) == len(pattern) else values.take(pattern, axis=0)
 
     def pick(self, index: int) -> "Fits":
         """One fit of the batch, as a batch of one."""

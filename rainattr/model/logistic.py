@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 
 from rainattr.arrays import Array
-from rainattr.model.basis import orthonormal_basis
+from rainattr.model.basis import independent_columns
 
 
 def fitted_probabilities(outcome: np.ndarray, columns: Array) -> Array:
@@ -13,6 +13,6 @@ def fitted_probabilities(outcome: np.ndarray, columns: Array) -> Array:
     from statsmodels.genmod.families import Binomial
     from statsmodels.genmod.generalized_linear_model import GLM
 
-    q = orthonormal_basis(columns, columns.shape[1]).q
+    q = np.linalg.qr(columns[:, independent_columns(columns)])[0]
     with warnings.catch_warnings(action="ignore"):  # Callers judge separation from the result.
         return np.asarray(GLM(outcome.astype(float), q, Binomial()).fit(tol=1e-10).fittedvalues)

@@ -25,7 +25,7 @@ class _Window:
 
     shrinkage: Array  # ρ / (1 + nρ), for each day size n
     day_shrinkage: Array  # the same for each day
-    inverse: Array  # A(ρ)⁻¹, in the orthonormal basis
+    inverse: Array  # A(ρ)⁻¹, in the design's basis
     covariance: Array  # the same in W's own columns, flattened, a column for each node
     log_determinants: Array
 

@@ -26,7 +26,7 @@ LONGEST_STEP = np.array([2.0, 0.5, 1.0])
 
 @dataclass(frozen=True)
 class _Point:
-    """The REML criterion at one place, and the fit there, in the orthonormal basis."""
+    """The REML criterion at one place, and the fit there, in the design's basis."""
 
     place: Array
     criterion: float

@@ -26,9 +26,7 @@ class TreatmentEffects:
         self.propensity = fitted_probabilities(target, design.propensity)
         if np.abs(self.propensity - 0.5).max() > 0.5 - 1e-8:
             raise Unfittable("the [propensity] covariates separate targets from controls")
-        covariates_only = replace(
-            design, w=design.x, positions=None, borrowed_basis=None, borrowed_patterns=None
-        )
+        covariates_only = replace(design, w=design.x, positions=None, known_patterns=None)
         self.arms = [
             (rows, Reml(covariates_only.take(rows), near))
             for rows in (np.flatnonzero(target), np.flatnonzero(~target))
