@@ -36,15 +36,17 @@ class Blocks:
         shape, pool = (len(design.sizes), size), self.design
         # The day of a random row is a day drawn in proportion to its size.
         tickets = pool.day if self.by_size else np.arange(len(pool.sizes))
-        effects, donors = (
-            urn.take(_draw_below(rng, np.full(shape, len(urn))), mode="wrap")
-            for urn in (self.effects, tickets)
-        )
+        effects = _draw_from(rng, self.effects, shape)
+        donors = _draw_from(rng, tickets, shape)
         rows = _draw_below(rng, pool.sizes.take(donors).take(design.day, axis=0))
         rows += pool.starts.take(donors).take(design.day, axis=0)
         noise = self.errors.take(rows, mode="wrap")  # No index wraps; this mode is just quicker.
         noise += effects.take(design.day, axis=0)
         return noise
+
+
+def _draw_from(rng: np.random.Generator, urn: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
+    return urn.take(_draw_below(rng, np.full(shape, len(urn))), mode="wrap")
 
 
 def _draw_below(rng: np.random.Generator, limits: Index) -> Index:

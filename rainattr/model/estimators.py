@@ -79,7 +79,7 @@ def rain_totals(fits: Fits, names: Sequence[str]) -> tuple[Array, Array]:
             adjusted = rain_by_z * adjustment
         else:
             adjusted = design.sum_by_z(fits.rain * adjustment)
-        np.vecdot(adjusted[counted], fits.discount[counted], axis=0, out=total)
+        np.vecdot(adjusted[counted].T, fits.discount[counted].T, out=total)
     return rain_by_z[counted].sum(axis=0), natural
 
 
