@@ -50,8 +50,8 @@ plots.use_style()
 # ## One row for each gauge and day
 #
 # The unit of observation is the **gauge-day**: one rain gauge on one day. The paper's authors
-# publish the trial's gauge-days, and `rainattr.load` fetches them. We give short names to the
-# columns that we shall use most.
+# publish the trial's gauge-days, and `rainattr.load` fetches them, together with a **spec** that
+# says what each column is for. We give short names to the columns that we shall use most.
 
 # %%
 trial = rainattr.load(data)
@@ -248,10 +248,11 @@ show.text(
 )
 
 # %% [markdown]
-# Those last two figures matter. Keeping only wet gauges is safe if the ionizers do not change
-# *whether* it rains. If they turned dry gauges into slightly damp ones, the targets would gain many
-# tiny readings, and a machine that added rain could appear to reduce it.
-# [The chapter on randomisation](10-randomisation.ipynb) tests the assumption.
+# Those last two figures matter, though as raw shares they allow for neither place nor weather.
+# Keeping only wet gauges is safe if the ionizers do not change *whether* it rains. If they turned
+# dry gauges into slightly damp ones, the targets would gain many tiny readings, and a machine that
+# added rain could appear to reduce it. [The chapter on randomisation](10-randomisation.ipynb)
+# looks for such a change.
 #
 # When rain does come, it comes to many gauges at once. Here is the last season day by day, first
 # for each role as a whole and then for the gauge that was wet most often.
@@ -264,8 +265,8 @@ plots.daily_rain(trial, where=season, ax=above).set(xlabel="")
 plots.daily_rain(trial, gauge=gauge, where=season, ax=below)
 below.set(xlabel="Trial day (the year, then the day of the year)")
 show.figure(
-    f"The season of {season['Year']}. Above, the roles have their wet days together. Below, "
-    "one gauge changes its role from day to day.",
+    f"The season of {season['Year']}. Above, see whether the roles have their wet days "
+    "together. Below, follow one gauge's role. Any break in the season is closed up.",
     alt="Two daily series of rain, each mostly near zero with a few tall spikes.",
 )
 
@@ -309,8 +310,7 @@ show.text(
 sizes = wet.groupby("day").size()
 plots.day_sizes(trial)
 show.figure(
-    "Day sizes. Small days are by far the most common, and a few widespread storms form a long "
-    "tail.",
+    "Day sizes. Set the tall bars on the left against the few widespread storms on the right.",
     alt="A histogram that is tallest at one gauge and falls away to the right.",
 )
 
@@ -320,8 +320,8 @@ show.text(
     f"Sizes run from {sizes.min()} to {sizes.max()}, with a median of {sizes.median():g}. On "
     f"{(sizes == 1).sum()} days a single gauge was wet, while the largest tenth of the days hold "
     f"{largest.sum() / sizes.sum():.0%} of the readings. So a day picked at random has "
-    f"{sizes.mean():.1f} wet gauges on average, but a *reading* picked at random comes from a day "
-    f"with {(sizes**2).sum() / sizes.sum():.1f}."
+    f"{sizes.mean():.1f} wet gauges on average, but the day of a *reading* picked at random "
+    f"averages {(sizes**2).sum() / sizes.sum():.1f}."
 )
 
 # %% [markdown]
@@ -364,9 +364,9 @@ _, (left, right) = plt.subplots(1, 2, figsize=(7.5, 3.2))
 plots.qq(wet["rain"], label="Rain (mm)", ax=left)
 plots.qq(np.log(wet["rain"]), label="Log of rain (mm)", ax=right)
 show.figure(
-    "Raw rain bends sharply away from the line. Log rain stays much closer to it, but ends "
-    "in flat steps at the bottom.",
-    alt="Two Q-Q plots. The first curves steeply upward. The second is straight but for its ends.",
+    "Each line passes through the quartiles. See how far each scale follows it, and on which "
+    "side the largest readings leave it.",
+    alt="Two Q-Q plots. The first curves steeply upward. The second bends away at both ends.",
 )
 
 # %% tags=["remove-input"]
@@ -454,6 +454,7 @@ spans = table.groupby("gauge")[["latitude", "longitude"]].agg(np.ptp)
 km_apart = 111.195 * np.hypot(*(spans * [1, np.cos(np.radians(table["latitude"].mean()))]).T.values)
 moved = (km_apart > 0).sum()
 one_tip = np.isclose(wet["rain"], 0.2).sum()
+under_a_tip = (wet["rain"] < 0.19).sum()
 findings = [
     f"**The halves were not always equal.** The rule fails on {is_uneven.sum()} days, in "
     f"{years(uneven)}."
@@ -473,9 +474,10 @@ findings = [
     "The table does not say whether a gauge was moved or its record corrected."
     if moved
     else "**No gauge moved.** Each has one position throughout.",
-    f"**{one_tip:,} of the {len(wet):,} wet readings are a single tip,** exactly 0.2 mm. No "
-    "Gaussian model gives such a spike, and [a later chapter](11-wrong-models.ipynb) measures "
-    "what it does to the estimate.",
+    f"**{one_tip:,} of the {len(wet):,} wet readings are a single tip,** exactly 0.2 mm"
+    + (f", and {under_a_tip} are recorded as less than that" if under_a_tip else "")
+    + ". No Gaussian model gives such a spike, and [a later chapter](11-wrong-models.ipynb) "
+    "simulates what tipping does to the estimate.",
 ]
 show.text(
     "This table and a few other counts show five things.\n\n"
@@ -589,7 +591,8 @@ show.text(
 
 # %% [markdown] tags=["solution"]
 # A resample is a list of how many times each unit was drawn, so its totals are a weighted sum. The
-# same function serves for days and for readings.
+# same function serves for days and for readings. Other resamples would give slightly different
+# answers, and the last column, the **Monte Carlo error**, says by how much.
 
 # %% tags=["solution"]
 rng = np.random.default_rng(seed)

@@ -6,11 +6,11 @@
 # %% [markdown]
 # # A model for rain
 #
-# Targets and controls differ in more than their switches. They stand at different heights, and
-# they caught their rain on different days. A [plain comparison of averages](01-oman-trial.ipynb)
-# mixes all of that with whatever the ionizers did. To pull the two apart we need a model: a
-# statement of how much rain a gauge should get from its place and its weather, and of how an
-# ionizer would change that amount.
+# Targets and controls differ in more than their switches. They lie in different places, and they
+# caught their rain on different days. A [plain comparison of averages](01-oman-trial.ipynb) mixes
+# all of that with whatever the ionizers did. To pull the two apart we need a model: a statement of
+# how much rain a gauge should get from its place and its weather, and of how an ionizer would
+# change that amount.
 #
 # This chapter builds the model that the [paper](../book/bibliography.md) uses, which it takes over
 # from Chambers et al. (2022). We fit it twice, with statsmodels and with the book's own package,
@@ -122,7 +122,8 @@ show.text(
 # and errors are taken to be independent Gaussian draws, with mean 0 and variances $\sigma_u^2$ and
 # $\sigma_e^2$. Having both fixed and random parts makes this a **linear mixed model**.
 #
-# Because two gauges on one day share $u_t$, their log readings have the correlation
+# Because two gauges on one day share $u_t$, their log readings, once $x$ and $z$ are allowed for,
+# have the correlation
 #
 # $$
 # \frac{\sigma_u^2}{\sigma_u^2 + \sigma_e^2}.
@@ -153,7 +154,7 @@ show.text(
 # ionizers should not reach. So there is first a mixed model of upwind log rain, with a day effect
 # and no exposures. Its covariates are the gauge's elevation in km, the steering wind's speed, an
 # index of how unstable the air is (the "total totals"), and summaries of the temperature, humidity
-# and pressure at the weather stations.
+# and pressure at the weather stations (principal components, hence `PC`).
 
 # %%
 weather = [
@@ -197,8 +198,8 @@ second = MixedLM(downwind["log_rain"], w, groups=downwind["day"]).fit(reml=True)
 # %% [markdown]
 # That is the whole fit. statsmodels takes about a second over it, which is fine once. Later
 # chapters refit the model half a million times, so `rainattr` has a fitter of its own, made for
-# this one kind of model. One call runs both stages. The two programs share no fitting code, which
-# makes each a check on the other.
+# this one kind of model. One call runs both stages, with the terms that the trial's spec lists.
+# The two programs share no fitting code, which makes each a check on the other.
 
 # %%
 fit = rainattr.fit(trial)
@@ -277,11 +278,16 @@ show.figure(
     alt="Ten points with wide horizontal intervals, many of which cross a line at zero.",
 )
 
+
 # %% tags=["remove-input"]
+def listed(names):
+    return " and ".join(", ".join(names).rsplit(", ", 1)) or "none"
+
+
 above, below = changes.index[changes["low"] > 0], changes.index[changes["high"] < 0]
 show.text(
-    f"Of the ten estimates, {(changes['estimate'] > 0).sum()} are positive. Intervals wholly above "
-    f"zero: {', '.join(above) or 'none'}. Wholly below: {', '.join(below) or 'none'}. The "
+    f"Of the ten estimates, {(changes['estimate'] > 0).sum()} are positive. The interval lies "
+    f"wholly above zero for {listed(above)}, and wholly below it for {listed(below)}. The "
     f"narrowest spans {(changes['high'] - changes['low']).min():.0f} percentage points, so it "
     "would be rash to rank the machines. The paper asks about their total, in which some of "
     "these errors cancel."
@@ -313,14 +319,14 @@ _, ax = plt.subplots()
 dots = {"s": 12, "alpha": 0.7, "linewidth": 0}
 grey = plots.COLOURS["neutral"]
 ax.scatter(days.size(), days.mean(), color=grey, label="Mean residual", **dots)
-ax.scatter(days.size() * 1.04, day_effects, label="Predicted day effect", **dots)
+ax.scatter(days.size() * 1.04, day_effects, color="C1", label="Predicted day effect", **dots)
 ax.set(xscale="log", xlabel="Wet gauges that day", ylabel="Log scale")
 ax.set_xticks([1, 2, 5, 10, 20, 50], labels=[1, 2, 5, 10, 20, 50])
 ax.legend()
 show.figure(
     "Shrinkage. On the left the model believes little of what a day's gauges say. On the "
-    "right it believes most of it. It assumes that every size is centred on zero.",
-    alt="Grey points fan out widely for small days. Blue points stay in a narrow band.",
+    "right it believes most of it. If the model is right, days of every size scatter about zero.",
+    alt="Grey points fan out widely for small days. Amber points stay in a narrow band.",
 )
 
 # %% tags=["remove-input"]
@@ -345,8 +351,10 @@ show.text(
 # is right, the residuals form a level band around zero, and both they and the day effects are
 # roughly Gaussian. We draw these three checks for each stage.
 
-# %% tags=["hide-input"]
+# %%
 stages = {"Upwind": fit.upwind, "Downwind": fit.downwind}
+
+# %% tags=["hide-input"]
 _, axes = plt.subplots(3, 2, figsize=(7.5, 8), sharey="row")
 for (top, middle, bottom), (name, stage) in zip(axes.T, stages.items(), strict=True):
     plots.residuals(stage, ax=top).set(title=name)
@@ -359,13 +367,13 @@ show.figure(
 )
 
 # %% [markdown]
-# The stripes along the bottom of the first row come from the gauge. No wet reading is below one
-# tip of 0.2 mm, and all the readings of one tip lie on a line of slope $-1$. The next stripe is two
-# tips. Do not read too much into the bottom row: days are shrunk by different amounts, so their
-# predictions are not quite Gaussian even when the model is true.
+# The stripes along the bottom of the first row come from the gauge. It counts in tips of 0.2 mm,
+# and all the readings of one tip lie on a line of slope $-1$. The next stripe is two tips. Do not
+# read too much into the bottom row: days are shrunk by different amounts, so their predictions are
+# not quite Gaussian even when the model is true.
 #
 # Numbers help the eye. A Gaussian has a skewness of 0 and an excess kurtosis of 0, and a negative
-# kurtosis means light tails.
+# excess means light tails.
 
 # %%
 shapes = {}

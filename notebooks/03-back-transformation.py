@@ -15,9 +15,9 @@
 #
 # This chapter derives the resulting bias, and the adjustment that the
 # [paper](../book/bibliography.md) proposes for it. Then it turns to the older adjustment of
-# Chambers et al. (2022), and asks why the two differ so much. The formulas are those authors', and
-# the experiments are this book's. **All the data here are simulated,** so that we know the truth
-# and can check each step against it.
+# Chambers et al. (2022), and asks why the two differ so much. The adjustments are those authors',
+# and the experiments are this book's. **All the data here are simulated,** so that we know the
+# truth and can check each step against it.
 
 # %% [markdown] tags=["goals"]
 # **Learning goals.** After this chapter you can:
@@ -406,7 +406,7 @@ show.text(
     f"The truth in this trial is {true_theta:.1f}%. By choosing $m$ we could report anything from "
     f"{overall(unadjusted_total):.1f}% to {overall(unadjusted_total / mu):.0f}%. The recommended "
     f"value gives {overall(unadjusted_total / mu_e):.1f}%, and `tho` gives "
-    f"{overall(natural.sum()):.1f}%. Luck can favour either in one trial, so we need many."
+    f"{overall(natural.sum()):.1f}%. One trial may be lucky or unlucky, so we need many."
 )
 
 # %% [markdown]
@@ -421,7 +421,8 @@ show.text(
 # That gives a test. Uncertainty about $\beta$ fades as a trial grows, so $\hat\lambda$ tends to 1.
 # The scatter of the rain does not fade, so $\mu$ and $\tilde\lambda$ stay away from 1. We simulate
 # trials of three lengths, and let `rainattr.simulate` refit the mixed model to each. Its
-# `scenario` is a function that returns one data set's natural and observed rain.
+# `scenario` is a function that returns one data set's natural and observed rain, and the 0 in the
+# call asks for no bootstrap.
 
 
 # %%
@@ -449,12 +450,12 @@ short, _, long = (row.xs("Bias (points)", level=1) for _, row in by_length.iterr
 show.text(
     f"With sixteen times the data, the bias of `tho` goes from {minus(short['tho'])} to "
     f"{minus(long['tho'])} percentage points. That of `chambers` goes from {short['chambers']:.1f} "
-    f"to {long['chambers']:.1f}. More data make it more sure of the wrong value."
+    f"to {long['chambers']:.1f}. More data do not cure it."
 )
 
 # %% [markdown]
-# That is the case for the paper's estimator. It follows from the model, it has nothing to tune, it
-# leaves the controls alone, and it fades when it is no longer needed.
+# That is the argument for the paper's estimator. It follows from the model, it has nothing to
+# tune, it leaves the controls alone, and it fades when it is no longer needed.
 # [The next chapter](04-attribution.ipynb) applies both estimators to Oman.
 #
 # Before we go, note exactly what we proved: that the adjusted *share* is unbiased. Natural rain is

@@ -78,9 +78,9 @@ assert np.isclose(theta, overall.at["tho", "percent_of_natural"])
 print("The package agrees, on every gauge-day and overall.")
 
 # %% [markdown]
-# The other estimators change only the first line. `naive` makes no adjustment, and `chambers` uses
-# the single $\tilde\lambda$ of Chambers et al. (2022). `chambers_capped` adds those authors'
-# safeguard that natural rain is never put below half of the reading.
+# The other estimators change the first line. `naive` makes no adjustment, and `chambers` uses the
+# single $\tilde\lambda$ of Chambers et al. (2022). `chambers_capped` adds those authors' safeguard
+# that natural rain is never put below half of the reading.
 
 # %%
 labels = {
@@ -120,9 +120,11 @@ show.text(
 #
 # The paper's Figure 4 sets the two adjustments side by side.
 
-# %% tags=["hide-input"]
+# %%
 chambers = fit.gauge_days("chambers")
-common = chambers["adjustment"].iloc[0]
+common = chambers["adjustment"].iloc[0]  # the same on every row
+
+# %% tags=["hide-input"]
 by_role = {"hue": "role", "hue_order": ["Target", "Control"], "palette": plots.COLOURS}
 
 edges = np.linspace(min(common, adjustment.min()) - 0.002, 1, 45)
@@ -152,7 +154,7 @@ show.text(
 )
 
 # %% [markdown]
-# Figure 5 shows the attributions themselves. Most readings are small, and so are most
+# The paper's Figure 5 shows the attributions themselves. Most readings are small, and so are most
 # attributions. We draw the counts on a log scale, or the few large ones could not be seen.
 
 # %% tags=["hide-input"]
@@ -306,7 +308,7 @@ for name, covariance in readings.items():
         "θ (%)": 100 * (y.sum() / (unadjusted * np.exp(-variance / 2)).sum() - 1),
     }
 results = pd.DataFrame(results).T
-show.table(results, digits=3)
+show.table(results, digits=4)
 
 # %% tags=["remove-input"]
 full, as_printed = results["θ (%)"]
@@ -396,8 +398,8 @@ show.text(
 # with one term for each exposure $k$:
 #
 # $$
-# \log\frac{y}{\hat R} = \sum_k c_k, \qquad
-# c_k = z_k\left(\hat\beta + \tfrac12\hat\Sigma_{\beta\beta}z\right)_k.
+# \log\frac{y}{\hat R} = L = \sum_k L_k, \qquad
+# L_k = z_k\left(\hat\beta + \tfrac12\hat\Sigma_{\beta\beta}z\right)_k.
 # $$
 #
 # **We share the gauge-day's attribution in proportion to these terms,** and give an interaction
@@ -447,8 +449,8 @@ show.text(
     f"The rule matters for the {(exposed.sum(axis='columns') > 1).sum():,} targets that were in "
     f"more than one working corridor. The largest shares go to {leaders.index[0]}, "
     f"{leaders.index[1]} and {leaders.index[2]}, which together have {leaders.sum():,.0f} mm "
-    f"against a net total of {extra['tho']:,.0f} mm. Shares below zero: "
-    f"{', '.join(negative) or 'none'}. Of the ten intervals, "
+    f"against a net total of {extra['tho']:,.0f} mm. The share is negative for "
+    f"{' and '.join(', '.join(negative).rsplit(', ', 1)) or 'none'}. Of the ten intervals, "
     f"{(by_ionizer['low'] * by_ionizer['high'] < 0).sum()} include zero."
 )
 
@@ -511,7 +513,7 @@ show.text(
 # %% [markdown] tags=["exercise"]
 # **Exercise 3.** Here are two other rules for overlaps. Credit an ionizer with the rain that would
 # be lost if it alone were removed. Or credit it with what it would have added as the only one.
-# Compute both from the terms $c_k$. Do they add up to the total?
+# Compute both from the terms $L_k$. Do they add up to the total?
 
 # %% tags=["solution"]
 terms = pd.DataFrame(z * (beta + z @ sigma / 2)).T.groupby(ionizer, sort=False).sum().T
@@ -558,6 +560,6 @@ show.text(
     f"{np.ptp(seasons['θ (%)']):.0f} from the shared fit. One season says little. And its "
     f"coefficients are so uncertain that the adjustment adds as much as {lift.max():.1f} points, "
     f"where in the whole trial it adds {theta - thetas['naive']:.1f}. In a short trial it matters "
-    "that the adjustment is exactly right, which is the subject of "
+    "whether the adjustment is exactly right, which is the subject of "
     "[the bias that remains](08-remaining-bias.ipynb)."
 )

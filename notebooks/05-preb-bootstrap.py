@@ -13,8 +13,8 @@
 # differently. How differently? If it could easily have been negative, nobody should buy an ionizer
 # on the strength of it.
 #
-# A table of standard errors will not tell us. The overall attribution $\hat\theta$ is a ratio of
-# two sums, in which a dozen estimated coefficients are exponentiated and then weighted by very
+# The standard errors gave us only a rough answer. The overall attribution $\hat\theta$ is a ratio
+# of two sums, in which a dozen estimated coefficients are exponentiated and then weighted by very
 # skewed rain. So the [paper](../book/bibliography.md) reruns the trial in the computer, thousands
 # of times, and watches the estimate move. This is a **bootstrap**. The craft lies in making the
 # imitation trials vary as much as real ones would, and here the obvious way falls short.
@@ -208,8 +208,10 @@ show.text(
 # Write $s_t^2$ for the mean square of day $t$'s rescaled residuals. They average zero within the
 # day, so $s_t^2$ is the variance of an error drawn from that donor. Here it is for every day.
 
-# %% tags=["hide-input"]
+# %%
 mean_square = np.bincount(day, errors**2) / sizes
+
+# %% tags=["hide-input"]
 grid = np.geomspace(1, sizes.max(), 100)
 expected = model.error_variance * (1 - 1 / grid) / (1 - len(sizes) / sizes.sum())
 
@@ -236,12 +238,12 @@ show.figure(
 )
 
 # %% [markdown]
-# If day $t$ is the donor with chance $\pi_t$, a bootstrap error has variance $\sum_t \pi_t s_t^2$.
+# If day $t$ is the donor with chance $p_t$, a bootstrap error has variance $\sum_t p_t s_t^2$.
 # Our rescaling made the mean square over all *readings* right, which is to say that
 #
 # $$\sum_t \frac{n_t}{N}\, s_t^2 = \hat\sigma_e^2.$$
 #
-# So the choice $\pi_t = n_t/N$ returns $\hat\sigma_e^2$ exactly. The choice $\pi_t = 1/T$ averages
+# So the choice $p_t = n_t/N$ returns $\hat\sigma_e^2$ exactly. The choice $p_t = 1/T$ averages
 # over *days*, and lets a day of one gauge count for as much as a day of fifty. When all days have
 # one size the two choices are the same. When they do not, we can work out the damage without
 # drawing a single replicate.
@@ -260,7 +262,7 @@ show.text(
     f"chances give {uniform:.3f}, which is {uniform / proportional:.0%} of it. With equal chances, "
     f"{single.mean():.0%} of a replicate's days would have a one-gauge donor, and so no errors at "
     f"all. Drawing by size brings that down to {single.sum() / sizes.sum():.0%}.\n\n"
-    "The refits let us see this through to the end. Over the package's replicates, the error "
+    "The refits show whether PREB gives both variances back. Over the replicates, the error "
     f"variance averages {refitted['error_variance']:.4f} ± {refitted_noise['error_variance']:.4f} "
     f"and the day variance {refitted['day_variance']:.4f} ± {refitted_noise['day_variance']:.4f}. "
     f"The fitted values are {model.error_variance:.4f} and {model.day_variance:.4f}."
@@ -323,8 +325,9 @@ show.table(table_3)
 # ## An interval and a p-value
 #
 # The **percentile interval** cuts an equal share of replicates from each tail, and keeps the rest.
-# The paper's **p-value** is the share of replicates at or below zero. The two say much the same
-# thing: the interval lies above zero when the p-value is less than the share cut from one tail.
+# For a **p-value**, the paper asks how often a replicate shows no gain: an estimate of zero or
+# less. The two say much the same thing: the interval lies above zero when the p-value is less than
+# the share cut from one tail.
 
 # %%
 low, high = draws.quantile([(1 - level) / 2, (1 + level) / 2]).to_numpy()
@@ -338,8 +341,8 @@ for name, row in summary.iterrows():
     p_text = f"= {boot.p_text(name)} ± {noise.loc[name, 'p_value']:.4f}"
     lines.append(
         f"- `{name}`: {row['estimate']:.2f}%, with a {100 * level:g}% interval from "
-        f"{row['low']:.2f}% to {row['high']:.2f}%. The replicates at or below zero number "
-        f"{count:,} of {len(draws):,}, so $p$ {p_text if count else boot.p_text(name)}."
+        f"{row['low']:.2f}% to {row['high']:.2f}%. Of the {len(draws):,} replicates, "
+        f"{count or 'none'} fell at or below zero, so $p$ {p_text if count else boot.p_text(name)}."
     )
 clear = ("Neither interval lies", "Only one interval lies", "Both intervals lie")
 show.text(
@@ -373,10 +376,11 @@ show.text(
 )
 
 # %% [markdown]
-# An estimator that overshoots in the trial overshoots in every replicate as well, and the
-# percentile interval goes along with it. So the bootstrap cannot say which estimator to believe.
-# For that we need rain whose true attribution is known, and
-# [the next chapter](06-simulation-study.ipynb) makes some.
+# An estimator that tends to overshoot does so in the replicates as well, and the percentile
+# interval goes along with it. Nor is the shift a measure of the bias, since the estimate that we
+# subtract is biased too. So the intervals cannot say which estimator to believe. For that we must
+# mark each estimate against the true attribution of its own rain, and
+# [the next chapter](06-simulation-study.ipynb) does.
 #
 # **It holds much of the trial fixed.** Every replicate has the same wet gauges and the same
 # expected log rain, though both would change in a real rerun. Errors are dealt out within a day

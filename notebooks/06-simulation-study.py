@@ -50,8 +50,9 @@ fit = rainattr.fit(trial)
 # %% [markdown]
 # ## The plan
 #
-# A simulation study is an experiment, and deserves a plan like any other. A common checklist has
-# five headings, and we take them in turn.
+# A simulation study is an experiment, and deserves a plan like any other. The checklist of
+# [Morris, White and Crowther](../book/bibliography.md) has five headings, and we take them in
+# turn.
 #
 # | Heading | The question | Here |
 # |---|---|---|
@@ -133,7 +134,8 @@ show.table(marks, digits={"bias_a": 3, "mse_a": 3})
 # The first two columns are the true and the estimated $\theta$, in percent. The last two are the
 # mean error, in mm, and the mean squared error of the gauge-days' attributions. The package's
 # `simulate` does all of this in one call. It accepts a *scenario*, a function that makes the rain,
-# so we can feed it our data set and see that it gives the same marks.
+# so we can feed it our data set and see that it gives the same marks. We ask for two data sets,
+# which will be the same, and no bootstrap.
 
 # %%
 ours = rainattr.simulate(fit, 2, 0, scenario=lambda *_: (natural, rain), estimators=both)
@@ -163,11 +165,11 @@ show.text(
 # %% [markdown]
 # ### Performance
 #
-# Each measure gives every data set a score, and then averages the scores. Write $\theta_m$ for the
-# truth in data set $m$, and $\hat\theta_m$ for an estimate of it. Then
+# Each measure gives every data set a score, and then averages the scores. Write $\theta_j$ for the
+# truth in data set $j$, and $\hat\theta_j$ for an estimate of it. Then
 #
-# $$\text{bias} = \frac{1}{M}\sum_m (\hat\theta_m - \theta_m), \qquad
-# \text{MSE} = \frac{1}{M}\sum_m (\hat\theta_m - \theta_m)^2.$$
+# $$\text{bias} = \frac{1}{M}\sum_j (\hat\theta_j - \theta_j), \qquad
+# \text{MSE} = \frac{1}{M}\sum_j (\hat\theta_j - \theta_j)^2.$$
 #
 # **Bias** asks whether the errors lean one way. The **mean squared error** (MSE) asks how large
 # they are, whatever their cause. **Coverage** is the share of data sets whose interval holds the
@@ -302,7 +304,7 @@ gain = mse_a["chambers"] - mse_a["tho"]
 show.text(
     f"The MSE of `chambers` is {factor['mse_a']:.1f} times that of `tho` for single gauge-days, "
     f"and {factor['mse_theta']:.1f} times for $\\theta$. Averaging over thousands of gauge-days "
-    "cancels noise but leaves bias untouched, so a bias counts for more in a total.\n\n"
+    "cancels much of the noise and none of the bias, so a bias counts for more in a total.\n\n"
     "The MSE of $A$ is a fragile figure. An error in $A_{it}$ is proportional to the rain, so one "
     f"invented cloudburst can dominate a data set. The worst {len(worst)} of the {len(mse_a):,} "
     f"supplied {worst.sum() / mse_a['tho'].sum():.0%} of the total for `tho`. It helps that both "
@@ -381,8 +383,8 @@ show.text("Allowing three Monte Carlo errors:\n\n" + "\n".join(lines))
 # The design of this study is kind to the methods, and rightly so: an estimator that fails when its
 # model is exactly true has no excuse. A failure here is therefore strong evidence. A success is
 # weaker, because the simulated world is tidier than Oman. Its errors are normal, its gauges read to
-# any precision, and no covariate is missing. The paper names this limit itself, and
-# [When the model is wrong](11-wrong-models.ipynb) goes beyond it.
+# any precision, and no covariate is missing. The paper itself names wrong models as a next step,
+# and [When the model is wrong](11-wrong-models.ipynb) takes that step.
 #
 # Nor is the study evidence that the ionizers work. We put the effect in ourselves. It tells us
 # which instrument to trust, and only the real readings can tell us what there is to measure.
@@ -406,8 +408,8 @@ show.text("Allowing three Monte Carlo errors:\n\n" + "\n".join(lines))
 # error down to a quarter of a percentage point? Would more bootstrap replicates help?
 
 # %% [markdown] tags=["solution"]
-# Each data set covers or does not, so a coverage $c$ is estimated with a standard error of
-# $\sqrt{c(1-c)/M}$. The number of replicates does not appear. More of them make each interval a
+# Each data set covers or does not, so a coverage $q$ is estimated with a standard error of
+# $\sqrt{q(1-q)/M}$. The number of replicates does not appear. More of them make each interval a
 # little better, but only more data sets measure its coverage more precisely.
 
 # %% tags=["solution"]
@@ -468,7 +470,8 @@ show.text(
 
 # %% [markdown] tags=["solution"]
 # A scenario receives the true model and a random generator. `truth.baseline` is $x^\top\alpha$,
-# and `truth.noise` draws $u + e$. We use a fifth of the replicates, to save time.
+# and `truth.noise` draws $u + e$. We use a fifth of the replicates, to save time. That draws the
+# ends of an interval in a little, and so adds slightly to the false alarms.
 
 
 # %% tags=["solution"]

@@ -61,8 +61,10 @@ if not is_real:
 # `rainattr.published` reads. The package never uses them to compute a result. They are of several
 # kinds, and each kind needs its own standard of agreement.
 
-# %% tags=["hide-input"]
+# %%
 paper = rainattr.published()
+
+# %% tags=["hide-input"]
 standards = {
     "count": "Must be equal",
     "estimate": "Must round to the printed digits",
@@ -90,7 +92,7 @@ show.table(kinds.loc[list(standards)].rename_axis("Kind"))
 #
 # Why three, and not the customary two? We are about to make dozens of comparisons. At two standard
 # errors, one honest comparison in twenty fails by chance, and so a perfect reproduction would
-# usually be marked wrong somewhere. At three, about one in 370 does.
+# often be marked wrong somewhere. At three, about one in 370 does.
 #
 # Two details complete the rule. If you run this chapter with $n$ draws where the paper had $n_0$,
 # the $\sqrt2$ becomes $\sqrt{1 + n/n_0}$. And a p-value or a coverage is a *share* of draws, whose
@@ -120,8 +122,8 @@ def judge(ours, theirs=paper):
 
 
 # %% [markdown]
-# The next cell only lays the results out. It also keeps a ledger of every number that we have
-# computed, so that we can check at the end that none was passed over.
+# The next cell defines `report`, which only lays the results out. It also keeps a ledger of every
+# number that we have computed, so that we can check at the end that none was passed over.
 
 # %% tags=["hide-input"]
 ledger = []
@@ -320,6 +322,12 @@ else:
     show.text("The claims are about Oman, so they are not checked on the simulated trial.")
 
 # %% [markdown]
+# That list is a selection, and two statements that it leaves out need qualifying. The paper says
+# that half of the ionizers were on each day, and [the first chapter](01-oman-trial.ipynb) counts
+# the exceptions. It also reads its Figure 8 as showing that its estimator is unbiased, while its
+# Table 4 prints a small bias. We audit the table here, and return to the word in
+# [the next chapter](08-remaining-bias.ipynb).
+#
 # ## The verdict
 #
 # First we make sure that the audit is complete. Every published number must appear in the ledger,
@@ -391,25 +399,24 @@ if is_real:
 #
 # ## Where the text needed interpreting
 #
-# A reproduction should also report where following the text to the letter was not enough. One such
-# place changes a result. The paper prints the covariance of $\hat\beta$ as
-# $(Z^\top V^{-1} Z)^{-1}$, where $V$ is the covariance of log rain, as if $\alpha$ were known. We
-# use $\Sigma_{\beta\beta}$, the block for $\beta$ of the full covariance, which is what mixed-model
-# software reports. The first is the inverse of a block of $\Sigma^{-1}$, so we can try both.
+# A reproduction should also report where following the text to the letter was not enough. The
+# paper does not list the covariates of its upwind model, but refers to Chambers et al. (2022), so
+# they had to come from outside it. And its formula for the covariance of $\hat\beta$ has
+# [two readings](04-attribution.ipynb), which we now put to the same rule as everything else.
 
-# %%
+# %% tags=["hide-input"]
 z, sigma = fit.design.z, model.covariance.to_numpy()
 q = z.shape[1]
 readings = {
-    "As printed": np.linalg.inv(np.linalg.inv(sigma)[-q:, -q:]),
-    "Block of the full Σ": sigma[-q:, -q:],
+    "Block of the inverse": sigma[-q:, -q:],
+    "Inverse of the block, as printed": np.linalg.inv(np.linalg.inv(sigma)[-q:, -q:]),
 }
 by_reading = {}
 for label, covariance in readings.items():
     adjustment = np.exp(-0.5 * np.sum(z @ covariance * z, axis=1))
     natural = tho["rain"] * adjustment * np.exp(-tho["effect"])
     by_reading[label] = 100 * (tho["rain"].sum() / natural.sum() - 1)
-assert np.isclose(by_reading["Block of the full Σ"], theta["tho"])
+assert np.isclose(by_reading["Block of the inverse"], theta["tho"])
 
 # %% tags=["remove-input"]
 tried = pd.DataFrame({"θ (%)": by_reading})
@@ -424,7 +431,7 @@ show.text(
     f"standard deviation is {boot.summary().loc['tho', 'sd']:.1f}. The choice matters to an audit "
     "and hardly at all to the conclusion."
     + (
-        f" A second point is only one of wording. The paper speaks of "
+        f" A last point is only one of wording. The paper speaks of "
         f"{paper.loc['n_days', 'printed']} trial days, but its data cover {len(trial.days)}. We "
         "took it to mean the days with rain at some downwind gauge."
         if is_real
@@ -435,9 +442,10 @@ show.text(
 # %% [markdown]
 # ## What a reproduction shows
 #
-# When independent code reaches a paper's numbers from the same data, we learn that the method was
-# described well enough to follow, and that the results are not the work of a slip in one program.
-# That is worth knowing, and it is possible only because the authors published their data.
+# When independent code reaches a paper's numbers from the same data, we learn that the paper and
+# its sources describe the method well enough to follow, and that the results are not the work of a
+# slip in one program. That is worth knowing, and it is possible only because the authors published
+# their data.
 #
 # It does not show that the conclusion is true. We made the same assumptions as the authors, on
 # purpose, and a mistaken assumption reproduces as faithfully as a sound one. The second part of the
@@ -490,7 +498,7 @@ else:
     caught = judge(mistaken.assign(paper_draws=replicates), stand_in)
 caught = caught[caught["verdict"] != "not judged"].drop("boot:tho:p_value")
 columns = caught[["value", "error", "gap", "tolerance", "verdict"]]
-show.table(columns.rename(index=paper["quantity"]))
+show.table(columns.rename(index=paper["quantity"]), digits=3)
 
 # %% tags=["solution", "remove-input"]
 show.text(

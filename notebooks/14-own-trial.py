@@ -138,29 +138,8 @@ show.table(table.groupby(["Role", "target_North", "target_South"]).size().rename
 # ionizer has gained a column `corridor_…` and a column `target_…`, and was matched to its switch by
 # name. If your table has such columns already, skip this step.
 #
-# The geometry takes only a few lines. Put a gauge $a$ km east and $b$ km north of the ionizer, and
-# let the wind blow *towards* the bearing $\phi$. The gauge's distances along and across the wind
-# are
-#
-# $$
-# \text{along} = a \sin\phi + b \cos\phi, \qquad \text{across} = a \cos\phi - b \sin\phi .
-# $$
-
-# %%
-site = pd.read_csv(devices, sep=";", decimal=",", index_col="Name").loc["North"]
-km = 111.195  # in a degree of latitude
-a = km * (table["Longitude"] - site["Longitude"]) * np.cos(np.radians(site["Latitude"]))
-b = km * (table["Latitude"] - site["Latitude"])
-phi = np.radians(table["Wind from"] + 180)
-along, across = a * np.sin(phi) + b * np.cos(phi), a * np.cos(phi) - b * np.sin(phi)
-
-inside = along.between(0, 40) & (across.abs() <= 20 / 2)
-assert (inside == table["corridor_North"]).all()
-print("The package finds the same corridor on every row.")
-
-# %% [markdown]
-# Note the 180. Meteorologists give the direction that the wind comes *from*, and so must your
-# table. If it gives the other one, upwind and downwind change places, and no check can tell.
+# Mind the wind. Meteorologists give the direction that it comes *from*, and so must your table. If
+# it gives the other one, upwind and downwind change places, and the package cannot tell.
 #
 # ## Refusals, and their cures
 #
@@ -265,16 +244,17 @@ show.text(
 )
 
 # %% [markdown]
-# Then draw a day or two. A map shows at once whether latitude and longitude have been swapped, or
-# the wind has been turned round.
+# Then draw a day or two. If you know the ground and its usual wind, a map shows at once whether
+# latitude and longitude have been swapped, or the wind has been turned round.
 
 # %% tags=["hide-input"]
 ax = plots.corridor_map(trial, trial.days[0])
 for name, place in pd.read_csv(devices, sep=";", decimal=",", index_col="Name").iterrows():
     state = "on" if table[f"{name} on"].iloc[0] else "off"
     position = place["Longitude"], place["Latitude"]
-    ax.plot(*position, "D", color=plots.COLOURS["truth"])
-    ax.annotate(f"{name}, {state}", position, (6, 5), textcoords="offset points")
+    ink = plots.COLOURS["truth"]
+    ax.plot(*position, "D", color=ink, markerfacecolor=ink if state == "on" else "white")
+    ax.annotate(f"{name}, {state}", position, (0, -16), textcoords="offset points", ha="center")
 ax.margins(0.15)
 ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4)
 show.figure(
@@ -374,7 +354,7 @@ report = example / "report"
 print(*sorted(path.name for path in report.iterdir()), sep="\n")
 
 saved = json.loads((report / "report.json").read_text(encoding="utf-8"))["bootstrap"]["tho"]
-assert np.allclose([saved["low"], saved["high"]], [tho.low, tho.high])
+assert np.allclose([saved["low"], saved["high"]], boot.summary().loc["tho", ["low", "high"]])
 print("\nThe command line and Python agree.")
 
 # %% [markdown]
@@ -426,7 +406,7 @@ show.text(opening.replace("<strong>", "**").replace("</strong>", "**"))
 # %% [markdown] tags=["solution"]
 # A date such as 13/06/2024 can only have the day first, and that settles the whole column. Up to
 # the twelfth of a month, each date could as well be written with the month first. From here on we
-# silence the warning about missing readings, which we have read.
+# silence the warning about missing readings, since we have seen it.
 
 # %% tags=["solution"]
 logging.getLogger("rainattr").setLevel(logging.ERROR)
@@ -444,6 +424,8 @@ on_targets = rainattr.fit(trial.respecify(downwind={"targets_only": True}))
 both = {"Targets and controls": fit, "Targets only": on_targets}
 answers = {name: each.attribution().loc["tho"] for name, each in both.items()}
 show.table(pd.DataFrame(answers).T[["percent_of_natural", "extra_rain"]], digits=1)
+
+# %% tags=["solution", "remove-input"]
 show.text(
     f"The true gain at a target is {gain - 1:.0%}. The fit is the same, and `tho` gives "
     "controls nothing, so the extra rain is the same too. Only the total that it is "

@@ -11,7 +11,7 @@
 # A ministry will pay for one season of ionizers, or perhaps two. If the machines really add a tenth
 # to the rain, will the trial show it? A trial that is too short is worse than it looks. It will
 # probably end in "no clear effect", which people hear as "no effect". And if it does find
-# something, that will be because chance made the effect look larger than it is.
+# something, chance will usually have made the effect look larger than it is.
 #
 # The time to find out is before the first gauge is bought. The chance that a trial detects an
 # effect of a given size is its **power**, and we can estimate it by running the trial many times in
@@ -57,11 +57,11 @@ trial = rainattr.load(data)
 fit = rainattr.fit(trial)
 design, model = fit.design, fit.downwind
 calendar = len(trial.days)
+season = calendar / trial.table["Year"].nunique()  # days
 
 # %% tags=["remove-input"]
 name = "the simulated trial" if trial.is_simulated else "the Oman trial"
 alpha = f"{100 * (1 - level):g}%"
-season = calendar / trial.table["Year"].nunique()
 show.text(
     f"Our template is **{name}**. It ran for {calendar} days, about {season:.0f} a season. On "
     f"{fit.counts['n_days']} of them some downwind gauge was wet, and such a day had "
@@ -74,12 +74,12 @@ show.text(
 # %% [markdown]
 # A length in this chapter always counts the dry days too, since they have to be paid for.
 #
-# We also need a rule for "detected". The estimate $\hat\theta$ must pass a threshold $c$, chosen so
+# We also need a rule for "detected". The estimate $\hat\theta$ must pass a threshold $h$, chosen so
 # that a trial of useless ionizers would seldom pass it:
 #
 # $$
-# \Pr(\hat\theta > c \mid \text{no effect}) = 1 - \text{level}, \qquad
-# \text{power} = \Pr(\hat\theta > c \mid \text{the effect}).
+# \Pr(\hat\theta > h \mid \text{no effect}) = 1 - \text{level}, \qquad
+# \text{power} = \Pr(\hat\theta > h \mid \text{the effect}).
 # $$
 #
 # Both are probabilities over trials that have not happened, and we find both by simulation.
@@ -88,10 +88,10 @@ show.text(
 #
 # **Step 1: choose the truth.** The model has a coefficient for each exposure, and we want one
 # number, say $\theta = 10\%$. We keep the fitted pattern $\hat\beta$ and multiply it by the factor
-# $s$ for which
+# $f$ for which
 #
 # $$
-# \frac{\sum R_{it} \, \{\exp(s \, z_{it}^\top \hat\beta) - 1\}}{\sum R_{it}} = 0.10,
+# \frac{\sum R_{it} \, \{\exp(f \, z_{it}^\top \hat\beta) - 1\}}{\sum R_{it}} = 0.10,
 # $$
 #
 # where each natural rain $R_{it}$ is replaced by its expectation, which is
@@ -103,11 +103,11 @@ coefficients = model.coefficients.to_numpy()
 baseline, pattern = design.x @ coefficients[:k], design.z @ coefficients[k:]
 
 
-def true_theta(s):
-    return 100 * np.average(np.exp(s * pattern) - 1, weights=np.exp(baseline))
+def true_theta(f):
+    return 100 * np.average(np.exp(f * pattern) - 1, weights=np.exp(baseline))
 
 
-scale = brentq(lambda s: true_theta(s) - 10, 0, 10)
+factor = brentq(lambda f: true_theta(f) - 10, 0, 10)
 
 # %% [markdown]
 # **Step 2: simulate a trial.** Draw days from the template's calendar, with replacement. A dry day
@@ -119,14 +119,14 @@ rng = np.random.default_rng(seed)
 rows_of_day = np.split(np.arange(len(design.day)), np.cumsum(design.sizes)[:-1])
 
 
-def simulate_trial(length, s):
+def simulate_trial(length, f):
     drawn = rng.integers(calendar, size=length)
     wet_days = drawn[drawn < len(rows_of_day)]  # the other numbers stand for the dry days
     rows = np.concatenate([rows_of_day[t] for t in wet_days])
     sizes = design.sizes[wet_days]
     u = rng.normal(0, model.day_variance**0.5, len(sizes)).repeat(sizes)
     e = rng.normal(0, model.error_variance**0.5, len(rows))
-    return rows, sizes, baseline[rows] + s * pattern[rows] + u + e
+    return rows, sizes, baseline[rows] + f * pattern[rows] + u + e
 
 
 # %% [markdown]
@@ -152,13 +152,13 @@ def estimate(rows, sizes, log_rain):
 
 
 # %% [markdown]
-# **Step 4: repeat, and count.** Trials with $s = 0$ give the threshold, and trials with the effect
+# **Step 4: repeat, and count.** Trials with $f = 0$ give the threshold, and trials with the effect
 # give the power.
 
 # %%
 length = 200
 without = np.array([estimate(*simulate_trial(length, 0)) for _ in range(datasets)])
-with_effect = np.array([estimate(*simulate_trial(length, scale)) for _ in range(datasets)])
+with_effect = np.array([estimate(*simulate_trial(length, factor)) for _ in range(datasets)])
 threshold = np.quantile(without, level)
 power = np.mean(with_effect > threshold)
 
@@ -179,7 +179,7 @@ show.figure(
 # %% [markdown]
 # `rainattr.plan` takes the same four steps, but estimates the variances afresh in every trial, as a
 # real analysis must. We ask it about three effects, with longer trials for the smaller ones, and
-# check our own figure against it.
+# check our own figure against it. Its tables call the Monte Carlo error `mc_se`.
 
 # %%
 lengths = [50, 100, 200, 400, 800, 1600]
@@ -297,8 +297,9 @@ show.text(
 #
 # There is a tempting way to answer: take the trial's own estimate as the truth, and compute the
 # power at that. It is empty. If an estimate is roughly normal and lies $d$ standard errors above 0,
-# its one-sided p-value is $1 - \Phi(d)$, and this "observed power" is
-# $\Phi\{d - \Phi^{-1}(\text{level})\}$. One is a function of the other, whatever the trial.
+# its one-sided p-value is $1 - \Phi(d)$, where $\Phi$ is the normal distribution function. This
+# "observed power" is then $\Phi\{d - \Phi^{-1}(\text{level})\}$. One is a function of the other,
+# whatever the trial.
 
 # %%
 p_values = np.array([0.5, 0.2, 0.05, 0.01, 0.001])
@@ -417,8 +418,8 @@ show.table(pd.concat(means, axis="columns").rename(columns={"sem": "MC error"}),
 # %% [markdown] tags=["solution"]
 # A trial is published only if its estimate passes the threshold. Where the threshold is above the
 # truth, *every* published estimate is too high. This is the winner's curse, and it comes on top of
-# the estimator's own bias, which the first column shows. It fades as the power nears 1. It is also
-# a reason not to plan a new trial around the estimate of a small, successful one.
+# the estimator's own bias, which is the first column's excess over 5. It fades as the power nears
+# 1. It is also a reason not to plan a new trial around the estimate of a small, successful one.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 3.** The budget is cut. You can run for 400 days with every second gauge, or for 200
@@ -436,6 +437,7 @@ options = {
 options = pd.DataFrame(options).T[["power", "mc_se"]]
 show.table(options, digits=3)
 
+# %% tags=["solution", "remove-input"]
 gap = options.power.iloc[1] - options.power.iloc[2]
 noise = np.hypot(*options.mc_se.iloc[1:])
 better = "more days" if gap > 0 else "more gauges"
