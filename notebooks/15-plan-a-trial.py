@@ -418,8 +418,9 @@ show.table(pd.concat(means, axis="columns").rename(columns={"sem": "MC error"}),
 # %% [markdown] tags=["solution"]
 # A trial is published only if its estimate passes the threshold. Where the threshold is above the
 # truth, *every* published estimate is too high. This is the winner's curse, and it comes on top of
-# the estimator's own bias, which is the first column's excess over 5. It fades as the power nears
-# 1. It is also a reason not to plan a new trial around the estimate of a small, successful one.
+# the estimator's own bias, which is the first column's excess over 5. It fades as the power
+# nears 1. It is also a reason not to plan a new trial around the estimate of a small, successful
+# one.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 3.** The budget is cut. You can run for 400 days with every second gauge, or for 200
