@@ -15,7 +15,7 @@ _MARKDOWN = MarkdownIt("commonmark", {"html": False})
 
 
 def read_notebook() -> NotebookNode:
-    return jupytext.reads(_read("notebook.md"), fmt="md")
+    return jupytext.reads(_read("notebook.py"), fmt="py:percent")
 
 
 def render(executed: NotebookNode) -> bytes:

@@ -1,13 +1,12 @@
----
-jupyter:
-  kernelspec: {display_name: Python 3, language: python, name: python3}
----
+# ---
+# jupyter:
+#   kernelspec: {display_name: Python 3, language: python, name: python3}
+# ---
 
-```python tags=["parameters"]
+# %% tags=["parameters"]
 analysis_file = "analysis.pickle"  # a finished Analysis, which `write_report` has just saved
-```
 
-```python
+# %%
 # The page shows the Markdown and the outputs, never the code. A cell's tags become CSS classes.
 import pickle
 from pathlib import Path
@@ -30,44 +29,40 @@ def half():
 
 
 show.text(f"# Rainfall attribution: {words.plain(trial.name)}")
-```
 
-```python tags=["banner"]
+# %% tags=["banner"]
 if trial.is_simulated:
     show.text("**These data are simulated.** Nothing here is evidence about real rain.")
-```
 
-```python tags=["answer"]
+# %% tags=["answer"]
 show.text(words.answer(analysis))
-```
 
-```python
+# %%
 show.text(words.meaning(analysis))
-```
 
-### Before you rely on it
+# %% [markdown]
+# ### Before you rely on it
 
-```python
+# %%
 show.text(words.caveats(analysis))
-```
 
-### Warnings
+# %% [markdown]
+# ### Warnings
 
-```python
+# %%
 show.text(words.warnings(analysis))
-```
 
-## The data
+# %% [markdown]
+# ## The data
+#
+# Every row of the table is either used in a model or left out for a reason.
 
-Every row of the table is either used in a model or left out for a reason.
-
-```python
+# %%
 show.table(tables.tally(trial))
 show.text("These are the readings in each role, before any model. The means count dry ones too.")
 show.table(tables.roles(trial), digits=1)
-```
 
-```python
+# %%
 block = spec.randomisation and spec.randomisation.within
 by = block if block and 1 < trial.table[block].nunique() <= 12 else None
 plots.counts(trial, by, ax=plt.subplots(figsize=(7, 2.7))[1] if by else half())
@@ -95,26 +90,26 @@ if places := spec.corridors or spec.spatial:
     if degrees.size and degrees.shape[1] == 2 and (degrees.abs() <= [90, 360]).all(axis=None):
         plots.rain_map(trial)
         show.figure("Mean daily rain at each gauge.", alt="A map of gauges, coloured by rain.")
-```
 
-The models describe the logarithm of rain, for wet targets and controls. In a Q-Q plot, values
-that follow a normal distribution lie along the line.
+# %% [markdown]
+# The models describe the logarithm of rain, for wet targets and controls. In a Q-Q plot, values
+# that follow a normal distribution lie along the line.
 
-```python
+# %%
 for log, name in ((False, "rain"), (True, "log rain")):
     plots.rain_histogram(trial, log=log, ax=half())
     show.figure(f"The distribution of {name}.", alt=f"A histogram of {name}.")
     rain = fit.design.rain
     plots.qq(np.log(rain) if log else rain, label=name.capitalize(), ax=half())
     show.figure(f"A Q-Q plot of {name}.", alt=f"Ordered {name} against normal quantiles.")
-```
 
-## Every estimate
+# %% [markdown]
+# ## Every estimate
+#
+# A model on the log scale has to be turned back into rain, and the estimators differ in how they
+# do it.
 
-A model on the log scale has to be turned back into rain, and the estimators differ in how they
-do it.
-
-```python
+# %%
 ABOUT = {
     "tho": "is the bias-adjusted estimator of Tho, Chambers and Welsh (2026), and the headline.",
     "naive": "makes no adjustment.",
@@ -142,9 +137,8 @@ if boot:
 unit = words.plain(spec.unit or "the table's unit")
 show.text(f"### In {unit}\n\nThis is the extra rain, summed over the readings.")
 show.table(tables.estimators(analysis, "extra_rain"))
-```
 
-```python
+# %%
 if spec.propensity is not None:
     show.text(
         "### Average treatment effects\n\n"
@@ -155,9 +149,8 @@ if spec.propensity is not None:
         "one sign changed, as in the R package RainAttr."
     )
     show.table(tables.treatment_effects(analysis))
-```
 
-```python
+# %%
 if test:
     show.text(f"## The permutation test\n\n{words.shuffling(test)}")
     plots.permutation_null(test, ax=plt.subplots(figsize=(7, 2.9))[1])
@@ -169,11 +162,13 @@ if test:
     effects = " Treatment effects are on the log scale." if spec.propensity else ""
     show.text(f"Attribution is in percent of natural rain.{effects}")
     show.table(tables.permutation(test))
-```
 
-## The models
 
-```python
+# %% [markdown]
+# ## The models
+
+
+# %%
 def diagnose(stage):
     plots.residuals(stage, ax=half())
     show.figure(
@@ -202,11 +197,11 @@ if fit.upwind:
     )
     show.table(tables.coefficients(fit.upwind))
     diagnose(fit.upwind)
-```
 
-### Rain at targets and controls
+# %% [markdown]
+# ### Rain at targets and controls
 
-```python
+# %%
 exposures = fit.design.z.shape[1]
 last = "The last term measures" if exposures == 1 else f"The last {exposures} terms measure"
 show.text(
@@ -215,18 +210,18 @@ show.text(
 )
 show.table(tables.coefficients(fit.downwind, boot))
 diagnose(fit.downwind)
-```
 
-## To repeat it
+# %% [markdown]
+# ## To repeat it
 
-```python
+# %%
 show.text(words.repeating(analysis))
-```
 
-### Sources
-
-- Tho, Chambers and Welsh (2026). Bias-Adjusted Attribution Estimation for Rainfall Enhancement
-  Trials. rainattr is independent of these authors.
-- Chambers, Beare, Peak and Al-Kalbani (2022). Nudging a Pseudo-Science Towards a Science—The Role
-  of Statistics in a Rainfall Enhancement Trial in Oman. *International Statistical Review* 90(2),
-  346–373.
+# %% [markdown]
+# ### Sources
+#
+# - Tho, Chambers and Welsh (2026). Bias-Adjusted Attribution Estimation for Rainfall Enhancement
+#   Trials. rainattr is independent of these authors.
+# - Chambers, Beare, Peak and Al-Kalbani (2022). Nudging a Pseudo-Science Towards a Science—The Role
+#   of Statistics in a Rainfall Enhancement Trial in Oman. *International Statistical Review* 90(2),
+#   346–373.
