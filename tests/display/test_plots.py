@@ -133,6 +133,15 @@ def test_rain_map_shows_the_chosen_year_and_only_its_ionizers(simulated):
     assert len(drawn(ax, "Ionizer")) == 2
 
 
+@pytest.mark.parametrize("where", [None, {"Gauge.ID": 1}])
+def test_rain_map_spreads_its_colours_over_the_gauges(simulated, where):
+    ax = plots.rain_map(simulated, where=where)
+    ax.figure.canvas.draw()
+    (dots,) = [c for c in ax.collections if c.get_array() is not None]
+    shades = dots.norm(dots.get_array())
+    assert (shades.min(), shades.max()) == pytest.approx((1 if where else 0, 1))
+
+
 def test_maps_work_for_a_trial_with_positions_but_no_devices(simulated):
     spec = {
         "rain": "Rain.Gauge.Measurement",

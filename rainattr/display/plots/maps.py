@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import seaborn as sns
 from matplotlib.axes import Axes
-from matplotlib.colors import LinearSegmentedColormap, PowerNorm
+from matplotlib.colors import FuncNorm, LinearSegmentedColormap
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 from scipy.interpolate import RBFInterpolator
@@ -80,10 +80,12 @@ def rain_map(
     if len(dry):
         ax.scatter(dry["x"], dry["y"], s=12, c="white", edgecolors=GREY, lw=0.6, label="Dry gauge")
     if len(wet):
-        # On a linear scale, a few downpours would leave every other gauge one colour.
-        scale = PowerNorm(0.5, 0, wet["rain"].max())
+        # On a linear scale, a few downpours would leave every other gauge one colour. So would
+        # a scale from 0, where long means lie close together.
+        least, most = wet["rain"].min(), wet["rain"].max()
+        scale = FuncNorm((np.sqrt, np.square), 0 if np.isclose(least / most, 1) else least, most)
         dots = ax.scatter(
-            wet["x"], wet["y"], s=48, c=wet["rain"], cmap="mako_r", norm=scale, ec="white", lw=0.4
+            wet["x"], wet["y"], s=48, c=wet["rain"], cmap="mako_r", norm=scale, ec=GREY, lw=0.4
         )
         label = "Rain" if rows["day"].nunique() == 1 else "Mean daily rain"
         _colour_bar(ax, dots, with_unit(label, trial.spec.unit))
