@@ -78,7 +78,7 @@ def _gauge_days(fit: Fit) -> bytes:
     rows.insert(0, "row", rows.index)
     if spec.gauge:
         rows.insert(2, "gauge", table[spec.gauge])
-    return csv_bytes(rows, ";", ",") if spec.decimal == "," else csv_bytes(rows)
+    return csv_bytes(rows, spec.decimal)
 
 
 def _foreign_files(folder: Path) -> list[str]:

@@ -18,6 +18,7 @@ ROLES = ("Upwind", "Target", "Control", "Out of Scope")
 _BLANKS = ("", "na", "n/a", "#n/a", "n.a.", "nan", "null", "<na>", "\\n")
 _LOW_CODES = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -99999, -32768)
 _HIGH_CODES = (999, 999.9, 999.99, 9999, 9999.9, 99999, 999999, 32767)
+_LARGEST = 1e50  # the Monte Carlo error of a squared error takes a reading's fourth power
 _LIST_IT = 'If it means "no reading", list it in the spec, as in missing = [{}]'
 
 
@@ -179,7 +180,8 @@ def days(column: pd.Series, style: Style) -> tuple[pd.Series, list[str]]:
         is_summary = cells.text.str.fullmatch(SUMMARY)
         cells.refuse(is_summary.to_numpy(), "is a summary, not a day. Delete that row.")
         if not cells.is_number.any():
-            return cells.as_labels(), []
+            named = cells.as_labels()
+            return named, dates.unread_times(named)
         clean = cells.as_numbers()
         is_twin = pd.Series(cells.numbers).duplicated(keep=False) & (
             cells.numbers > np.floor(cells.numbers)
@@ -187,12 +189,12 @@ def days(column: pd.Series, style: Style) -> tuple[pd.Series, list[str]]:
         cells.refuse(is_twin, "equals another day as a number, as 7.1 does 7.10. Give full dates.")
     refuse(clean, np.isinf(clean), "is not a day. Correct it.")
     _refuse_code(clean, clean.to_numpy(), high_codes=())
-    return clean, []
+    return clean, dates.unread_times(clean)
 
 
 def _check_readings(column: pd.Series) -> pd.Series:
     values = column.to_numpy()
-    refuse(column, np.abs(values) > 1e100, "is infinite, or too large to use. Correct it.")
+    refuse(column, np.abs(values) > _LARGEST, "is infinite, or too large to use. Correct it.")
     _refuse_code(column, values, _HIGH_CODES)
     return column
 

@@ -122,6 +122,22 @@ def spelling_warnings(model: Sequence[Term], rows: pd.DataFrame) -> list[str]:
     return warnings
 
 
+def stray_warnings(exposures: Sequence[Term], rows: pd.DataFrame) -> list[str]:
+    """A 9 or a -1 among 0s and 1s is likelier a code than a dose, and would make a target."""
+    warnings = []
+    parts = (part for term in exposures for part in term.parts if part.kind == "plain")
+    for name in dict.fromkeys(part.column for part in parts):
+        column = rows[name].dropna()
+        strays = column[~column.isin([0, 1])]
+        if 0 < 5 * len(strays) <= (column == 1).sum() and not strays.between(0, 2).any():
+            warnings.append(
+                f"column {name!r} is 0 or 1 but for {count(len(strays), 'fitted row')}, such as "
+                f"{cells.label(strays.iloc[0])} in row {strays.index[0]}, which is taken as a "
+                "dose. If it is a slip or a code, correct it or empty the cell."
+            )
+    return warnings
+
+
 def _look_alike(rare: str, usual: str) -> bool:
     if {rare, usual} <= {"1", "y", "yes", "on", "true"} or sorted(rare) == sorted(usual):
         return True

@@ -47,7 +47,7 @@ def add_corridors(gauge_days: TableLike, devices: TableLike, spec: SpecLike) -> 
     >>> import rainattr
     >>> trial = rainattr.load("simulated")
     >>> bare = trial.table.drop(columns="Gauge.Day.Type")
-    >>> table = add_corridors(bare, trial.devices, trial.spec)
+    >>> table = rainattr.add_corridors(bare, trial.devices, trial.spec)
     >>> table["Gauge.Day.Type"].equals(trial.table["Gauge.Day.Type"])
     True
     """

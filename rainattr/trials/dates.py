@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from rainattr.trials.names import fold
+from rainattr.trials.names import fold, quoted
 
 _MONTHS = (
     "january february march april may june july august september october november december",
@@ -19,11 +19,12 @@ _MONTHS = (
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?"
 _FIELD = r"(\d{1,4}|[^\W\d_]{3,10})(?:st|nd|rd|th)?"
 _GAP = r"(?:[-/.,年月] ?| of | de | |(?<=\d)(?=[a-z]{3})|(?<=[a-z]{3})(?=\d))"
-_TIME = (
-    r"(?:(?:t|,? )(\d{1,2}):(\d\d)(?::\d\d(?:[.,]\d+)?)? ?([ap]m)? ?(?:z|utc|gmt)?(?:[-+][\d:]+)?)?"
-)
+_ZONE = r"(?:z|utc|[a-z]{1,3}t)? ?(?:[-+][\d:]+)?"
+_TIME = rf"(?:(?:t|,? )(\d\d?):(\d\d)(?::\d\d(?:[.,]\d+)?)? ?([ap]m)? ?{_ZONE})?"
 _DATE = re.compile(f"{_WEEKDAY}{_FIELD}{_GAP}{_FIELD}{_GAP}{_FIELD}[.日]?{_TIME}")
 _ORDERS = ("dmy", "mdy", "ymd")
+_CLOCK = r"\d[:h]\d\d|\dT\d{4}|\d \d\d?\.\d\d$"
+_SERIALS = (16_000, 60_000)  # a spreadsheet's numbers for the dates from 1943 to 2064
 
 
 def resemble(text: pd.Series) -> Any:
@@ -35,6 +36,20 @@ def resemble(text: pd.Series) -> Any:
         return bool(match) and len(words) < 2 and all(map(_month, words))
 
     return text.map(is_shaped).to_numpy(bool)
+
+
+def unread_times(days: pd.Series) -> list[str]:
+    """A warning if days that are labels or numbers hold times, which would split a day."""
+    distinct = days.dropna().drop_duplicates()
+    if pd.api.types.is_numeric_dtype(distinct):
+        timed = distinct[distinct.between(*_SERIALS) & (distinct // 1).duplicated()]
+    else:
+        timed = distinct[distinct.str.contains(_CLOCK)]
+    return [
+        f"column {days.name!r} seems to hold times, such as {quoted([value])}, and each distinct "
+        "value counts as a day. To make each date one day, write it as 2018-07-31."
+        for value in timed.head(1)
+    ]
 
 
 @cache

@@ -2,7 +2,6 @@
 
 import dataclasses
 import datetime
-import math
 from collections.abc import Callable, Iterable, Mapping
 from numbers import Real
 from typing import Any
@@ -59,6 +58,9 @@ def number(wanted: str, allowed: Callable[[float], bool]) -> Check:
     return check
 
 
+positive = number("above 0", lambda x: x > 0)
+
+
 def choice(*options: str) -> Check:
     def check(value: Any, where: str) -> str:
         if fold(value) not in options:
@@ -89,7 +91,7 @@ def distinct_texts(value: Any, where: str) -> tuple[str, ...]:
 
 
 def limits(value: Any, where: str) -> tuple[float, float]:
-    pair = many(number("above 0", lambda x: 0 < x < math.inf))(value, where)
+    pair = many(positive)(value, where)
     if len(pair) != 2 or pair[0] > pair[1]:
         raise _wrong(where, "two numbers, the lower first", value)
     return pair

@@ -31,7 +31,8 @@ def load(source: TableLike, spec: SpecLike | None = None) -> Trial:
 
     Examples
     --------
-    >>> trial = load("simulated")
+    >>> import rainattr
+    >>> trial = rainattr.load("simulated")
     >>> trial.is_simulated, len(trial.days)
     (True, 740)
     """

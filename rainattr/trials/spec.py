@@ -16,8 +16,6 @@ from rainattr.trials.text import blame, decode, read_bytes
 
 MAX_SPEC_BYTES = 10**6
 
-_positive = number("above 0", lambda x: x > 0)
-
 
 @dataclass(frozen=True)
 class Upwind:
@@ -72,8 +70,8 @@ class Corridors:
     latitude: str = key(text)
     longitude: str = key(text)
     wind_from: str = key(text)
-    length_km: float = key(_positive, 75.0)
-    width_km: float = key(_positive, 30.0)
+    length_km: float = key(schema.positive, 75.0)
+    width_km: float = key(schema.positive, 30.0)
 
 
 @dataclass(frozen=True)
@@ -82,7 +80,7 @@ class Spatial:
 
     latitude: str = key(text)
     longitude: str = key(text)
-    smoothness: float = key(_positive, 0.5)
+    smoothness: float = key(schema.positive, 0.5)
 
 
 @dataclass(frozen=True)
@@ -92,7 +90,7 @@ class Bootstrap:
     redraw_wet_gauges: bool = key(flag, False)
     wet_covariates: tuple[str, ...] | None = key(distinct_texts, None)
     min_probability: float | None = key(number("from 0 to below 1", lambda x: 0 <= x < 1), None)
-    tip: float | None = key(_positive, None)
+    tip: float | None = key(schema.positive, None)
     gauge_limits: tuple[float, float] | None = key(schema.limits, None)
     total_limits: tuple[float, float] | None = key(schema.limits, None)
 
@@ -106,8 +104,9 @@ class Spec:
 
     Examples
     --------
-    >>> spec = Spec.from_dict({"rain": "mm", "day": "date", "downwind": {"exposures": ["on"]}})
-    >>> spec.downwind.exposures
+    >>> import rainattr
+    >>> keys = {"rain": "mm", "day": "date", "downwind": {"exposures": ["on"]}}
+    >>> rainattr.Spec.from_dict(keys).downwind.exposures
     ('on',)
     """
 

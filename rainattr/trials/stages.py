@@ -184,6 +184,7 @@ class Stages:
             checks.check_levels(fitted, self.upwind.levels, "upwind")
         levels = _levels(self.terms["covariates"] + self.terms["exposures"], fitted)
         self.warnings += checks.spelling_warnings(every_term, fitted)
+        self.warnings += checks.stray_warnings(self.terms["exposures"], fitted)
         self.warnings += checks.baseline_warnings(self.terms["exposures"], levels)
         return Stage(covariates, exposures, wet, levels, usable, self.table[self.cleaned.used])
 

@@ -163,7 +163,7 @@ def make_trial(source: Source, spec: Spec) -> Trial:
         if not spec.downwind.exposures:
             raise InputError('the spec has no exposures. Add [downwind] exposures = ["COLUMN"].')
         stages = Stages(clean(source, spec), spec)
-    messages = dict.fromkeys(stages.warnings + _doubts(stages, spec))
+    messages = dict.fromkeys(stages.warnings + _doubts(stages, spec) + _idle_keys(spec))
     reasons = sorted(stages.tally, key=lambda reason: not reason.startswith("used"))
     return Trial(
         table=stages.table,
@@ -196,4 +196,14 @@ def _doubts(stages: Stages, spec: Spec) -> list[str]:
         f"in {count(found.sum(), 'wet row')}, such as row {found.idxmax()}, {doubt}."
         for doubt, found in doubts.items()
         if found.any()
+    ]
+
+
+def _idle_keys(spec: Spec) -> list[str]:
+    if not spec.bootstrap or spec.bootstrap.redraw_wet_gauges:
+        return []
+    return [
+        f"bootstrap.{key} does nothing for the bootstrap without redraw_wet_gauges = true."
+        for key in ("wet_covariates", "min_probability")
+        if getattr(spec.bootstrap, key)
     ]

@@ -13,8 +13,9 @@ from rainattr.trials.spec import Spec
 _FORMULA = re.compile(r"(?![-+][\d.,]*$)\s*[-+=@]|[\t\r]")
 
 
-def csv_bytes(table: pd.DataFrame, separator: str = ",", decimal: str = ".") -> bytes:
+def csv_bytes(table: pd.DataFrame, decimal: str | None = None, separator: str = "") -> bytes:
     """CSV without the index, in UTF-8 with the mark by which Excel knows it."""
+    separator = separator or (";" if decimal == "," else ",")
 
     def as_text(cell: object) -> object:
         return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
@@ -23,7 +24,7 @@ def csv_bytes(table: pd.DataFrame, separator: str = ",", decimal: str = ".") -> 
     for position, (_, column) in enumerate(table.items()):
         if column.dtype.kind == "O":
             safe.isetitem(position, column.astype(object).map(as_text))
-    text = safe.to_csv(index=False, sep=separator, decimal=decimal, lineterminator="\r\n")
+    text = safe.to_csv(index=False, sep=separator, decimal=decimal or ".", lineterminator="\r\n")
     return text.encode("utf-8-sig")
 
 
@@ -31,12 +32,12 @@ def write_table(
     table: pd.DataFrame, path: str | os.PathLike[str], spec: Spec | None = None
 ) -> None:
     """Write CSV, TSV or Parquet, by the suffix, with the decimal mark that the spec declares."""
-    path, decimal = Path(path), (spec and spec.decimal) or "."
+    path, decimal = Path(path), spec.decimal if spec else None
     match path.suffix.lower():
         case ".csv":
-            content = csv_bytes(table, ";" if decimal == "," else ",", decimal)
+            content = csv_bytes(table, decimal)
         case ".tsv":
-            content = csv_bytes(table, "\t", decimal)
+            content = csv_bytes(table, decimal, "\t")
         case ".parquet":
             content = table.to_parquet(index=False)
         case _:

@@ -108,6 +108,30 @@ def test_times_on_one_date_are_one_day_with_a_warning():
     assert found.nunique() == len(warnings) == 1
 
 
+@pytest.mark.parametrize("zone", ["AEST", "CET", "pm GST", "+0400", "UTC+04:00"])
+def test_a_time_zone_does_not_split_a_day(zone):
+    written = column(f"2018-07-31 08:00 {zone}", f"2018-07-31 09:10 {zone}")
+    assert set(cells.days(written, cells.Style())[0]) == {pd.Timestamp("2018-07-31")}
+
+
+@pytest.mark.parametrize(
+    ("written", "is_timed"),
+    [
+        (("20180731T0800", "20180731T0910"), True),
+        (("2018-07-31 08.00", "2018-07-31 09.10"), True),
+        (("Tue Jul 31 08:00:00 2018", "Tue Jul 31 09:10:00 2018"), True),
+        (("43312.3333", "43312.375"), True),
+        (("43312.375", "43313.375"), False),
+        (("2018.211", "2018.212"), False),
+        (("storm 1", "storm 2"), False),
+    ],
+)
+def test_times_that_are_not_read_as_dates_are_warned_of(written, is_timed):
+    found, warnings = cells.days(column(*written), cells.Style())
+    assert found.nunique() == 2
+    assert ["seems to hold times" in warning for warning in warnings] == [True] * is_timed
+
+
 def test_dated_days_can_be_kept_by_date(table, spec, contents):
     dated = table.assign(day=DATES.tz_localize("+04:00")[table.day - 1])
     assert contents(load(dated, spec)) == contents(load(table, spec))

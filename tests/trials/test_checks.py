@@ -199,3 +199,21 @@ def test_a_switch_blank_all_day_is_off_but_a_stray_blank_is_a_gap(table, spec, c
     undeployed = load(table.assign(switch=table.switch.mask(table.day == 1)), spec)
     assert contents(undeployed) == contents(load(table, spec))
     assert len(load(with_cell(table, "switch", None), spec).downwind.wet) == 47
+
+
+@pytest.mark.parametrize(("value", "is_stray"), [(9, True), (-1, True), (2, False), (0.5, False)])
+def test_a_stray_value_in_an_on_off_exposure_is_warned_of(table, spec, value, is_stray):
+    warnings = load(with_cell(table, "on", value), spec).warnings
+    assert [f"such as {value} in row 5" in warning for warning in warnings] == [True] * is_stray
+
+
+def test_rain_whose_errors_would_overflow_is_refused(table, spec):
+    with pytest.raises(InputError, match="too large to use"):
+        load(table.assign(rain=table.rain * 1e80), spec)
+
+
+@pytest.mark.parametrize("option", [{"min_probability": 0.1}, {"wet_covariates": ["heat"]}])
+def test_an_option_of_redrawing_is_not_silently_ignored(table, spec, option):
+    (warning,) = load(table, spec | {"bootstrap": option}).warnings
+    assert warning.startswith(f"bootstrap.{next(iter(option))} does nothing")
+    assert not load(table, spec | {"bootstrap": option | {"redraw_wet_gauges": True}}).warnings
