@@ -19,8 +19,8 @@ def warn(messages: Iterable[str]) -> tuple[str, ...]:
     return kept
 
 
-def choose(what: str, name: str, known: Collection[str]) -> str:
+def choose(what: str, name: object, known: Collection[str]) -> str:
     """Return the name if it is known, and refuse it otherwise."""
-    if name not in known:
+    if not isinstance(name, str) or name not in known:
         raise InputError(f"There is no {what} {name!r} here. Choose from: {', '.join(known)}.")
     return name

@@ -4,10 +4,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from rainattr.errors import InputError
-from rainattr.inference.bootstrapping import Bootstrap, bootstrap
+from rainattr.inference.bootstrapping import Bootstrap, bootstrap, bootstrap_scheme
 from rainattr.inference.permutation import Permutation, permutation_test
-from rainattr.inference.schemes import scheme_name
-from rainattr.inference.settings import confidence_level, whole_number
+from rainattr.inference.settings import confidence_level, replicates_or_none, whole_number
 from rainattr.model.fitting import Fit, fit
 from rainattr.trials.trial import Trial
 
@@ -58,13 +57,13 @@ def analyse(
 ) -> Analysis:
     """Fit, permute and bootstrap. A count of 0 means none, and `where` goes to the runner."""
     # Check every setting first, so that no long run ends in a refusal.
-    whole_number("The number of replicates", replicates or 0, 0)
+    replicates_or_none(replicates or 0)
     whole_number("The number of permutations", permutations, 0)
     confidence_level(level)
     if permute is not None and not permutations:
         raise InputError("--permute needs a number of shuffles. Add --permutations 2000.")
     fitted = fit(trial)
-    scheme = scheme_name(fitted.design, scheme)
+    scheme = bootstrap_scheme(fitted, scheme)
 
     shuffled, resampled = None, None
     if permutations:

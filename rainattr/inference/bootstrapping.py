@@ -9,12 +9,17 @@ import numpy as np
 import pandas as pd
 
 from rainattr.arrays import Array
-from rainattr.errors import choose
+from rainattr.errors import InputError, choose, warn
 from rainattr.inference.gauges import Gauges
 from rainattr.inference.replicates import Record, Replicates, identity
 from rainattr.inference.runner import Runner, Seed
 from rainattr.inference.schemes import SCHEMES, resampler, scheme_name
-from rainattr.inference.settings import confidence_level, whole_number, without_failures
+from rainattr.inference.settings import (
+    check_arguments,
+    confidence_level,
+    whole_number,
+    without_failures,
+)
 from rainattr.model.estimators import QUANTITIES, estimator_names
 from rainattr.model.fitting import Fit
 from rainattr.model.treatment import TREATMENT_EFFECTS
@@ -72,7 +77,7 @@ class Bootstrap(Tabular):
     def monte_carlo_error(self, quantity: str = "percent_of_natural") -> pd.DataFrame:
         """The standard error of each figure in `summary` that comes from B being finite."""
         draws = self.replicates(quantity)
-        n, sd, p = draws.count(), draws.std(), (draws <= 0).mean()
+        n, sd = draws.count(), draws.std()
         errors = {
             "mean": sd / n**0.5,
             "sd": ((draws - draws.mean()) ** 2).std() / (2 * sd * n**0.5),
@@ -84,6 +89,7 @@ class Bootstrap(Tabular):
                 draws.quantile(min(tail + reach, 1)) - draws.quantile(max(tail - reach, 0))
             ) / 4
         if quantity != "variances":
+            p = (draws <= 0).sum() / n
             errors["p_value"] = np.sqrt(p * (1 - p) / n)
         return pd.DataFrame(errors)
 
@@ -189,12 +195,13 @@ def bootstrap(
     >>> bool(tho.low < tho.estimate < tho.high)
     True
     """
+    check_arguments(fit)
     fits = fit.downwind.fits
     default = 200 if fits.spatial else 10_000
     count = whole_number(
         "The number of replicates", default if n_resamples is None else n_resamples, 2
     )
-    scheme, level = scheme_name(fit.design, scheme), confidence_level(level)
+    scheme, level = bootstrap_scheme(fit, scheme), confidence_level(level)
     runner = Runner.checked(rng, jobs, scheduler, checkpoint)
     record = Record.of(fit, estimator_names(fit.design, estimators))
     gauges = Gauges.of(fit)
@@ -205,8 +212,28 @@ def bootstrap(
         return chosen | (identity(fit) if gauges is None else _gauge_identity(fit, gauges))
 
     rows = runner.run("bootstrap", work, count, work.task_size, settings)
-    rows, failed, warnings = without_failures(rows, "bootstrap replicates")
+    others = " or ".join(name for name in ("parametric", "cluster") if name != scheme)
+    cure = record.cure(f"try the {others} scheme. With --bootstrap 0 you get the estimate alone")
+    rows, failed, warnings = without_failures(rows, "bootstrap replicates", cure)
+    if not SCHEMES[scheme].keeps_positions and 0 < len(fit.design.day) - len(fit.design.sizes) < 10:
+        warnings += warn(
+            [
+                f"Hardly any day has two wet rows, so {scheme} has few residuals to draw from and "
+                f"its interval is unreliable. Use the {others} scheme."
+            ]
+        )
     return Bootstrap(fit, scheme, count, failed, level, runner.seed, warnings, record, rows)
+
+
+def bootstrap_scheme(fit: Fit, name: str | None) -> str:
+    """The chosen scheme or the default, checked against the spec."""
+    name = scheme_name(fit.design, name)
+    if SCHEMES[name].noise is None and Gauges.are_on(fit):
+        raise InputError(
+            f"The {name} scheme reuses observed rain, so the [bootstrap] options have nothing "
+            "to act on. Remove them from the spec, or choose another scheme."
+        )
+    return name
 
 
 def _gauge_identity(fit: Fit, gauges: Gauges) -> dict[str, Any]:

@@ -23,15 +23,20 @@ class Gauges:
     everywhere: Design | None = None
     chances: Array | None = None
 
+    @staticmethod
+    def are_on(fit: Fit) -> bool:
+        on = fit.trial.spec.bootstrap
+        return bool(on and (on.redraw_wet_gauges or on.tip or on.gauge_limits or on.total_limits))
+
     @classmethod
     def of(cls, fit: Fit) -> "Gauges | None":
         """The options of this fit's spec, or None if all are off."""
         options = fit.trial.spec.bootstrap
-        if options is None:
+        if options is None or not cls.are_on(fit):
             return None
         reading = (options.tip, options.gauge_limits, options.total_limits)
         if not options.redraw_wet_gauges:
-            return cls(*reading) if any(reading) else None
+            return cls(*reading)
         with one_thread():
             everywhere = downwind_design(fit.trial, fit.downwind.terms, fit.trial.downwind.rows)
             chances = _wet_chances(fit, everywhere)

@@ -13,7 +13,7 @@ from rainattr.errors import InputError
 from rainattr.inference.checkpoint import rough_digest
 from rainattr.inference.replicates import Record, Replicates, identity
 from rainattr.inference.runner import Runner, Seed, stream
-from rainattr.inference.settings import whole_number, without_failures
+from rainattr.inference.settings import check_arguments, whole_number, without_failures
 from rainattr.inference.shuffles import Rebuild, Shuffle
 from rainattr.model.design import any_exposure
 from rainattr.model.estimators import estimator_names
@@ -125,6 +125,7 @@ def permutation_test(
     >>> rainattr.permutation_test(fit, 50, statistic=gain).replicates().shape
     (50, 1)
     """
+    check_arguments(fit, statistic=statistic)
     count = whole_number("The number of permutations", n_resamples, 2)
     runner = Runner.checked(rng, jobs, scheduler, checkpoint)
     work: _Refits | _Statistics
@@ -143,8 +144,15 @@ def permutation_test(
         return chosen | identity(fit, codes, shuffle.corridors, *blocks)
 
     rows = runner.run("permutation", work, count, work.task_size, settings)
-    rows, failed, warnings = without_failures(rows, "permutations")
-    how = work.shuffle.permute
+    how, cure = work.shuffle.permute, "try another way to permute"
+    cure = work.record.cure(cure) if isinstance(work, _Refits) else cure
+    rows, failed, warnings = without_failures(rows, "permutations", cure)
+    if np.allclose(rows, work.estimates, rtol=1e-9, atol=0):
+        raise InputError(
+            f"None of {count:,} {how} shuffles changed the estimate, so they test nothing. Devices "
+            "that are always switched together need between-days, and `within` needs blocks of "
+            "several days."
+        )
     return Permutation(fit, how, count, failed, runner.seed, warnings, work.estimates, rows)
 
 

@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 
 from rainattr.arrays import Array
-from rainattr.errors import InputError, warn
+from rainattr.errors import InputError, choose, warn
 from rainattr.inference.noise import parametric
 from rainattr.inference.replicates import identity
 from rainattr.inference.runner import Runner, Seed, stream
-from rainattr.inference.settings import confidence_level, whole_number
+from rainattr.inference.settings import check_arguments, confidence_level, whole_number
 from rainattr.model.basis import Unfittable
 from rainattr.model.estimators import estimator_names, theta
 from rainattr.model.fits import Fits
@@ -131,7 +131,11 @@ def plan(
     >>> bool(power[100] < power[800])
     True
     """
-    count = whole_number("The number of data sets", n_datasets, 20)
+    check_arguments(fit)
+    level, runner = confidence_level(level), Runner.checked(rng, jobs, scheduler, checkpoint)
+    # With fewer, no simulated trial would lie beyond the threshold.
+    fewest = max(round(1 / (1 - level)), 20)
+    count = whole_number("The number of data sets, at this level,", n_datasets, fewest)
     most = MAX_ROWS * len(fit.trial.days) // len(fit.design.day)
     lengths = sorted(
         {whole_number("A length in days", n, 2, most) for n in np.ravel(days).tolist()}
@@ -140,8 +144,7 @@ def plan(
         raise InputError("Give at least one length in days.")
     if not isinstance(effect, Real) or not 0 <= effect <= 1000:
         raise InputError(f"The effect must be a percentage from 0 to 1000, not {effect!r}.")
-    level, runner = confidence_level(level), Runner.checked(rng, jobs, scheduler, checkpoint)
-    names = estimator_names(fit.design, estimator)
+    names = (choose("estimator", estimator, estimator_names(fit.design)),)
     work = _Trials(fit.downwind.fits, len(fit.trial.days), effect, np.repeat(lengths, count), names)
 
     def settings() -> dict[str, Any]:

@@ -47,6 +47,10 @@ class Record:
         ends = dict(zip(widths, np.cumsum(list(widths.values())).tolist(), strict=True))
         return {name: slice(ends[name] - width, ends[name]) for name, width in widths.items()}
 
+    def cure(self, usual: str) -> str:
+        """What to try when too many replicates fail."""
+        return f"remove [propensity], or {usual}" if self.with_effects else usual
+
     @property
     def width(self) -> int:
         return self.places["treatment_effects"].stop

@@ -49,6 +49,8 @@ def scheme_name(design: Design, name: str | None) -> str:
             f"The {name} scheme moves residuals from gauge to gauge, which destroys the spatial "
             "correlation that [spatial] asks for. Use parametric or cluster."
         )
+    if SCHEMES[name].noise is None and len(design.sizes) < 2:
+        raise InputError(f"The {name} scheme draws whole days, and there is only one. Use another.")
     return name
 
 
@@ -66,11 +68,6 @@ def resampler(
     """`refit` is a fitter of this design that is already set up, if there is one."""
     build_noise = SCHEMES[scheme].noise
     if build_noise is None:
-        if gauges is not None:
-            raise InputError(
-                "The cluster scheme reuses observed rain, so the [bootstrap] options have nothing "
-                "to act on. Remove them from the spec, or choose another scheme."
-            )
         return WholeDays(fit)
     if gauges is not None and gauges.redraws:
         return RedrawnGauges(fit, build_noise(fit), gauges)

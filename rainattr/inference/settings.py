@@ -6,6 +6,7 @@ import numpy as np
 
 from rainattr.arrays import Array
 from rainattr.errors import InputError, warn
+from rainattr.model.fitting import Fit
 
 MAX_REPLICATES = 10_000_000
 
@@ -22,13 +23,27 @@ def whole_number(what: str, value: object, least: int, most: int = MAX_REPLICATE
     return number
 
 
+def check_arguments(fit: object, **functions: object) -> None:
+    """Catch the likely slips in a call from Python."""
+    if not isinstance(fit, Fit):
+        raise InputError(f"This needs a Fit, not a {type(fit).__name__}. Pass rainattr.fit(trial).")
+    for name, function in functions.items():
+        if function is not None and not callable(function):
+            raise InputError(f"{name} must be a function, not {function!r}.")
+
+
+def replicates_or_none(value: object) -> int:
+    """A number of replicates, where 0 means none. One gives no interval."""
+    return 0 if value == 0 else whole_number("The number of replicates", value, 2)
+
+
 def confidence_level(level: float) -> float:
     if not isinstance(level, Real) or not 0 < level < 1:
         raise InputError(f"The level must lie between 0 and 1, such as 0.95, not {level!r}.")
     return float(level)
 
 
-def without_failures(rows: Array, what: str) -> tuple[Array, int, tuple[str, ...]]:
+def without_failures(rows: Array, what: str, cure: str) -> tuple[Array, int, tuple[str, ...]]:
     """Drop the rows that could not be fitted, which start with NaN. Refuse more than 1%."""
     failed = np.isnan(rows[:, 0])
     if not (count := int(failed.sum())):
@@ -37,6 +52,6 @@ def without_failures(rows: Array, what: str) -> tuple[Array, int, tuple[str, ...
     if count > 0.01 * len(rows):
         raise InputError(
             f"{tally}. That is over 1%, so the rest would give a misleading interval or p-value. "
-            "The trial is too small for this way of resampling: choose another, or use fewer terms."
+            f"The trial is too small for this way of resampling. Use fewer terms, or {cure}."
         )
     return rows[~failed], count, warn([f"{tally}, and are left out."])

@@ -13,7 +13,13 @@ from rainattr.inference.datasets import MEASURES, Datasets, Scenario, Truth, as_
 from rainattr.inference.replicates import identity
 from rainattr.inference.runner import Runner, Seed
 from rainattr.inference.schemes import scheme_name
-from rainattr.inference.settings import confidence_level, whole_number, without_failures
+from rainattr.inference.settings import (
+    check_arguments,
+    confidence_level,
+    replicates_or_none,
+    whole_number,
+    without_failures,
+)
 from rainattr.model.estimators import estimator_names
 from rainattr.model.fitting import Fit
 from rainattr.results import Tabular
@@ -131,8 +137,9 @@ def simulate(
     >>> float(study.datasets.truth.abs().max())
     0.0
     """
+    check_arguments(fit, scenario=scenario)
     count = whole_number("The number of data sets", n_datasets, 2)
-    each = whole_number("The number of replicates", n_resamples, 0)
+    each = replicates_or_none(n_resamples)
     scheme, level = scheme_name(fit.design, scheme), confidence_level(level)
     runner = Runner.checked(rng, jobs, scheduler, checkpoint)
     names = estimator_names(fit.design, estimators)
@@ -146,7 +153,7 @@ def simulate(
 
     rows = runner.run("simulation", work, count, work.task_size, settings)
     numbers = np.flatnonzero(~np.isnan(rows[:, 0]))
-    rows, failed, warnings = without_failures(rows, "simulated data sets")
+    rows, failed, warnings = without_failures(rows, "simulated data sets", "try another scheme")
     index = pd.MultiIndex.from_product([numbers, names], names=["dataset", "estimator"])
     table = pd.DataFrame(rows.reshape(len(index), -1), index, MEASURES).reset_index()
     table = table if each else table.drop(columns=["low", "high"])

@@ -60,8 +60,8 @@ NOT_SPATIAL = ("chambers", "chambers_capped")
 def estimator_names(design: Design, chosen: str | Sequence[str] | None = None) -> tuple[str, ...]:
     """The chosen estimators, checked, or else all that apply to this design."""
     apply = [name for name in ESTIMATORS if design.positions is None or name not in NOT_SPATIAL]
-    wanted = [chosen] if isinstance(chosen, str) else chosen or apply
-    return tuple(dict.fromkeys(choose("estimator", name, apply) for name in wanted))
+    wanted = [] if chosen is None else np.ravel(chosen).tolist()
+    return tuple(dict.fromkeys(choose("estimator", name, apply) for name in wanted or apply))
 
 
 def adjustment_by_row(fits: Fits, name: str) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rainattr.arrays import Array, Index
-from rainattr.errors import InputError, warn
+from rainattr.errors import InputError, choose, warn
 from rainattr.model.basis import independent_columns
 from rainattr.model.design import Design, number_days
 from rainattr.model.estimators import QUANTITIES, adjustment_by_row, estimator_names, rain_totals
@@ -43,7 +43,7 @@ class Fit(Tabular):
 
     @property
     def design(self) -> Design:
-        """The downwind model's arrays: `rain`, `x`, `z`, `day`, `sizes`, `offset`, `is_target`."""
+        """The downwind arrays `rain`, `x`, `z`, `day`, `sizes`, `offset` and `is_target`."""
         return self.downwind.fits.design
 
     @property
@@ -77,7 +77,8 @@ class Fit(Tabular):
             `attribution` (Â). With `targets_only`, the overall figures leave the controls out.
         """
         fits, rain = self.downwind.fits, self.design.rain
-        adjustment = adjustment_by_row(fits, *estimator_names(self.design, estimator))[:, 0]
+        name = choose("estimator", estimator, estimator_names(self.design))
+        adjustment = adjustment_by_row(fits, name)[:, 0]
         natural = rain * adjustment * fits.by_row(fits.discount)[:, 0]
         columns = {
             "day": self.downwind.days[self.design.day],

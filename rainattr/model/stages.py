@@ -76,12 +76,12 @@ class Model(Tabular):
 
     @property
     def day_variance(self) -> float:
-        """σ̂²ᵤ."""
+        """σ̂²ᵤ, the variance of the day effects."""
         return float(self.fits.day_variance[0])
 
     @property
     def error_variance(self) -> float:
-        """σ̂²ₑ."""
+        """σ̂²ₑ, the variance of the errors."""
         return float(self.fits.error_variance[0])
 
     @property

@@ -87,6 +87,9 @@ def test_a_cluster_replicate_may_lose_a_one_day_exposure(fit_small, small_table)
     lost = boot.replicates("coefficients").isna().mean()
     assert lost["b"] == pytest.approx((29 / 30) ** 30, abs=0.09)
     assert lost["a"] == 0
+    p, kept = boot.summary("coefficients").p_value["b"], 300 * (1 - lost["b"])
+    error = boot.monte_carlo_error("coefficients").p_value["b"]
+    assert error == pytest.approx(np.sqrt(p * (1 - p) / kept))
 
 
 def test_the_summary_is_of_the_replicates(fit_small):
@@ -118,12 +121,12 @@ def test_a_p_value_is_never_printed_as_zero(fit_small, small_table):
 def test_failures_are_counted_up_to_one_percent_and_then_refused():
     rows = np.ones((200, 2))
     rows[:2] = np.nan
-    kept, failed, warnings = without_failures(rows, "replicates")
+    kept, failed, warnings = without_failures(rows, "replicates", "try again")
     assert (len(kept), failed) == (198, 2)
     assert "2 of 200 replicates" in warnings[0]
     rows[2] = np.nan
     with pytest.raises(rainattr.InputError, match="over 1%"):
-        without_failures(rows, "replicates")
+        without_failures(rows, "replicates", "try again")
 
 
 def test_a_trial_too_small_to_resample_by_days_is_refused(fit_small, small_table):
@@ -142,6 +145,7 @@ def test_a_trial_too_small_to_resample_by_days_is_refused(fit_small, small_table
         ({"n_resamples": -1}, "at least 2"),
         ({"level": 95}, "between 0 and 1"),
         ({"scheme": "preb"}, "Choose from: preb1"),
+        ({"scheme": ["preb1"]}, "Choose from"),
         ({"rng": -1}, "seed"),
         ({"jobs": 0}, "jobs"),
     ],
@@ -156,3 +160,33 @@ def test_reb1_shrinks_day_effects_that_are_off_centre(fit_small):
     raw = noise.reb0(fits).effects
     share = np.var(raw) / np.mean(raw**2)
     assert np.var(noise.reb1(fits).effects) == pytest.approx(share * fits.day_variance[0])
+
+
+def test_one_day_cannot_be_resampled_by_days(fit_small, small_table):
+    downwind = {"covariates": [], "exposures": ["a_near"]}
+    fit = fit_small(small_table(days=1, sizes=(30, 30)), downwind=downwind)
+    with pytest.raises(rainattr.InputError, match="only one"):
+        rainattr.bootstrap(fit, 10, scheme="cluster")
+
+
+def test_a_block_scheme_warns_when_few_days_have_two_rows(fit_small, small_table):
+    table = small_table(days=60, sizes=(1, 1))
+    fit = fit_small(table.assign(day=np.where(table.day < 12, table.day // 2, table.day)))
+    assert "few residuals" in rainattr.bootstrap(fit, 20).warnings[0]
+    assert rainattr.bootstrap(fit, 20, scheme="parametric").warnings == ()
+
+
+def test_slips_in_a_call_are_named(simulated, simulated_fit):
+    for function in (rainattr.bootstrap, rainattr.permutation_test, rainattr.simulate):
+        with pytest.raises(rainattr.InputError, match="needs a Fit, not a Trial"):
+            function(simulated)
+    with pytest.raises(rainattr.InputError, match="scenario must be a function"):
+        rainattr.simulate(simulated_fit, scenario="heavy tails")
+    with pytest.raises(rainattr.InputError, match="at least 2"):
+        rainattr.simulate(simulated_fit, 5, 1)
+    with pytest.raises(rainattr.InputError, match="at least 1000"):
+        rainattr.plan(simulated_fit, 5, 100, level=0.999, n_datasets=100)
+    with pytest.raises(rainattr.InputError, match="no estimator None"):
+        rainattr.plan(simulated_fit, 5, 100, estimator=None)
+    names = simulated_fit.attribution().index
+    assert rainattr.bootstrap(simulated_fit, 2, estimators=names).summary().index.equals(names)

@@ -119,3 +119,11 @@ def test_oman_matches_the_reference_values(oman_fit, permute, expected):
     figures = ["p_value", "mean", "sd"]
     allowed = [0.0005, 0.005, 0.005] + 3 * 2**0.5 * test.monte_carlo_error().loc["tho", figures]
     assert (abs(test.summary().loc["tho", figures] - expected) < allowed).all()
+
+
+def test_shuffles_that_change_nothing_are_refused(fit_small, small_table):
+    table = small_table()
+    together = fit_small(table.assign(b_on=table.a_on, b=table.a_on * table.b_near))
+    with pytest.raises(rainattr.InputError, match="need between-days"):
+        rainattr.permutation_test(together, 20)
+    assert rainattr.permutation_test(together, 20, permute="between-days").summary().sd.all()
