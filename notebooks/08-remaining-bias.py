@@ -15,9 +15,9 @@
 # place is worth a second look.
 #
 # We shall find one step missing from the argument, and supply it. That gives a new adjustment,
-# which the book calls `joint`. **This is the book's own result. It is not in the paper, and it has
-# not been peer reviewed.** So we derive it in full, test it by simulation, and look for the places
-# where it fails.
+# which the book calls `joint`. **It is ours and not the paper's, and it has not been peer
+# reviewed.** So we derive it in full, test it by simulation, and look for the places where it
+# fails.
 
 # %% [markdown] tags=["goals"]
 # **Learning goals.** After this chapter you can:
@@ -122,7 +122,7 @@ show.text(
 # $$
 #
 # and the mean of a product is the product of the means only if the two are uncorrelated. These are
-# not, because $y$ is among the data behind $\hat\beta$. A target that happens to catch a downpour
+# not, because $y$ itself helped to estimate $\beta$. A target that happens to catch a downpour
 # pulls $\hat\beta$ up, and that lowers the very factor that the downpour is multiplied by.
 #
 # The simplest trial shows how much. Take $n_1$ targets and $n_0$ controls, with no covariates and
@@ -144,9 +144,9 @@ show.text(
 # $$
 #
 # The variance of $\hat\beta$ is $\sigma_e^2(1/n_0 + 1/n_1)$, so the factor that the paper divides
-# out has a *plus* sign where this one has a minus. In a balanced trial there is no bias to remove,
-# and removing one creates one. With fewer targets than controls, the naive natural rain is too low
-# already, and the paper's $\lambda$ lowers it further.
+# out has a *plus* sign where this one has a minus. With as many targets as controls, the naive
+# natural rain has no bias to remove, and removing one creates one. With fewer targets than
+# controls it is too low already, and the paper's $\lambda$ lowers it further.
 #
 # ## The general result
 #
@@ -154,9 +154,10 @@ show.text(
 # variances known. Let $w = (x, z)$ be one gauge-day's row of $W$, and let $V$ be the covariance of
 # all the log readings.
 #
-# **First, the covariance.** The estimate is $\hat\gamma = \Sigma W^\top V^{-1}\log y$. Its
-# covariance with the vector of log readings is $\Sigma W^\top V^{-1}V = \Sigma W^\top$, in which
-# $V$ has cancelled. One column of that belongs to our gauge-day:
+# **First, the covariance.** The estimate $\hat\gamma$ is the matrix $\Sigma W^\top V^{-1}$ times
+# the vector of log readings. So its covariance with that vector is
+# $\Sigma W^\top V^{-1}V = \Sigma W^\top$, in which $V$ has cancelled. One column of that belongs to
+# our gauge-day, and its reading $y$:
 #
 # $$
 # \mathrm{Cov}(\hat\gamma, \log y) = \Sigma w, \qquad\text{so}\qquad
@@ -189,7 +190,8 @@ show.text(
 # costs nothing more, since the fit already gives the whole of $\Sigma$.
 
 # %%
-x, z, p = design.x, design.z, design.x.shape[1]
+x, z, targets = design.x, design.z, design.is_target
+p = x.shape[1]  # the covariates' coefficients come first, and then the exposures'
 sigma = model.covariance.to_numpy()
 
 variance = (z @ sigma[p:, p:] * z).sum(axis=1)
@@ -200,7 +202,6 @@ assert np.allclose(joint, fit.gauge_days("joint")["adjustment"])
 print("The package has the same adjustment on every gauge-day.")
 
 # %% tags=["hide-input"]
-targets = design.is_target
 _, ax = plt.subplots()
 for name, values in {"joint": joint, "tho": tho}.items():
     points = np.sqrt(variance[targets]), values[targets]
@@ -236,7 +237,7 @@ w, day, sizes = np.hstack([x, z]), design.day, design.sizes
 rho = model.day_variance / model.error_variance
 day_sums = pd.DataFrame(w).groupby(day).sum().to_numpy()
 shrunken = day_sums * (rho / (1 + sizes * rho))[:, None]
-# The error β̂ − β will be noise @ weights.
+# The error in the estimated effects will be noise @ weights.
 weights = (w - shrunken[day]) / model.error_variance @ sigma[:, p:]
 
 
@@ -255,9 +256,10 @@ average = z[:, :10] / z[:, :10].sum(axis=0)  # over each ionizer's targets
 total_variance = model.day_variance + model.error_variance
 misses = []
 for batch in np.array_split(range(datasets), datasets // 200 + 1):
-    eps = draw_noise(len(batch))
+    eps = draw_noise(len(batch))  # a row for each data set
     relative = np.exp(eps - total_variance / 2)  # R / E(R)
-    misses.append(relative * np.expm1(-eps @ weights @ z.T) @ average)
+    overshoot = np.exp(-eps @ weights @ z.T) - 1  # of the naive estimate, as a share of R
+    misses.append((relative * overshoot) @ average)
 misses = np.vstack(misses)
 
 found = 100 * pd.DataFrame(
@@ -300,8 +302,8 @@ show.text(
 # ## How much does it matter in the trial?
 #
 # A real analysis has to estimate the variances, and its goal is $\theta$. The study that opened the
-# chapter did both, so we can now look at the whole of it. The root mean squared error (MSE) is the
-# typical size of a miss, counting both bias and noise.
+# chapter did both, so we can now look at the whole of it. The square root of the mean squared
+# error (root MSE) is the typical size of a miss, counting both bias and noise.
 
 # %% tags=["hide-input"]
 show.table(scorecard(as_fitted, digits=2))
@@ -317,11 +319,11 @@ show.text(
     f"gives **{observed['joint']:.2f}%** where `tho` gives {observed['tho']:.2f}%.\n\n"
     f"Keep that in proportion. The change of {shift:.1f} points is {shift / root_mse['tho']:.0%} "
     f"of a typical miss, and the root MSE goes only from {root_mse['tho']:.2f} to "
-    f"{root_mse['joint']:.2f}. The paper's own step, from `chambers` to `tho`, is "
-    f"{(observed['chambers'] - observed['tho']) / shift:.0f} times as large. "
+    f"{root_mse['joint']:.2f}. The paper's own step, from `chambers` to `tho`, moved the estimate "
+    f"{(observed['chambers'] - observed['tho']) / shift:.0f} times as far. "
     + (
-        "**The paper's conclusion stands:** `naive`, `tho` and `joint` are all much closer to the "
-        "truth than `chambers` is."
+        "**The paper was right to take that step:** beside the miss of `chambers`, the other "
+        "three differ very little."
         if root_mse["chambers"] > 1.5 * root_mse.drop("chambers").max()
         else ""
     )
@@ -351,16 +353,18 @@ same = (low > 0) == (intervals.at["tho", "low"] > 0)
 show.text(
     f"The interval of `joint` runs from {number(low)}% to {number(high)}%, with a Monte Carlo "
     f"error of up to {end_error:.2f} at each end. It {'excludes' if low > 0 else 'includes'} "
-    f"zero, {'as' if same else 'unlike'} that of `tho`{' does' if same else ''}."
+    f"zero, {'as' if same else 'unlike'} that of `tho`{' does' if same else ''}. These replicates "
+    "are freshly drawn, so the ends differ a little from those in other chapters."
 )
 
 # %% [markdown]
 # ## Four harder tests
 #
-# One design with one set of parameters could flatter any estimator. So we change the truth, with a
-# `scenario`: a function that returns one data set's natural and observed rain. In the first, the
-# ionizers do nothing. In the second, the day effects and errors keep their variances but are
-# uniform, which breaks the derivation's Gaussian assumption.
+# One design with one set of parameters could flatter any estimator. So we change the truth, with
+# scenarios like those of [the simulation study](06-simulation-study.ipynb). Each is handed the
+# fitted model as `truth`, in which `baseline` is $x^\top\alpha$ and `effect` is $z^\top\beta$. In
+# the first test the ionizers do nothing. In the second, the day effects and errors keep their
+# variances but are uniform, which breaks the derivation's Gaussian assumption.
 
 
 # %%
@@ -438,13 +442,14 @@ one_season = f"2017 alone ({(year == 2017).sum()} rows)"
 studies[one_season] = seasons([2017])
 studies["Pilot (100 rows)"] = pilot(treated=80)
 
+# %% tags=["hide-input"]
 table = pd.DataFrame({name: score(result) for name, result in studies.items()}).T
 show.table(table.rename_axis("Bias of θ (points)"))
 
 # %% tags=["remove-input"]
 biases = pd.DataFrame({name: s.summary()["bias_theta"] for name, s in studies.items()})
 _, null, uniform, season, small = (column for _, column in biases.items())
-typical = studies[one_season].summary()["mse_theta"] ** 0.5
+typical = scorecard(studies[one_season], digits=2)["Root MSE of θ (points)"]
 show.text(
     "Read the rows in turn.\n\n"
     f"- **With no effect,** `tho` still finds {number(null['tho'])}% on average, and `joint` "
@@ -455,8 +460,8 @@ show.text(
     f"- **In one season,** the same twelve effects rest on {(year == 2017).mean():.0%} of the "
     f"rows. The bias of `tho` grows to {season['tho']:.1f} points, beside a true $\\theta$ of "
     f"about {studies[one_season].datasets['truth'].mean():.0f}%. That of `joint` is "
-    f"{number(season['joint'], 1)}. The root MSE goes from {typical['tho']:.1f} to "
-    f"{typical['joint']:.1f}. This is where the choice of adjustment matters.\n"
+    f"{number(season['joint'], 1)}. The root MSE goes from {typical['tho']} to "
+    f"{typical['joint']}. This is where the choice of adjustment matters.\n"
     f"- **In the pilot,** `joint` is off by {small['joint']:.0f} points, `tho` by "
     f"{small['tho']:.0f} and `naive` by {small['naive']:.0f}. The exact figures depend on which "
     "rows were drawn as targets. This row needs an explanation."
@@ -482,10 +487,9 @@ show.table(scorecard(result, digits=1).drop("chambers"))
 
 # %% tags=["remove-input"]
 pilot_mse = result.summary()["mse_theta"] ** 0.5
-away = abs(result.summary() / result.monte_carlo_error()).loc["joint"]
 show.text(
-    f"In millimetres the bias of `joint` is {away['bias_a']:.1f} Monte Carlo errors from zero, but "
-    f"in $\\theta$ it is {away['bias_theta']:.0f}. There the least biased is "
+    f"In millimetres the bias of `joint` is {score(result, 'bias_a', 3)['joint']}, but in "
+    f"$\\theta$ it is {score(result, digits=1)['joint']} points. There the least biased is "
     f"`{small.drop('chambers').abs().idxmin()}`. The pilot has more targets than controls, so "
     "`naive` overstates natural rain. That pushes its $\\hat\\theta$ down, against the push of the "
     "ratio, and two errors partly cancel. Look at the last column, too. A typical miss is at least "
@@ -546,8 +550,8 @@ print("The general formula agrees.")
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 2.** Suppose that we estimate $\beta$ from one trial, and apply it to the readings of a
-# second, independent trial with the same design. Which adjustment is right now? Decide first, and
-# then adapt the check of the identity.
+# second, independent trial with the same design. Which adjustment should we use? Decide first,
+# and then adapt the check of the identity.
 
 # %% [markdown] tags=["solution"]
 # The paper's. A new reading is independent of $\hat\beta$, so the covariance term is zero. `joint`

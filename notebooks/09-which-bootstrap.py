@@ -65,17 +65,17 @@ common = {"level": level, "estimators": "tho", "rng": seed, "jobs": jobs}
 #
 # The `reb` family is that of [Chambers and Chandra (2013)](../book/bibliography.md). The `preb`
 # family and `mreb1` are the versions of [Tho et al. (2025)](../book/bibliography.md) for unequal
-# days, and `preb1` is the one in our paper. *Shifted* means that all the replicates are moved by
+# days, and `preb1` is the paper's choice. *Shifted* means that all the replicates are moved by
 # one amount, so that their mean is the estimate. In full, those two schemes also correct the
 # replicates of the variances. That step does not touch $\theta$, and the package leaves it out.
 #
 # The other two stand at opposite ends of trust in the model.
 #
-# - `parametric` believes all of it. It draws the day effects and the errors from normal
+# - `parametric` believes all of it. It draws the day effects and the errors from Gaussian
 #   distributions with the fitted variances, and never looks at a residual.
 # - `cluster` believes only that days are independent and alike. It draws whole days with
-#   replacement, each with its real rain, covariates and exposures. A day drawn twice counts as two.
-#   Whatever ties the gauges of a day together is carried along, modelled or not.
+#   replacement, each with its real rain, covariates and exposures, and gives each copy its own
+#   day effect. Whatever ties the gauges of a day together is carried along, modelled or not.
 #
 # ## Nine intervals
 #
@@ -125,9 +125,9 @@ show.text(
     "Figures are in percent of natural rain, and each ± is a Monte Carlo error. That of a p-value "
     f"is at most {max(noise['p_value'].max(), 1 / fewer):.4f}. "
     + ("All nine intervals lie" if above.all() else f"Of the nine intervals, {above.sum()} lie")
-    + f" above zero. The narrowest is that of `{width.idxmin()}`, at {width.min():.1f} percentage "
-    f"points, and the widest that of `{width.idxmax()}`, at {width.max():.1f}. The `cluster` "
-    "scheme, which assumes the least, has a standard deviation "
+    + f" above zero. Their widths run from {width.min():.1f} percentage points, for "
+    f"`{width.idxmin()}`, to {width.max():.1f}. The `cluster` scheme, which assumes the least, has "
+    "a standard deviation "
     f"{summary.loc['cluster', 'sd'] / summary.loc['preb1', 'sd']:.2f} times that of `preb1`."
 )
 
@@ -142,13 +142,13 @@ show.text(
 # model. So if we refit its replicates, we should on average get the fitted variances back.
 #
 # We can predict the outcome from the pools alone. Day effects are drawn with equal chances, so
-# their variance is that of their pool. Errors have the variance $\sum_t \pi_t s_t^2$, where $\pi_t$
+# their variance is that of their pool. Errors have the variance $\sum_t p_t s_t^2$, where $p_t$
 # is day $t$'s chance of being the donor and $s_t^2$ is the mean square of its residuals.
 
 # %%
 design, model = fit.design, fit.downwind
 day, sizes = design.day, design.sizes
-r = np.log(design.rain) - np.column_stack([design.x, design.z]) @ model.coefficients.to_numpy()
+r = np.log(design.rain) - design.w @ model.coefficients.to_numpy()
 u_hat = np.bincount(day, r) / sizes
 s2 = np.bincount(day, (r - u_hat[day]) ** 2) / sizes
 by_size, by_day = np.average(s2, weights=sizes), s2.mean()
@@ -191,7 +191,7 @@ show.table(pd.DataFrame(columns).loc[list(refits)], digits=4)
 # %% tags=["remove-input"]
 passed = ", ".join(f"`{s}`" for s in gives_back.index[gives_back])
 show.text(
-    "The package's refits agree with our predictions, to within 1% and four Monte Carlo errors. "
+    "The package's refits agree with our predictions, to within 1% plus four Monte Carlo errors. "
     f"The fitted variances are {var_u:.4f} and {var_e:.4f}, and by the same standard these schemes "
     f"give back both: {passed}. The raw pools of `preb0` make the day variance "
     f"{found.loc['preb0', 'day_variance'] / var_u:.1f} times what it should be, and `reb1` returns "
@@ -216,8 +216,8 @@ show.text(
 # too long at the trial's full size, so we build two small trials. Each has 50 days, one ionizer
 # that reaches a random half of the readings, and the variances that we have just fitted.
 #
-# The two differ in one respect. In the first, the day sizes are spread like those of our trial. In
-# the second the days are all of one size, with about the same number of readings in all.
+# The two differ in one respect. In the first the days are all of one size. In the second their
+# sizes are spread like those of our trial, with about the same number of readings in all.
 
 # %%
 unequal = np.quantile(sizes, (np.arange(50) + 0.5) / 50, method="nearest")
@@ -228,7 +228,7 @@ small_spec = {"rain": "rain", "day": "day", "downwind": {"exposures": ["on"]}}
 def small_trial(sizes, whole_days=False):
     rng = np.random.default_rng(seed)
     day = np.repeat(np.arange(len(sizes)), sizes)
-    on = (day if whole_days else rng.permutation(len(day))) % 2
+    on = (day if whole_days else rng.permutation(len(day))) % 2  # half are on
     table = pd.DataFrame({"day": day, "on": on, "rain": rng.lognormal(day % 3)})
     return rainattr.fit(rainattr.load(table, small_spec))
 
@@ -290,7 +290,7 @@ short = cover < 100 * attainable - margin
 
 
 def falling_short(days):
-    return ", ".join(f"`{s}`" for s in schemes if short[days, s]) or "none"
+    return " and ".join(f"`{s}`" for s in schemes if short[days, s]) or "none"
 
 
 covered = scores["Coverage"].xs("Unequal days").unstack(level=0)
@@ -300,9 +300,9 @@ show.text(
     f"{unequal.max()}. *Too high* and *too low* are the shares of intervals that lie wholly above "
     f"and wholly below the truth. With only $B$ = {study_replicates:,} replicates, even a perfect "
     f"scheme would cover in about {attainable:.1%} of data sets, since percentiles of a small "
-    "sample lie a little too far in. These fall short of that by more than three Monte Carlo "
-    f"errors:\n\n- with equal days, {falling_short('Equal days')};\n"
-    f"- with unequal days, {falling_short('Unequal days')}.\n\n"
+    "sample lie a little too far in. Which schemes fall short of that by more than three Monte "
+    f"Carlo errors? With equal days, {falling_short('Equal days')}. With unequal days, "
+    f"{falling_short('Unequal days')}.\n\n"
     "Because the schemes met the same data sets, we can also compare two of them pair by pair. "
     f"With unequal days, the coverage of `preb1` less that of `reb1` is {lead.mean():.1f} ± "
     f"{lead.sem():.1f} percentage points."
@@ -310,9 +310,10 @@ show.text(
 
 # %% [markdown]
 # With equal days, drawing by size *is* drawing with equal chances, so each `preb` scheme and its
-# `reb` twin are in effect one scheme. There was nothing wrong with REB in the balanced case, and
-# any gap between twins in the second design is the work of the unequal days. Compare schemes within
-# a design, since they share its luck: an easy batch of data sets lifts them all together.
+# `reb` twin are in effect one scheme. A balanced trial has no need of the repair, and any gap
+# between twins in the second design is the work of the unequal days. Compare schemes within a
+# design, since they share its luck: an easy batch of data sets lifts them all together. The
+# exception is `cluster`, which met only part of the batch, so mind its longer bars.
 #
 # Do not read more into the study than it holds. Its rain follows the model exactly, which is the
 # home ground of `parametric` and gives `cluster` no chance to show its worth. The case for
@@ -324,8 +325,8 @@ show.text(
 # A `preb1` replicate is unrealistic in several ways. The same gauges are wet every time. A reading
 # can be 0.03 mm, though a real gauge counts in tips of 0.2 mm. And when a large day effect meets a
 # large error, the reading can exceed anything on record. The authors' R package, RainAttr, has
-# options that mend these things. They are not in the paper. Here they go in a spec's `[bootstrap]`
-# section, and each is off unless you set it.
+# options that mend these things. They are not in the paper. Here they go in the `[bootstrap]`
+# section of a trial's [spec](../book/reference/spec.md), and each is off unless you set it.
 #
 # | Option | What it does to each replicate |
 # |---|---|
@@ -373,12 +374,15 @@ show.table(cells.join(variances))
 change = 100 * (varied["sd"] / varied.loc["none", "sd"] - 1)
 gap_noise = np.hypot(varied_noise["sd"], varied_noise.loc["none", "sd"])
 moved = abs(varied["sd"] - varied.loc["none", "sd"]) > 3 * gap_noise
-listed = ", ".join(f"`{key}` ({change[key]:+.0f}%)" for key in options if moved[key]) or "none"
+listed = " and ".join(f"`{key}` ({change[key]:+.0f}%)" for key in options if moved[key])
+end_error = varied_noise.loc[["none", "all four"], ["low", "high"]].max(axis=None)
 show.text(
-    "The options that change the replicates' standard deviation by more than three Monte Carlo "
-    f"errors are: {listed}. With all four, the interval runs from "
-    f"{varied.loc['all four', 'low']:.1f}% to {varied.loc['all four', 'high']:.1f}%, against "
-    f"{varied.loc['none', 'low']:.1f}% to {varied.loc['none', 'high']:.1f}% with none. Tipping "
+    "Taken alone, "
+    + (f"only {listed.replace('-', '−')}" if listed else "none of the options")
+    + " moved the replicates' standard deviation by more than three Monte Carlo errors. With all "
+    f"four, the interval runs from {varied.loc['all four', 'low']:.1f}% to "
+    f"{varied.loc['all four', 'high']:.1f}%, against {varied.loc['none', 'low']:.1f}% to "
+    f"{varied.loc['none', 'high']:.1f}% with none (each end ± {end_error:.1f} at most). Tipping "
     f"alone leaves {given_back.loc['tip', 'error_variance'] / var_e:.0%} of the fitted error "
     f"variance, and {given_back.loc['tip', 'day_variance'] / var_u:.0%} of the day variance."
 )
@@ -429,14 +433,15 @@ assert np.allclose(shifted, summary.loc["preb2", ["low", "high"]])
 print(f"From {shifted['low']:.2f}% to {shifted['high']:.2f}%, and the package agrees.")
 
 # %% [markdown] tags=["solution"]
-# A biased estimator is too high in the trial, and its replicates are too high again. The shift
-# takes away the second helping of bias, though not the first. It cannot change the width, so a
-# scheme that has lost variance stays too narrow.
+# An estimator that is biased upward is too high in the trial, and its replicates are too high
+# again. The shift takes away the second helping of bias, though not the first. It cannot change the
+# width, so a scheme that has lost variance stays too narrow.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 2.** We said that the errors of `mreb1` have heavier tails than those of `preb1`. Check
 # this without drawing a replicate. For each scheme, find the chance that an error is exactly zero
-# because its donor had one gauge, and the errors' kurtosis, $E(e^4)/E(e^2)^2$.
+# because its donor had one gauge, and the errors' kurtosis,
+# $\mathrm{E}(e^4)/\{\mathrm{E}(e^2)\}^2$.
 
 # %% [markdown] tags=["solution"]
 # A residual's chance of being drawn is its day's chance divided by the day's size. Kurtosis does
@@ -452,13 +457,13 @@ for scheme, weights in {"preb1": np.ones(len(day)), "mreb1": 1 / sizes[day]}.ite
 show.table(pd.DataFrame(tails).T, digits=1)
 
 # %% [markdown] tags=["solution"]
-# A normal distribution has a kurtosis of 3. If many errors are zero and the variance is to stay the
-# same, the others must be larger. Exponentiating turns those into downpours, and a downpour on one
-# gauge can swing $\theta$.
+# A Gaussian has a kurtosis of 3, which is the excess kurtosis of 0 that we met earlier. If many
+# errors are zero and the variance is to stay the same, the others must be larger. Exponentiating
+# turns those into downpours, and a downpour on one gauge can swing $\theta$.
 
 # %% [markdown] tags=["exercise"]
-# **Exercise 3 (a small study).** In our small trials, targets and controls shared their days. Many
-# trials instead treat whole days. Predict what that does to the width of `preb0`, whose day
+# **Exercise 3 (a small study).** In our small trials, targets and controls shared their days. A
+# trial might instead treat whole days. Predict what that does to the width of `preb0`, whose day
 # variance is too large, and to the shortfall of `reb1`, whose error variance is too small. Then
 # test your prediction with unequal days.
 

@@ -83,7 +83,7 @@ show.text(
     "**This run uses the simulated trial,** so every result below is about invented rain. "
     * trial.is_simulated
     + f"Each test draws {permutations:,} schedules, unless the code says otherwise. A figure "
-    "after ± is a Monte Carlo standard error, which more draws would shrink."
+    "after ± is a Monte Carlo error, which more draws would shrink."
 )
 
 # %% [markdown]
@@ -97,8 +97,9 @@ show.text(
 #
 # Now choose any statistic that tends to be large when rain is added, such as $\hat\theta$. Draw $P$
 # other schedules in the way that the real one was drawn, and compute the statistic
-# $\hat\theta^*_j$ for each. Under the null hypothesis the real schedule is just one of $P + 1$ on
-# an equal footing, and is as likely to take any rank among them as any other. So
+# $\hat\theta^*_j$ for each. These values make up its **null distribution**, or just its *null*.
+# Under the null hypothesis the real schedule is one of $P + 1$ on an equal footing, and is as
+# likely to take any rank among them as any other. So
 #
 # $$
 # p = \frac{1 + \#\{j : \hat\theta^*_j \ge \hat\theta\}}{1 + P}
@@ -106,12 +107,13 @@ show.text(
 #
 # falls at or below 0.01 no more than one time in a hundred, and likewise for any other threshold.
 # The two 1s count the real schedule. The test is one-sided: it looks for more rain, not for less.
+# Our threshold will be `1 - level`.
 #
 # Notice what the argument never mentions. It needs no Gaussian errors, no independent gauges and no
 # correct list of covariates. A poor model may make the test less likely to find a real effect, but
-# it cannot make false alarms more frequent. Even keeping only the wet gauges is safe, since under
-# the sharp null the same gauges are wet whatever the schedule. Everything hangs on one phrase: *in
-# the way that the real one was drawn*. We shall come back to it.
+# it cannot make false alarms more frequent. Even keeping only the wet gauges cannot do that, since
+# under the sharp null the same gauges are wet whatever the schedule. Everything hangs on one
+# phrase: *in the way that the real one was drawn*. We shall come back to it.
 #
 # ## A test in a dozen lines
 #
@@ -223,17 +225,16 @@ show.text(
 #
 # | `permute` | What is shuffled | What it takes for granted |
 # |---|---|---|
-# | `within-day` | Each day's switches, among the ionizers | Any ionizer was as likely to be on |
+# | `within-day` | Each day's switches, among the ionizers | Any such deal was as likely |
 # | `between-days` | Whole days' patterns, among the days | Any order of the days was as likely |
 # | `both` | The first, and then the second | Both of the above |
 # | `gauge-days` | The first, then patterns among gauge-days | Each gauge had its own schedule |
 #
-# **None of these is exactly the trial's own randomisation.** We saw in
-# [the first chapter](01-oman-trial.ipynb) that Oman's schedule has habits. One season used only a
-# few patterns, which `within-day` forgets. In others a day tends to be the opposite of the day
-# before, and all four forget that. The last scheme is the default of the authors' R package. It
-# lets one ionizer be on for one gauge and off for its neighbour on the same afternoon, which no
-# real schedule can do.
+# **All four are approximations.** We saw in [the first chapter](01-oman-trial.ipynb) that Oman's
+# schedule has habits. One season used only a few patterns, which `within-day` forgets. In others
+# most switches flip overnight, and all four forget that. The last scheme is the default of the
+# authors' R package. It lets one ionizer be on for one gauge and off for its neighbour on the same
+# afternoon, which no real schedule can do.
 #
 # When no single test is exact, the honest course is to run them all and report them all.
 
@@ -279,7 +280,7 @@ show.text(
 )
 
 # %% [markdown]
-# ## Why the null is not centred on 0
+# ## Why shuffled schedules seem to add rain
 #
 # A shuffled schedule cannot make rain, so why should it be credited with any? There are three
 # reasons, and we can peel them off one at a time.
@@ -389,6 +390,7 @@ show.table(pd.DataFrame.from_dict(comparison, orient="index"))
 
 # %% tags=["remove-input"]
 before, after = (boot.summary() for boot in boots.values())
+plain_boot = boots["Paper's model"]
 end_error = max(
     boot.monte_carlo_error().loc[["tho", "joint"], ["low", "high"]].max(axis=None)
     for boot in boots.values()
@@ -413,7 +415,13 @@ show.text(
     + f". The interval of `tho` {zero_is('tho')}, and that of `joint` {zero_is('joint')}.\n\n"
     f"Keep the change in proportion. It is {abs(change) / before.at['tho', 'sd']:.1f} of the "
     "estimate's own standard error, and the new terms have a price: that standard error goes "
-    f"from {before.at['tho', 'sd']:.2f} to {after.at['tho', 'sd']:.2f} points."
+    f"from {before.at['tho', 'sd']:.2f} to {after.at['tho', 'sd']:.2f} points.\n\n"
+    "The intervals and the p-values need not agree. An interval leaves only "
+    f"{50 * alpha:.2g}% in its lower tail, where the test allows {100 * alpha:.2g}%. And the "
+    "bootstrap measures from 0, not from the null mean. Its own p-value for `tho` in the paper's "
+    f"model is {plain_boot.p_text('tho')}, with a Monte Carlo error of up to "
+    f"{max(plain_boot.monte_carlo_error().at['tho', 'p_value'], 1 / replicates):.1g}. Where the "
+    "shuffles give a larger one, take that as the more cautious figure."
 )
 
 # %% [markdown]
@@ -442,10 +450,11 @@ show.text(
 
 # %%
 def excess(rain, is_target):
-    weights = is_target / is_target.sum(), ~is_target / (~is_target).sum()
+    # Multiplying by these takes a mean over the targets, or over the controls.
+    of_targets, of_controls = is_target / is_target.sum(), ~is_target / (~is_target).sum()
     outcomes = {"Share of wet gauges": rain > 0, "Rain, with zeros": rain}
     return {
-        name: 100 * (values @ weights[0] / (values @ weights[1]) - 1)
+        name: 100 * ((values @ of_targets) / (values @ of_controls) - 1)
         for name, values in outcomes.items()
     }
 
@@ -467,18 +476,27 @@ found = [
     for how in schemes
     if with_zeros[how].summary().at[name, "p_value"] <= alpha
 ]
+fewer_wet = [
+    (1 + (test.replicates()[SHARE] <= test.summary().at[SHARE, "estimate"]).sum())
+    / (1 + test.n_resamples)
+    for test in with_zeros.values()
+]
+tail_error = 0.5 / np.sqrt(permutations // 2)
 show.text(
     f"Rain fell on {share['Target']:.1%} of targets and {share['Control']:.1%} of controls. With "
     f"the zeros counted, they averaged {mean['Target']:.3f} mm and {mean['Control']:.3f} mm. "
     + (
-        f"The p-value reaches {alpha:.2g} for {listed(found)}."
+        f"The p-value is {alpha:.2g} or less for {listed(found)}."
         if found
-        else f"None of the four p-values reaches {alpha:.2g}."
+        else f"None of the four p-values is as low as {alpha:.2g}."
     )
     + " Read each excess against its null mean, which for mean rain under `within-day` is "
     f"{mean_text(with_zeros['within-day'], TOTAL)}. These raw comparisons adjust for nothing. "
     "Targets are commoner in some places and on some days than others, and whatever part of that "
-    "a shuffle keeps will shift its null."
+    "a shuffle keeps will shift its null.\n\n"
+    "These tests look only for an excess, but a *fall* in the share of wet gauges matters as "
+    f"much. Counting the other tail gives p-values of {listed([f'{p:.2f}' for p in fewer_wet])}, "
+    f"with Monte Carlo errors of at most {tail_error:.3f}."
 )
 
 # %% [markdown]
@@ -526,7 +544,7 @@ noise = with_zeros["between-days"].summary().at[TOTAL, "sd"]
 power = norm.sf(norm.ppf(level) - lift / noise)
 confirms, refutes = ((tails[hypothesis] <= alpha).any() for hypothesis in hypotheses)
 zeros_say = {
-    (False, False): "is too noisy to confirm the gain or to refute it",
+    (False, False): "varies too much by chance to settle the question either way",
     (True, False): "also points to a gain, in at least one test",
     (False, True): "speaks against a gain of this size, in at least one test",
     (True, True): "points to a gain, but to a smaller one",
@@ -535,20 +553,21 @@ show.text(
     f"Total rain, with the dry gauges counted, {zeros_say}. The p-values against no effect are "
     f"{listed([f'{p:.3f}' for p in tails['No effect']])}, and those against the estimated effect "
     f"are {listed([f'{p:.3f}' for p in tails['The estimated effect']])}, each with a Monte Carlo "
-    f"error of at most {0.5 / np.sqrt(permutations // 2):.3f}."
+    f"error of at most {tail_error:.3f}."
     + " Yet this trial was simulated with a real gain: a test can raise a false alarm."
     * bool(refutes and trial.is_simulated)
     + "\n\nThe widths of the histograms show what this test is up against. Because $\\theta$ is a "
-    f"share of all downwind rain, the controls' too, {number(tho['estimate'])}% overall means "
-    f"{number(lift)}% at the targets. Chance alone moves their excess with a standard deviation of "
-    f"{noise:.1f} points under `between-days`. By a normal approximation, that test would detect "
-    f"an effect of the estimated size in about {10 * power:.0f} trials out of 10."
+    f"share of all the natural rain, the controls' too, {number(tho['estimate'])}% overall "
+    f"means {number(lift)}% at the targets. Chance alone moves their excess with a standard "
+    f"deviation of {noise:.1f} points under `between-days`. By a normal approximation, that test "
+    f"would detect an effect of the estimated size in about {10 * power:.0f} trials out of 10."
 )
 
 # %% [markdown]
-# Logs, covariates and a day effect quieten that noise, which is what the paper gains by its model.
-# The cost is a narrower question. Its estimate is about how much falls where it rains, and it
-# becomes a statement about total water only if the ionizers leave the chance of rain alone.
+# The paper's model avoids some of that noise. It does not ask which gauges were wet, and it gives
+# each day a level of its own. The cost is a narrower question. Its estimate is about how much falls
+# where it rains, and it becomes a statement about total water only if the ionizers leave the chance
+# of rain alone.
 
 
 # %% tags=["front-answer", "remove-cell"]
@@ -558,15 +577,7 @@ def percent(summary, name):
 
 
 (paper, paper_range), (older, older_range) = (percent(before, n) for n in ("tho", "chambers"))
-(refined, _), (both, both_range) = percent(before, "joint"), percent(after, "joint")
 every_p = [t.summary().at["tho", "p_value"] for t in (*tests.values(), *adjusted_tests.values())]
-fewest, most = (round(100 * p) for p in (min(every_p), max(every_p)))
-if most <= 1:
-    how_often = "about once in 100 tries, or less"
-elif fewest in (0, most):
-    how_often = f"in up to {most} tries out of 100"
-else:
-    how_often = f"in {fewest} to {most} tries out of 100, depending on the test"
 if before.at["tho", "low"] <= 0 or np.median(every_p) > alpha:
     headline = "The trial does not show that the ionizers added rain."
 elif after.at["joint", "low"] > 0 and max(every_p) <= alpha:
@@ -576,18 +587,35 @@ else:
 show.text(
     "*These results are from a simulated trial, and say nothing about Oman.* "
     * trial.is_simulated
-    + f"**{headline}** The paper's method puts the gain at **{paper}**, over all the downwind "
-    f"gauges that caught rain. Allowing for chance, it could be anywhere from {paper_range} (a "
-    f"{100 * level:g}% confidence interval). An older method gives {older} ({older_range}) from "
-    "the same readings, but the paper shows by simulation that it overstates the gain.\n\n"
-    "This book adds checks of its own, which have not been peer reviewed. Correcting a small bias "
-    f"that remains gives {refined}. Allowing also for some places being wetter than others gives "
+    + f"**{headline}** That is this book's reading of the checks below.\n\n"
+    f"By the paper's method, **{paper}** more rain fell than would have fallen anyway. That number "
+    "covers the gauges downwind of an ionizer, whether it was on or off, on the days when they "
+    f"caught rain. Allowing for chance, a gain of {paper_range} would fit the readings (a "
+    f"{100 * level:g}% confidence interval). An older method gives {older} ({older_range}), but "
+    "the paper shows, on simulated rain, that it overstates the gain."
+)
+
+# %% tags=["front-checks", "remove-cell"]
+(refined, _), (placed, _) = percent(before, "joint"), percent(after, "tho")
+both, both_range = percent(after, "joint")
+fewest, most = (round(100 * p) for p in (min(every_p), max(every_p)))
+if most <= 1:
+    how_often = "about once in 100 tries, or less"
+elif fewest in (0, most):
+    how_often = f"in up to {most} tries out of 100"
+else:
+    how_often = f"in {fewest} to {most} tries out of 100, depending on the test"
+show.text(
+    f"- **Two refinements.** Removing [a small bias that remains](08-remaining-bias.ipynb) gives "
+    f"{refined}. Letting some places be wetter than others gives {placed}. Together they give "
     f"{both} ({both_range}"
     + ", which does not rule out zero"
     * bool(after.at["joint", "low"] <= 0)
-    + "). When we shuffle the record of which ionizers were on, luck alone gives as large a gain "
-    f"{how_often}. All of these figures leave out the gauges that stayed dry. Total rain, with "
-    f"those counted, {zeros_say}."
+    + ").\n\n"
+    "- **Luck.** When we [shuffle the record](10-randomisation.ipynb) of which ionizers were on, "
+    f"as large a gain turns up {how_often}.\n\n"
+    "- **Dry gauges.** All the other figures leave them out. Total rain, with them counted, "
+    f"{zeros_say}."
 )
 
 # %% [markdown] tags=["key-ideas"]
@@ -625,10 +653,11 @@ show.table(pd.DataFrame({name: row(within, name) for name in names}).T)
 # alarms.
 
 # %% [markdown] tags=["exercise"]
-# **Exercise 2.** All four shuffles destroy the order of the days. Write one that keeps it: slide
-# each season's schedule along by a random number of days, and wrap the end round to the start. Use
-# it to test `log_gap`, and compare with our own `within-day` shuffle. Then repeat both after taking
-# each day's mean out of log rain. Which statistic depends less on the shuffle, and why?
+# **Exercise 2.** All four shuffles break the link between one day's switches and the next. Write
+# one that keeps it: slide each season's schedule along by a random number of days, and wrap the end
+# round to the start. Use it to test `log_gap`, and compare with our own `within-day` shuffle. Then
+# repeat both after taking each day's mean out of log rain. Which statistic depends less on the
+# shuffle, and why?
 
 # %% tags=["solution"]
 daily_mean = pd.Series(np.log(rain)).groupby(day).transform("mean").to_numpy()
@@ -654,7 +683,9 @@ show.table(gaps, digits=3)
 raw_move, centred_move = (np.ptp(gaps.loc[name, "Null mean"]) for name in readings)
 show.text(
     f"The change of shuffle moves the null mean by {raw_move:.3f} for the gap as read, and by "
-    f"{centred_move:.3f} once the days' means are out. The raw gap partly compares one day with "
+    f"{centred_move:.3f} once the days' means are out. For the first, that takes the p-value from "
+    f"{gaps.at[('As read', 'within-day'), 'p']:.2f} to {gaps.at[('As read', 'sliding'), 'p']:.2f}. "
+    "The raw gap partly compares one day with "
     "another, so it matters whether the wet days happened to have many targets. `within-day` keeps "
     "much of that luck, and sliding draws it again. A statistic that compares gauges on the same "
     "day has less at stake, and the day effect does part of that job for $\\hat\\theta$.\n\n"

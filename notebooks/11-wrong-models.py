@@ -13,10 +13,10 @@
 # rain has not read the model. It depends on things that nobody measured, its errors are not
 # Gaussian, and it is counted by a bucket that tips.
 #
-# The paper names this as a next step, and here we take it. We break the model in one way at a time,
-# in simulations where we know the truth, and see which faults matter. Then we return to the real
-# readings, and ask how far the estimate moves under other reasonable choices of model. The
-# scenarios and the results are this book's, not the paper's.
+# The paper leaves the cost of a wrong model for future work, and here we take it up. We break the
+# model in one way at a time, in simulations where we know the truth, and see which faults matter.
+# Then we return to the real readings, and ask how far the estimate moves under other reasonable
+# choices of model. The scenarios and the results are this book's, not the paper's.
 
 # %% [markdown] tags=["goals"]
 # **Learning goals.** After this chapter you can:
@@ -65,7 +65,7 @@ show.text(
     "**This run uses the simulated trial,** so even the readings that we call real are invented. "
     * trial.is_simulated
     + f"Every scenario makes new rain for the same {len(wet):,} wet gauge-days, with their own "
-    "covariates and exposures. A figure after ± is a Monte Carlo standard error."
+    "covariates and exposures. A figure after ± is a Monte Carlo error."
 )
 
 # %% [markdown]
@@ -117,7 +117,7 @@ print("Our scenario and the package's default agree.")
 # ### Something is left out
 #
 # Let rain depend on a variable that the analyst does not use. Our first is the moisture in the
-# morning's balloon sounding, which is in the table but not in the paper's model. It belongs to the
+# day's balloon sounding, which is in the table but not in the paper's model. It belongs to the
 # day, and the schedule was fixed before anyone knew it, so it is unrelated to exposure except by
 # chance. We let one standard deviation of it add 0.3 to log rain.
 #
@@ -220,8 +220,7 @@ def tipping(truth, rng):
 # ## Bias
 #
 # We now run every scenario, and record each estimate's distance from its own data set's truth.
-# Bias needs no bootstrap, so data sets are cheap and we can afford many. We leave out
-# `chambers_capped`, which differs little from `chambers` here.
+# Bias needs no bootstrap, so data sets are cheap and we can afford many.
 
 # %%
 scenarios = {
@@ -297,7 +296,8 @@ show.text(
     f"the model right, the bias of `tho` is {bias_text('As fitted')}. "
     + (f"It stays within half a point of that under {listed(mild)}. " if mild else "")
     + f"It moves furthest under “{shift.abs().idxmax()}”. Of the four estimators, "
-    f"`chambers` is the most biased in {furthest} of the {len(scenarios)} scenarios."
+    f"`chambers` is the most biased in {'all' if furthest == len(bias) else f'{furthest} of the'} "
+    f"{len(bias)} scenarios."
 )
 
 # %% [markdown]
@@ -321,9 +321,9 @@ show.text(
     f"{bias_text('Omitted, related')}, and that of `joint` {bias_text('Omitted, related', 'joint')}"
     ". No back-transformation can repair a wrong coefficient. The cure is to put the "
     "[corridors in the model](10-randomisation.ipynb).\n\n"
-    "**A change of spread breaks the second.** The mean of a log-normal variable is "
-    "$\\exp(\\mu + \\sigma^2/2)$, so widening log rain adds water without moving the mean of the "
-    f"logs. A stretch of 3% multiplies the targets' mean rain by "
+    "**A change of spread by the ionizers breaks the second.** The mean of an exponential "
+    "[grows with the variance](03-back-transformation.ipynb), so widening log rain adds water "
+    "without moving the mean of the logs. A stretch of 3% multiplies the targets' mean rain by "
     f"{np.exp((1.03**2 - 1) * variance / 2):.2f}, and the true $\\theta$ rises by {number(gain)} "
     "points. A model for the mean of log rain cannot see this, and the bias of `tho` is "
     f"{bias_text('Spread by ionizer')}. Had the ionizers narrowed the spread, the error would "
@@ -331,8 +331,9 @@ show.text(
     "**Tipping bends both a little.** An ionizer lifts some showers just over the first tip. "
     "They enter the data as the lightest of readings, and pull the targets' mean log rain down. "
     f"The bias of `tho` is {bias_text('Tipping gauges')} and that of `joint` is "
-    f"{bias_text('Tipping gauges', 'joint')}. If `tho` comes out the better here, it is because "
-    "two errors pull in opposite directions."
+    f"{bias_text('Tipping gauges', 'joint')}."
+    + " Here `tho` comes out the better, because its own upward bias pulls the other way."
+    * bool(abs(bias.at["Tipping gauges", "tho"]) < abs(bias.at["Tipping gauges", "joint"]))
 )
 
 # %% [markdown]
@@ -368,7 +369,7 @@ show.text(
     f"against the first, where `tho` covers {base:.1f}%. "
     + (
         "It falls short of that by more than two Monte Carlo errors under "
-        + listed([f"“{name}” ({value:.0f}%)" for name, value in short.items()])
+        + listed([f"“{name}” ({value:.1f}%)" for name, value in short.items()])
         + ". "
         if len(short)
         else "No scenario falls short of that by more than two Monte Carlo errors. "
@@ -378,9 +379,8 @@ show.text(
 )
 
 # %% [markdown]
-# A zip plot shows *how* an interval fails. Each line is one data set's interval, less its true
-# value, and the worst are at the top. Misses on both sides mean that the intervals are too narrow.
-# Misses on one side mean that they are in the wrong place.
+# A [zip plot](06-simulation-study.ipynb) shows *how* an interval fails: on both sides if it is too
+# narrow, and on one side if it is in the wrong place.
 
 # %% tags=["hide-input"]
 chosen = ["As fitted", "Omitted, related", "Spread by ionizer"]
@@ -460,11 +460,12 @@ show.text(
 # ## One estimate, many specifications
 #
 # Back to the real readings. The paper had to choose one model, and another careful analyst might
-# have chosen differently. The upwind prediction could be subtracted from log rain as an *offset*,
-# which fixes its coefficient at 1. It could be *conditional*, and include the day effect that the
-# upwind gauges saw. Each year could have its own level, and so could each corridor. We can also ask
-# whether the result belongs to a part of the trial, by splitting it in two and by leaving out each
-# year in turn. `trial.respecify` makes each of these from the paper's spec.
+# have chosen differently. The weather enters through expected log rain, which could be subtracted
+# from log rain as an *offset*. That fixes its weight at 1. Or it could be *conditional*, and
+# include the day effect from that day's upwind rain. Each year could have its own level, and so
+# could each place, by [the corridor terms](10-randomisation.ipynb) of the last chapter. We can also
+# ask whether the result belongs to a part of the trial, by splitting it in two and by leaving out
+# each year in turn. `trial.respecify` makes each of these from the paper's spec.
 
 # %%
 model = trial.spec.downwind
@@ -483,10 +484,10 @@ def keeping(years):
 specifications = {
     "The model": {
         "As in the paper": {},
-        "Upwind rain as an offset": {"upwind": {"enters_as": "offset"}},
-        "Upwind rain with its day effect": {"upwind": {"prediction": "conditional"}},
-        "A term for each year": adding("factor(Year)"),
-        "A term for each corridor": adding(*twins),
+        "Fixing the weather's weight": {"upwind": {"enters_as": "offset"}},
+        "Using the day's upwind rain": {"upwind": {"prediction": "conditional"}},
+        "Letting years differ": adding("factor(Year)"),
+        "Letting places differ": adding(*twins),
     },
     "Half of the years": {f"{y[0]} to {y[-1]}": keeping(y) for y in (years[:3], years[3:])},
     "All years but one": {
@@ -544,14 +545,15 @@ ax.locator_params(axis="x", nbins=6, steps=[1, 2, 5, 10], integer=True)
 ax.grid(axis="x")
 ax.spines["left"].set_visible(False)
 source = "a simulated trial" if trial.is_simulated else "the Oman trial"
+n_clear = (tho["low"] > 0).sum()
 show.figure(
     f"Extra rain in {len(tho)} analyses of {source}, as a share of what would have fallen "
-    "anyway at the downwind gauges that caught rain. The top row uses the paper's method, and "
-    "each other row makes one change to it. Dots are estimates, and bars are "
-    f"{100 * level:g}% confidence intervals. Of the {len(tho)} bars, "
-    f"{(tho['low'] > 0).sum()} lie wholly above zero; with this book's further correction for "
-    f"bias, {(joint['low'] > 0).sum()} would. "
-    "The rows share their data, so they are not independent confirmations.",
+    "anyway at the downwind gauges that caught rain. The top row and the dashed line are the "
+    "paper's method, and each other row makes one change to it. Dots are estimates. Bars are "
+    f"{100 * level:g}% confidence intervals, the range of gains that would fit the readings. "
+    f"{'All' if n_clear == len(tho) else f'{n_clear} of the'} {len(tho)} bars lie wholly above "
+    f"zero; with this book's further correction for bias, {(joint['low'] > 0).sum()} would. "
+    "The rows reuse the same readings, so they are not independent confirmations.",
     alt=f"{len(tho)} estimates of extra rain with their intervals, one above another. The "
     f"estimates run from {number(tho['estimate'].min())}% to {number(tho['estimate'].max())}%.",
 )
@@ -632,8 +634,9 @@ assert (placebo["Only places differ"].datasets["truth"] == 0).all()
 show.text(
     "The two arrays are the same, so the true $\\theta$ is exactly 0 and the bias is the mean "
     f"estimate. `tho` reports {number(invented['tho'].iloc[0])}% of extra rain where there is "
-    "none. The switches were random, but being a target also depends on where a gauge stands, and "
-    "that was not."
+    f"none. Some of that is its own bias, but even `joint` reports "
+    f"{number(invented['joint'].iloc[0])}%. The switches were random, but being a target also "
+    "depends on where a gauge stands, and that was not."
 )
 
 # %% [markdown] tags=["exercise"]
@@ -650,16 +653,22 @@ def student(truth, rng):
 worlds = {"As fitted": studies["As fitted"]}
 worlds["Student's t"] = study(student, estimators="tho")
 thetas = {n: s.datasets.query("estimator == 'tho'")["truth"] for n, s in worlds.items()}
-quantiles = pd.DataFrame({n: t.quantile([0.05, 0.5, 0.95]) for n, t in thetas.items()}).T
-show.table(quantiles.set_axis(["5th percentile", "Median", "95th percentile"], axis=1), 0)
+
+# %% tags=["solution", "hide-input"]
+percentiles = {}
+for label, q in {"5th percentile": 0.05, "Median": 0.5, "95th percentile": 0.95}.items():
+    reach = 2 * np.sqrt(q * (1 - q) / datasets)
+    steps = [max(q - reach, 0), q, min(q + reach, 1)]
+    below, value, above = (pd.Series({n: t.quantile(s) for n, t in thetas.items()}) for s in steps)
+    percentiles[label] = with_error(value, (above - below) / 4, digits=1)
+show.table(pd.DataFrame(percentiles).rename_axis("True θ (%)"))
 
 # %% [markdown] tags=["solution"]
-# The table is rounded to whole percents, since its outer columns are noisy. $\theta$ is a mean of
-# the gauge-days' effects, weighted by their natural rain. With $t$ errors a single monstrous
-# reading often holds much of the water, and $\theta$ is then close to the effect at that one gauge:
-# 0 at a control, and perhaps very large at a target. The quantity itself has become unstable,
-# before any estimator is tried. Look at the rain that a scenario makes before you trust its
-# verdict.
+# $\theta$ is a mean of the gauge-days' effects, weighted by their natural rain. With $t$ errors a
+# single monstrous reading can hold much of the water, and $\theta$ is then close to the effect at
+# that one gauge: 0 at a control, and perhaps very large at a target. The quantity itself has become
+# unstable, before any estimator is tried. Look at the rain that a scenario makes before you trust
+# its verdict.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 3.** Suppose that the ionizers change *whether* it rains. By nature, one in five of the
@@ -686,7 +695,7 @@ show.text(
     f"`tho` is {number(drizzle_bias.at['Drizzle', 'tho'])} points. The controls have lost some "
     "of their lightest readings, which raises their mean log rain and makes the targets look "
     "worse. On the log scale a trace of drizzle weighs as much as a downpour. Keeping only "
-    "wet gauges selects on an outcome, and randomisation gives no protection against that."
+    "wet gauges selects on an outcome, and randomisation does not protect an estimate from that."
 )
 
 # %% [markdown] tags=["exercise"]

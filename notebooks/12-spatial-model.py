@@ -2,8 +2,8 @@
 # jupyter:
 #   kernelspec: {display_name: Python 3, language: python, name: python3}
 #   rainattr:
-#     quick: {replicates: 3, datasets: 20, study_replicates: 40, permutations: 50, jobs: 1,
-#       smoothnesses: [1.5]}
+#     quick: {replicates: 30, spatial_replicates: 3, datasets: 20, study_replicates: 40,
+#       permutations: 50, jobs: 1, smoothnesses: [1.5]}
 # ---
 
 # %% [markdown]
@@ -19,9 +19,9 @@
 # the corridor of a working ionizer then looks like five pieces of evidence, when it is really one.
 # Does the trial know less than the paper's interval says?
 #
-# The [paper](../book/bibliography.md) names a spatial model, with the Matérn covariance, as its
-# next step, and goes no further. The model as written here, and every result below, are this
-# book's own and have not been peer reviewed.
+# The [paper](../book/bibliography.md) raises the matter itself, and suggests a spatial model for
+# future work. The model as written here, and every result below, are this book's own and have not
+# been peer reviewed.
 
 # %% [markdown] tags=["goals"]
 # **Learning goals.** After this chapter you can:
@@ -35,10 +35,11 @@
 data = "oman"  # or "simulated"
 seed = 1
 smoothnesses = [0.25, 1.5, 5]  # to try beside 0.5
-replicates = 160  # of the spatial model; the paper's model gets ten times as many
+replicates = 1600  # of the paper's model
+spatial_replicates = 160  # of the spatial model, whose refit is slow
 datasets = 600
 study_replicates = 200
-permutations = 1000
+permutations = 1000  # in Exercise 2
 level = 0.95
 jobs = -1  # every core
 
@@ -58,7 +59,7 @@ plots.use_style()
 trial = rainattr.load(data)
 ordinary = rainattr.fit(trial)  # the paper's model
 design = ordinary.design
-response = np.log(design.rain) - design.offset
+response = np.log(design.rain)
 days = np.split(np.arange(len(response)), np.cumsum(design.sizes)[:-1])  # each day's rows
 
 # %% tags=["remove-input"]
@@ -101,6 +102,7 @@ distances = [cdist(points[rows], points[rows]) for rows in days]  # km, a matrix
 
 # %%
 residuals = response - design.w @ ordinary.downwind.coefficients.to_numpy()
+# The upper triangle of a day's matrix holds each of its pairs once.
 i, j = np.hstack([rows[np.array(np.triu_indices(len(rows), k=1))] for rows in days])
 pairs = pd.DataFrame({"day": design.day[i]})
 pairs["km"] = np.linalg.norm(points[i] - points[j], axis=1)
@@ -194,7 +196,9 @@ def parameters(fit):
 
 
 fits = {"Paper's model": ordinary, "Spatial model": spatial}
-show.table(pd.DataFrame({name: parameters(fit) for name, fit in fits.items()}).T, digits=3)
+estimated = pd.DataFrame({name: parameters(fit) for name, fit in fits.items()}).T
+estimated.columns = ["Day variance", "Error variance", "Range (km)", "Nugget"]
+show.table(estimated, digits={"Day variance": 3, "Error variance": 3, "Range (km)": 1})
 
 # %% tags=["remove-input"]
 before, after = parameters(ordinary), parameters(spatial)
@@ -268,9 +272,10 @@ gamma, sigma, criterion = least_squares(covariances(**best))
 nudged = [best | {name: best[name] * by} for name in best for by in (0.98, 1.02)]
 scores = [least_squares(covariances(**each))[2] for each in nudged]
 
-print("Same coefficients:", np.allclose(gamma, spatial.downwind.coefficients))
-print("Same covariance:  ", np.allclose(sigma, spatial.downwind.covariance))
-print("No nudge helps:   ", min(scores) >= criterion)
+assert np.allclose(gamma, spatial.downwind.coefficients)
+assert np.allclose(sigma, spatial.downwind.covariance)
+assert min(scores) >= criterion
+print("The package has the same coefficients and covariance, and no nudge helps.")
 
 # %% tags=["hide-input"]
 km = np.linspace(0.01, 120, 600)
@@ -285,8 +290,8 @@ ax = draw_variogram()
 ax.plot(km, fitted_variogram(**best), label="Spatial model")
 ax.legend(loc="lower right")
 show.figure(
-    "The same variogram, with the spatial model's curve. The curve was fitted to the readings by "
-    "REML and never saw these points, so their agreement is a check on its shape.",
+    "The same variogram, with the spatial model's curve. REML fitted it to the readings and "
+    "not to these points, so see whether it has the right shape to follow them.",
     alt="The variogram's points, the flat dashed line, and a curve that rises to a plateau.",
 )
 
@@ -300,8 +305,9 @@ off_curve, off_line = (
 )
 show.text(
     f"The curve misses {off_curve} of the {len(variogram)} bars, and the flat line misses "
-    f"{off_line}. The two extra parameters lower the criterion by {fall:.1f}. The usual 5% "
-    "yardstick for two parameters is 6. It is only rough here, since a nugget of 1 lies on the "
+    f"{off_line}. The two extra parameters lower the criterion by {fall:.1f}. By the usual "
+    "likelihood ratio test, two useless ones would lower it by more than 6 only one time in "
+    "twenty. That yardstick is only rough here, since a nugget of 1 lies on the "
     "edge of what is possible and leaves the range without meaning. "
     + (
         "But this fall is so far beyond it that the fine print cannot matter."
@@ -374,7 +380,7 @@ show.text(
 # We chose the exponential for its simplicity. It is one member of the **Matérn** family,
 #
 # $$
-# M(h) = \frac{2^{1-\nu}}{\Gamma(\nu)}\,h^\nu K_\nu(h), \qquad h = d/\text{range},
+# C(h) = \frac{2^{1-\nu}}{\Gamma(\nu)}\,h^\nu K_\nu(h), \qquad h = d/\text{range},
 # $$
 #
 # where $K_\nu$ is a Bessel function and $\nu$ is the **smoothness**. The exponential is
@@ -385,7 +391,7 @@ show.text(
 # %%
 def matern(nu):
     def shape(h):
-        h = np.maximum(h, 1e-30)  # K is infinite at 0, where M is 1
+        h = np.maximum(h, 1e-30)  # K is infinite at 0, where C is 1
         return 2 ** (1 - nu) / special.gamma(nu) * h**nu * special.kv(nu, h)
 
     return shape
@@ -400,7 +406,8 @@ for nu in smoothnesses:
 ax, shapes = draw_variogram(), {}
 for place, (nu, fit) in enumerate(sorted(smooth.items())):
     found, style = parameters(fit), [":", "-", "-.", "--"][place % 4]
-    ax.plot(km, fitted_variogram(**found, shape=matern(nu)), style, label=f"ν = {nu}")
+    colour = f"C{list(smooth).index(nu)}"  # the exponential keeps its colour
+    ax.plot(km, fitted_variogram(**found, shape=matern(nu)), style, c=colour, label=f"ν = {nu}")
     score = least_squares(covariances(**found, shape=matern(nu)))[2]
     shapes[str(nu)] = {
         "Range (km)": found["range_km"],
@@ -412,8 +419,8 @@ shapes = pd.DataFrame(shapes).T.rename_axis("Smoothness ν")
 ax.set_xlim(0, 50)
 ax.legend(loc="lower right", ncols=3)
 show.figure(
-    "Each smoothness, over the first 50 km. The curves differ most at the shortest distances, "
-    "where there are fewest pairs of gauges to choose between them.",
+    "Each smoothness, over the first 50 km. Look at where the curves part, and at how well the "
+    "points there can choose between them.",
     alt="Fitted variograms drawn through the same points.",
 )
 show.table(shapes)
@@ -444,7 +451,7 @@ show.text(
 # %%
 try:
     rainattr.bootstrap(spatial, scheme="preb1")
-except ValueError as refusal:
+except rainattr.InputError as refusal:
     show.text(f"> {refusal}")
 
 # %% [markdown]
@@ -457,10 +464,10 @@ except ValueError as refusal:
 options = {"level": level, "estimators": "tho", "rng": seed, "jobs": jobs}
 boots = {}
 for scheme in ("preb1", "cluster"):
-    boot = rainattr.bootstrap(ordinary, 10 * replicates, scheme=scheme, **options)
+    boot = rainattr.bootstrap(ordinary, replicates, scheme=scheme, **options)
     boots[f"Paper's model, {scheme}"] = boot
 for scheme in ("parametric", "cluster"):
-    boot = rainattr.bootstrap(spatial, replicates, scheme=scheme, **options)
+    boot = rainattr.bootstrap(spatial, spatial_replicates, scheme=scheme, **options)
     boots[f"Spatial model, {scheme}"] = boot
 
 # %% tags=["hide-input"]
@@ -468,20 +475,22 @@ intervals = pd.DataFrame({name: boot.summary().loc["tho"] for name, boot in boot
 errors = pd.DataFrame({name: b.monte_carlo_error().loc["tho"] for name, b in boots.items()}).T
 plots.intervals(intervals)
 show.figure(
-    f"`tho`, with four {level:.0%} intervals. Only the first bootstrap draws the errors of a "
-    "day independently.",
+    f"`tho`, with four {100 * level:g}% intervals. Only the first bootstrap draws the errors of a "
+    "day independently. The ends of the last two are rough, so compare spreads in the table.",
     alt="Four horizontal intervals for attribution, with a dotted line at zero.",
 )
 with_errors = intervals.map("{:z.2f}".format) + errors.map(" ± {:.2f}".format)
 counts = [boot.n_resamples for boot in boots.values()]
-show.table(with_errors[["sd", "low", "high"]].assign(replicates=counts))
+labels = {"sd": "SD", "low": "Lower end", "high": "Upper end"}
+cells = with_errors[list(labels)].rename(columns=labels).replace("-", "−", regex=True)
+show.table(cells.assign(Replicates=counts))
 
 # %% tags=["remove-input"]
 clear = int((intervals["low"] > 2 * errors["low"]).sum())
 show.text(
-    "Each ± is a Monte Carlo standard error. A spatial refit is slow beside an ordinary one, so "
-    "the last two rows have fewer replicates and rougher ends; raise `replicates` before you quote "
-    f"them. The standard deviation is {intervals['sd'].iloc[0]:.2f} points by the paper's method, "
+    "Each ± is a Monte Carlo error. A spatial refit is slow beside an ordinary one, so the last "
+    "two rows have few replicates: raise `spatial_replicates` before you quote them. The "
+    f"standard deviation is {intervals['sd'].iloc[0]:.2f} points by the paper's method, "
     f"and from {intervals['sd'].iloc[1:].min():.2f} to {intervals['sd'].iloc[1:].max():.2f} by the "
     f"other three. "
     + (
@@ -517,7 +526,7 @@ def world(**chosen):
 
 
 # %% [markdown]
-# The experiment needs a control, so we also make a world in which the paper's model is true. Both
+# For comparison, we also make a world in which the paper's model is true. The two
 # worlds are built from the same normal numbers. Luck then tends to strike them alike, which
 # sharpens the comparison.
 
@@ -543,14 +552,14 @@ for name, study in studies.items():
         "Coverage (%)": f"{covered[name].mean():.1f} ± {covered[name].sem():.1f}",
         "Wholly above the truth (%)": f"{too_high.mean():.1f} ± {too_high.sem():.1f}",
     }
-show.table(pd.DataFrame(performance))
+show.table(pd.DataFrame(performance).replace("-", "−", regex=True))
 
 # %% tags=["remove-input"]
 loss = (covered["Independent"] - covered["Correlated"]).dropna()
 show.text(
     f"These are simulated results, from {datasets:,} data sets with {study_replicates} `preb1` "
-    f"replicates each, ± their Monte Carlo errors. The paper's {level:.0%} interval covers the "
-    f"truth {covered['Independent'].mean():.1f}% of the time when its model holds, and "
+    f"replicates each, ± their Monte Carlo errors. The paper's {100 * level:g}% interval covers "
+    f"the truth {covered['Independent'].mean():.1f}% of the time when its model holds, and "
     f"{covered['Correlated'].mean():.1f}% of the time under the fitted spatial correlation. Taken "
     f"pair by pair, the loss is {loss.mean():z.1f} ± {loss.sem():.1f} points. "
     + (
@@ -560,7 +569,7 @@ show.text(
         else "This study cannot tell that from no loss at all."
     )
     + " A percentile interval from so few replicates tends to be short, which is why we compare "
-    "with the control and not with the nominal level."
+    "with the independent world and not with the nominal level."
 )
 
 # %% tags=["hide-input"]
@@ -585,10 +594,18 @@ show.text(
         else "This run gives no clear sign of it. "
     )
     + (
-        "The finding of extra rain survives every interval that we tried."
+        "The finding of extra rain survives all four of this chapter's intervals."
         if clear == len(intervals)
         else "Whether there was extra rain is not clear from every interval that we tried."
     )
+)
+
+# %% tags=["front-spatial", "remove-cell"]
+show.text(
+    "- **Shared storms.** A model in which [neighbouring gauges share their showers]"
+    f"(12-spatial-model.ipynb) gives {now:.1f}%."
+    + f" If it is right, the paper's interval should be about {ratio - 1:.0%} wider."
+    * bool(ratio - 1 > max(2 * ratio_se, 0.02))
 )
 
 # %% [markdown]

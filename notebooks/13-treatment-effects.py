@@ -8,14 +8,14 @@
 # %% [markdown]
 # # Average treatment effects
 #
-# The manager of a reservoir wants to know how much water the ionizers added. That is attribution,
-# and it has occupied us so far. A cloud physicist might ask something else: when a gauge is put
-# downwind of a working ionizer, by what factor does its rain typically change? And a sceptic might
-# add: can you answer that without asking me to believe your model?
+# So far we have asked how much water the ionizers added at the wet gauges, which is attribution. A
+# cloud physicist might ask something else: when a gauge is put downwind of a working ionizer, by
+# what factor does its rain typically change? And a sceptic might add: can you answer that without
+# asking me to believe your model?
 #
-# This chapter takes up the last two questions. We meet six estimators of an average effect on log
+# This chapter takes up those two questions. We meet six estimators of an average effect on log
 # rain, which range from trusting the model wholly to not using it at all. Then we check what the
-# model-free ones assume in its place.
+# less trusting ones assume in its place.
 #
 # None of this is in the paper by Tho, Chambers and Welsh. Five of the estimators are those that the
 # authors' R package, RainAttr, offers after
@@ -101,8 +101,8 @@ show.text(
 # | Needs a back-transformation | yes | no |
 #
 # A difference of logs is the log of a ratio, so $e^\tau$ is a geometric mean of the factors by
-# which rain is multiplied. Both quantities concern wet gauge-days alone. Both therefore take for
-# granted that the ionizers do not change whether it rains, an assumption that we examined under
+# which rain is multiplied. Both quantities concern wet gauge-days alone. So both rely on a gauge
+# being wet or dry regardless of the switches, which we examined under
 # [randomisation](10-randomisation.ipynb).
 #
 # ## Trust the model
@@ -145,7 +145,8 @@ def propensity(covariates):
     slopes = np.zeros(columns.shape[1])
     for _ in range(10):
         p = expit(columns @ slopes)
-        slopes += np.linalg.solve(columns.T * p * (1 - p) @ columns, columns.T @ (target - p))
+        gradient, curvature = columns.T @ (target - p), (columns.T * p * (1 - p)) @ columns
+        slopes += np.linalg.solve(curvature, gradient)
     return expit(columns @ slopes)
 
 
@@ -154,11 +155,11 @@ pi = propensity(rows[weather])
 # %% [markdown]
 # If gauge-days of some kind are targets one time in four, then each such target has to speak for
 # four. So a target gets a weight in proportion to $1/\pi$, and a control to $1/(1-\pi)$. We scale
-# the weights to sum to 1 within each group, and call them $w_1$ and $w_0$. Each group then stands
-# in for all $N$ rows, and **inverse propensity weighting** compares the two:
+# the weights to sum to 1 within each group, and call them $\omega_1$ and $\omega_0$. Each group
+# then stands in for all $N$ rows, and **inverse propensity weighting** compares the two:
 #
 # $$
-# \hat\tau_{\text{ipw}} = \sum w_1 I v - \sum w_0 (1 - I) v .
+# \hat\tau_{\text{ipw}} = \sum \omega_1 I v - \sum \omega_0 (1 - I) v .
 # $$
 #
 # The weights can also average the model's own effects, to carry them from the targets over to all
@@ -170,10 +171,10 @@ def weights(pi):
     return (1 / pi) / np.sum(target / pi), (1 / (1 - pi)) / np.sum(control / (1 - pi))
 
 
-w1, w0 = weights(pi)
-contrast = w1 * target - w0 * control
+omega1, omega0 = weights(pi)
+contrast = omega1 * target - omega0 * control
 estimates["ipw"] = contrast @ v
-estimates["ipw_model"] = (w1 * target) @ effect
+estimates["ipw_model"] = (omega1 * target) @ effect
 
 # %% [markdown]
 # ## Use both
@@ -184,10 +185,10 @@ estimates["ipw_model"] = (w1 * target) @ effect
 #
 # Each fit is the REML of [the rain model](02-rain-model.ipynb). Subtracting the right share of its
 # day's mean from every row makes the errors independent, and the rest is least squares and a search
-# over the ratio $\rho$.
+# over the ratio $\rho$. The folded cell does that, and leaves the predictions in `m1` and `m0`.
 
 
-# %%
+# %% tags=["hide-input"]
 def predictions(arm):
     table = pd.DataFrame(np.column_stack([design.x, v])[arm])
     days = table.groupby(design.day[arm])
@@ -212,7 +213,7 @@ m1, m0 = predictions(target), predictions(control)
 #
 # $$
 # \hat\tau_{\text{assisted}} = \frac1N \sum (m_1 - m_0)
-# + \sum w_1 I (v - m_1) - \sum w_0 (1 - I)(v - m_0).
+# + \sum \omega_1 I (v - m_1) - \sum \omega_0 (1 - I)(v - m_0).
 # $$
 #
 # If the predictions are right, the residuals average zero under any weights. If the weights are
@@ -220,7 +221,7 @@ m1, m0 = predictions(target), predictions(control)
 # and so the estimator is called **doubly robust**.
 
 # %%
-corrections = (w1 * target) @ (v - m1) - (w0 * control) @ (v - m0)
+corrections = (omega1 * target) @ (v - m1) - (omega0 * control) @ (v - m0)
 estimates["ipw_assisted"] = np.mean(m1 - m0) + corrections
 
 # %% [markdown]
@@ -228,17 +229,17 @@ estimates["ipw_assisted"] = np.mean(m1 - m0) + corrections
 # and corrects for the luck of the draw, $I - \pi$:
 #
 # $$
-# \hat\tau_{\text{aipw}} = \sum w_1 \{I v - (I - \pi) m_1\}
-# - \sum w_0 \{(1 - I) v + (I - \pi) m_0\}.
+# \hat\tau_{\text{aipw}} = \sum \omega_1 \{I v - (I - \pi) m_1\}
+# - \sum \omega_0 \{(1 - I) v + (I - \pi) m_0\}.
 # $$
 #
-# This is the textbook form. RainAttr has a minus sign before $(I - \pi) m_0$, and we keep that
-# version as `aipw_published`, so that its users can find their numbers. Exercise 3 shows what the
-# sign does.
+# This is the standard form, with our scaled weights. To match the figure that RainAttr reports, the
+# sign before $(I - \pi) m_0$ must be a minus. We call that version `aipw_published`, and Exercise 3
+# shows what the sign does.
 
 # %%
 luck = target - pi
-from_targets, from_controls = (w1 * luck) @ m1, (w0 * luck) @ m0
+from_targets, from_controls = (omega1 * luck) @ m1, (omega0 * luck) @ m0
 estimates["aipw"] = estimates["ipw"] - from_targets - from_controls
 estimates["aipw_published"] = estimates["ipw"] - from_targets + from_controls
 
@@ -246,9 +247,11 @@ estimates["aipw_published"] = estimates["ipw"] - from_targets + from_controls
 # That makes six. The package computes them in one call.
 
 # %%
-estimates, package = pd.Series(estimates), fit.treatment_effects()
+estimates = pd.Series(estimates)
+assert np.allclose(estimates, fit.treatment_effects()[estimates.index], atol=1e-5)
+print("The package agrees on all six.")
+
 table = pd.DataFrame({"Effect on log rain": estimates, "As a %": 100 * np.expm1(estimates)})
-table["Package agrees"] = (estimates - package).abs() < 1e-5
 show.table(table, digits={"Effect on log rain": 3, "As a %": 1})
 
 # %% tags=["remove-input"]
@@ -264,7 +267,9 @@ show.text(
 
 # %% [markdown]
 # The families use the data differently. The mixed model takes out most of a busy day's level, and
-# leans on comparisons between the gauges of one day. The weighted estimators pool all the days.
+# leans on comparisons between the gauges of one day. The weighted estimators pool all the days. And
+# all six percentages are gains at a target. If one of them happens to match $\theta$, which is
+# diluted by the controls, that is not agreement.
 #
 # ## Do the propensities overlap?
 #
@@ -286,10 +291,10 @@ show.figure(
 
 # %% [markdown]
 # One number sums up the cost of unequal weights. A weighted mean of independent readings is as
-# precise as a plain mean of $1/\sum w^2$ of them, the **effective sample size**.
+# precise as a plain mean of $1/\sum \omega^2$ of them, the **effective sample size**.
 
 # %%
-effective = 1 / np.sum(w1[target] ** 2), 1 / np.sum(w0[control] ** 2)
+effective = 1 / np.sum(omega1[target] ** 2), 1 / np.sum(omega0[control] ** 2)
 
 # %% tags=["remove-input"]
 show.text(
@@ -358,15 +363,10 @@ show.text(
 
 # %% [markdown]
 # The number of corridors differs between the groups by design, and no length of trial would even it
-# out. A gauge is a target if *any* of its ionizers is on. In one corridor, its chance is about a
-# half. In two, it is a control only if both are off. The switches were randomised, but that does
-# not give every gauge the same chance of treatment.
-
-# %%
-by_count = pd.Series(target, rows.index).groupby(corridors.astype(int).rename("Corridors"))
-show.table(by_count.agg(**{"Wet gauge-days": "size", "Share that are targets": "mean"}))
-
-# %% [markdown]
+# out. As Exercise 1 of [the first chapter](01-oman-trial.ipynb) showed, a gauge in several
+# corridors is a control only if all their ionizers are off. The switches were randomised, but that
+# does not give every gauge the same chance of treatment.
+#
 # If it rains differently where corridors cross, all six estimates can mistake that for an effect,
 # because neither the weights nor $x$ know about it. A histogram of propensities can look perfect
 # for the very reason that the model has left out what matters. Exercise 2 works out the chances
@@ -389,7 +389,7 @@ summaries = {scheme: boot.summary("treatment_effects") for scheme, boot in boots
 both = pd.concat(summary.assign(scheme=scheme) for scheme, summary in summaries.items())
 plots.intervals(both.loc[modelled + weighted], hue="scheme", label="Effect on log rain")
 show.figure(
-    f"Each estimate with two {level:.0%} percentile intervals. In the lower four rows, see "
+    f"Each estimate with two {100 * level:g}% percentile intervals. In the lower four rows, see "
     "whether the dot sits in the middle of its line.",
     alt="Six pairs of horizontal intervals, one of each pair for each bootstrap scheme.",
 )
@@ -397,17 +397,18 @@ show.figure(
 
 def with_errors(result, columns, *quantity):
     values, errors = result.summary(*quantity), result.monte_carlo_error(*quantity)
-    return (values.map("{:z.3f}".format) + errors.map(" ± {:.3f}".format))[columns]
+    cells = values.map("{:z.3f}".format) + errors.map(" ± {:.3f}".format)
+    return cells[list(columns)].rename(columns=columns).replace("-", "−", regex=True)
 
 
-columns = ["mean", "low", "high"]
+columns = {"mean": "Mean", "low": "Lower end", "high": "Upper end"}
 cells = {name: with_errors(boot, columns, "treatment_effects") for name, boot in boots.items()}
 cells = pd.concat(cells, names=["scheme", "estimator"]).swaplevel().loc[modelled + weighted]
-cells.insert(0, "estimate", cells.index.get_level_values("estimator").map(estimates))
+cells.insert(0, "Estimate", cells.index.get_level_values("estimator").map(estimates))
 show.table(cells, digits=3)
 
 # %% [markdown]
-# Each ± is a Monte Carlo standard error. Compare the replicates' means with the estimates. We
+# Each ± is a Monte Carlo error. Compare the replicates' means with the estimates. We
 # can predict where the `preb1` replicates of `ipw` will gather, without drawing any. A block
 # bootstrap builds each replicate from the fitted model, as $v^* = W\hat\gamma + u^* + e^*$, and the
 # noise averages zero. Since `ipw` is a fixed weighted sum of $v$, its replicates average the same
@@ -420,18 +421,33 @@ predicted_centre = contrast @ design.w @ fit.downwind.coefficients.to_numpy()
 block, cluster = summaries["preb1"], summaries["cluster"]
 mc = {name: b.monte_carlo_error("treatment_effects").loc["ipw"] for name, b in boots.items()}
 above = {name: int((s.loc[weighted, "low"] > 0).sum()) for name, s in summaries.items()}
+how_many = ["none", "one", "two", "three", "all four"]
 show.text(
     f"That predicts {predicted_centre:.3f}, and the `preb1` replicates average "
     f"{block.at['ipw', 'mean']:.3f} ± {mc['preb1']['mean']:.3f}. Set this beside the `model_based` "
     f"estimate of {estimates['model_based']:.3f} and the `ipw` estimate of {estimates['ipw']:.3f}. "
     f"Under `cluster`, the replicates of `ipw` average {cluster.at['ipw', 'mean']:.3f} ± "
-    f"{mc['cluster']['mean']:.3f}. Of the four weighted estimators' intervals, {above['preb1']} "
-    f"lie above zero under `preb1` and {above['cluster']} under `cluster`"
+    f"{mc['cluster']['mean']:.3f}. Of the weighted estimators, {how_many[above['preb1']]} had an "
+    f"interval above zero under `preb1`, and {how_many[above['cluster']]} under `cluster`"
     + (
         ". The choice of bootstrap decides the verdict."
         if above["preb1"] != above["cluster"]
         else ", so here the choice does not change the verdict."
     )
+)
+
+# %% tags=["front-weighted", "remove-cell"]
+direct = cluster.loc["ipw"]
+if direct["low"] > 0:
+    finding = "also shows a gain"
+elif direct["estimate"] <= 0:
+    finding = "shows no gain"
+else:
+    size = "a smaller gain" if direct["estimate"] < estimates["model_based"] else "a gain"
+    finding = f"points to {size}, and does not rule out zero"
+show.text(
+    "- **No model of rain.** [Comparing gauges directly](13-treatment-effects.ipynb), those "
+    f"downwind of a working ionizer against those downwind of an idle one, {finding}."
 )
 
 # %% [markdown]
@@ -451,9 +467,10 @@ show.text(
 test = rainattr.permutation_test(fit, permutations, **options)
 
 # %% tags=["hide-input"]
-cells = with_errors(test, ["mean", "sd", "p_value"]).loc[modelled + weighted]
-cells.insert(0, "estimate", estimates)
-show.table(cells.rename(columns={"mean": "null mean", "sd": "null sd"}), digits=3)
+columns = {"mean": "Null mean", "sd": "Null SD", "p_value": "p"}
+cells = with_errors(test, columns).loc[modelled + weighted]
+cells.insert(0, "Estimate", estimates)
+show.table(cells, digits=3)
 
 # %% tags=["remove-input"]
 p, p_error = test.summary()["p_value"], test.monte_carlo_error()["p_value"]
@@ -564,10 +581,12 @@ outcome = x + 0.1 * treated + rng.standard_normal(x.shape)
 
 
 def errors(p, as_target, as_control):
-    up, down = 1 / p / (treated / p).sum(0), 1 / (1 - p) / (~treated / (1 - p)).sum(0)
-    ipw = (np.where(treated, up, -down) * outcome).sum(0)
-    one = ((treated - p) * up * as_target).sum(0)
-    zero = ((treated - p) * down * as_control).sum(0)
+    """Each estimator's error, given the propensities and the two predictions."""
+    up = (1 / p) / (treated / p).sum(axis=0)  # the targets' weights
+    down = (1 / (1 - p)) / (~treated / (1 - p)).sum(axis=0)  # and the controls'
+    ipw = (np.where(treated, up, -down) * outcome).sum(axis=0)
+    one = ((treated - p) * up * as_target).sum(axis=0)
+    zero = ((treated - p) * down * as_control).sum(axis=0)
     found = {"ipw": ipw, "aipw": ipw - one - zero, "aipw_published": ipw - one + zero}
     return pd.DataFrame(found) - 0.1
 
@@ -580,16 +599,18 @@ study = pd.concat(
     names=["Propensities", "Predictions"],
 ).groupby(["Propensities", "Predictions"])
 bias, bias_error = study.mean(), study.sem()
-show.table(bias.map("{:z.3f}".format) + bias_error.map(" ± {:.3f}".format))
+cells = bias.map("{:z.3f}".format) + bias_error.map(" ± {:.3f}".format)
+show.table(cells.replace("-", "−", regex=True))
 
 # %% tags=["solution", "remove-input"]
-rescue = bias.loc["wrong", "right"]
+rescue = bias.loc["wrong", "right"].map("{:z.2f}".format).str.replace("-", "−")
 show.text(
     f"These are biases in {datasets:,} simulated data sets, ± their Monte Carlo errors. The third "
     "row is the telling one, where good predictions have the chance to rescue bad weights. The "
-    f"bias of `ipw` is {rescue['ipw']:z.2f}, and `aipw` brings it to {rescue['aipw']:z.2f}. "
-    f"That of `aipw_published` is {rescue['aipw_published']:z.2f}: with its sign, the corrections "
-    "cancel when they ought to add, so it is not doubly robust. In the trial the two versions "
+    f"bias of `ipw` is {rescue['ipw']}, and `aipw` brings it to {rescue['aipw']}. "
+    f"That of `aipw_published` is {rescue['aipw_published']}: with its sign, the corrections "
+    "cancel when they ought to add. So it is not doubly robust, though it is sound when the "
+    "propensities are right. In the trial the two versions "
     f"differ by {abs(estimates['aipw'] - estimates['aipw_published']):.3f}, beside a `cluster` "
     f"standard deviation of {cluster.at['aipw', 'sd']:.3f}."
 )
