@@ -8,7 +8,7 @@ book: .venv/has-book
 	$(BIN)/rainattr build $(OPTIONS)
 
 test: .venv/has-tests
-	$(BIN)/pytest $(OPTIONS)
+	$(BIN)/pytest --numprocesses 2 --dist loadfile $(OPTIONS)
 
 lint: .venv/has-tests
 	$(BIN)/ruff check
