@@ -621,6 +621,6 @@ show.text(
     "The factors would be larger if a day were all targets or all controls: with both in one "
     "day, much of the shared weather "
     f"cancels.\n\nThe two excesses are {z.iloc[0]:.1f} and {z.iloc[1]:.1f} standard errors above "
-    f"zero. {verdict} the conventional two. Some of the noise is weather and terrain that were "
-    "measured, and [a model for rain](02-rain-model.ipynb) can take that part away."
+    f"zero. {verdict} the conventional two. [A model for rain](02-rain-model.ipynb) can allow "
+    "for the day, the weather and the terrain, and can tell one ionizer from another."
 )

@@ -354,7 +354,8 @@ if is_real:
     show.text(
         f"**The paper {opening}** in this run: {tally(agrees[~is_random])} of its counts and "
         f"estimates match to the last printed digit, and {tally(agrees[is_random])} of the "
-        "bootstrap and simulation figures that can be judged agree within Monte Carlo error"
+        "bootstrap and simulation figures that can be judged agree within the noise of the "
+        "random draws behind them"
         + ("" if claims.all() else f", while {tally(claims)} of its claims in words hold")
         + (", though this run is smaller than the paper's." if is_smaller else ".")
     )
