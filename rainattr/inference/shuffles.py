@@ -36,7 +36,7 @@ class Shuffle:
             raise InputError("One switch cannot be shuffled within a day. Use between-days.")
 
         self.switches, self.targets, self.day = spec.switches, spec.targets, trial.day[rows]
-        days = trial.table[trial.day >= 0].groupby(trial.day[trial.day >= 0])
+        days = trial.table.groupby(np.where(trial.day >= 0, trial.day, np.nan))
         schedule = days[list(spec.switches)].first()
         deployed = schedule.notna().to_numpy()
         # A device that is not deployed exposes nobody.

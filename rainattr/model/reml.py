@@ -72,10 +72,8 @@ class Reml:
         )
         self.between = (self.cross_by_size @ self.day_sums).reshape(-1, k * k)
 
-        all_days = self.between.sum(axis=0).reshape(k, k)
-        left_to_days = n - np.linalg.solve(design.basis.gram, all_days).trace()
         # Otherwise every ρ fits equally well, and the fit is least squares.
-        self.is_identified = self.sizes[-1] > 1 and self.freedom > 1 and left_to_days > 1e-7 * n
+        self.is_identified = self.sizes[-1] > 1 and self.freedom > 1 and self._leaves_days()
         self._windows: dict[float, _Window] = {}
 
     def __call__(self, log_rain: Array) -> Fits:
@@ -101,6 +99,14 @@ class Reml:
             error_variance=error_variance,
             day_effects=(totals - self.day_sums @ gamma) * shrinkage.take(self.size_class, axis=0),
         )
+
+    def _leaves_days(self) -> bool:
+        """Whether the days differ in some way that the columns do not span."""
+        days, k = self.day_sums.shape
+        if days > k:
+            return True
+        spanned = np.linalg.solve(self.design.basis.gram, self.day_sums.T @ self.day_sums).trace()
+        return bool(spanned < (1 - 1e-7) * len(self.design.day))
 
     def _search(self, sums: _Sums) -> list[Array]:
         if not self.is_identified:

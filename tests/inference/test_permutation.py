@@ -127,3 +127,10 @@ def test_shuffles_that_change_nothing_are_refused(fit_small, small_table):
     with pytest.raises(rainattr.InputError, match="need between-days"):
         rainattr.permutation_test(together, 20)
     assert rainattr.permutation_test(together, 20, permute="between-days").summary().sd.all()
+
+
+def test_a_row_with_no_day_takes_no_part(fit_small, small_table):
+    table = small_table()
+    with_gap = pd.concat([table.tail(1).assign(day=np.nan), table], ignore_index=True)
+    found, expected = (rainattr.permutation_test(fit_small(t), 9) for t in (with_gap, table))
+    assert found.replicates().equals(expected.replicates())
