@@ -153,10 +153,8 @@ def simulate(
     as_json: AsJson = False,
 ) -> None:
     """Run the simulation study on a trial's design."""
-    fit, where = (
-        rainattr.fit(rainattr.load(source, spec)),
-        _where(seed, jobs, scheduler, checkpoint),
-    )
+    fit = rainattr.fit(rainattr.load(source, spec))
+    where = _where(seed, jobs, scheduler, checkpoint)
     study = rainattr.simulate(fit, datasets, bootstrap, scheme=scheme, level=level, **where)
     _print(study, as_json)
 
@@ -187,10 +185,8 @@ def plan(
         ) from None
     if plot is not None and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"Cannot draw {plot}. End its name with .png, .svg or .pdf.")
-    fit, where = (
-        rainattr.fit(rainattr.load(source, spec)),
-        _where(seed, jobs, scheduler, checkpoint),
-    )
+    fit = rainattr.fit(rainattr.load(source, spec))
+    where = _where(seed, jobs, scheduler, checkpoint)
     power = rainattr.plan(fit, effect, lengths, n_datasets=datasets, level=level, **where)
     _print(power, as_json)
     if plot is not None:

@@ -20,6 +20,7 @@ from rainattr.inference.settings import (
     whole_number,
     without_failures,
 )
+from rainattr.inference.summaries import moment_errors, share_error, tails
 from rainattr.model.estimators import QUANTITIES, estimator_names
 from rainattr.model.fitting import Fit
 from rainattr.model.treatment import TREATMENT_EFFECTS
@@ -69,28 +70,23 @@ class Bootstrap(Tabular):
         below 0, so a share of 0 means less than 1/B: `p_text` writes it so.
         """
         draws = self.replicates(quantity)
-        low, high = draws.quantile(self._tails).to_numpy()
+        low, high = draws.quantile(tails(self.level)).to_numpy()
         columns = {"estimate": self._estimates(quantity), "mean": draws.mean(), "sd": draws.std()}
-        columns |= {"low": low, "high": high, "p_value": (draws <= 0).sum() / draws.count()}
+        columns |= {"low": low, "high": high, "p_value": _p_values(draws)}
         return pd.DataFrame(columns).drop(columns=["p_value"] if quantity == "variances" else [])
 
     def monte_carlo_error(self, quantity: str = "percent_of_natural") -> pd.DataFrame:
         """The standard error of each figure in `summary` that comes from B being finite."""
         draws = self.replicates(quantity)
-        n, sd = draws.count(), draws.std()
-        errors = {
-            "mean": sd / n**0.5,
-            "sd": ((draws - draws.mean()) ** 2).std() / (2 * sd * n**0.5),
-        }
-        for end, tail in zip(("low", "high"), self._tails, strict=True):
+        errors = moment_errors(draws)
+        for end, tail in zip(("low", "high"), tails(self.level), strict=True):
             # The share of replicates below a quantile is binomial. Go two of its errors each way.
             reach = 2 * np.sqrt(tail * (1 - tail) / len(draws))
             errors[end] = (
                 draws.quantile(min(tail + reach, 1)) - draws.quantile(max(tail - reach, 0))
             ) / 4
         if quantity != "variances":
-            p = (draws <= 0).sum() / n
-            errors["p_value"] = np.sqrt(p * (1 - p) / n)
+            errors["p_value"] = share_error(_p_values(draws), draws.count())
         return pd.DataFrame(errors)
 
     def p_text(self, name: str = "tho") -> str:
@@ -115,10 +111,6 @@ class Bootstrap(Tabular):
             "mean_error_variance": variances["error_variance"],
             **self._summaries().drop(columns="estimate").to_dict(orient="index"),
         }
-
-    @property
-    def _tails(self) -> list[float]:
-        return [(1 - self.level) / 2, (1 + self.level) / 2]
 
     def _estimates(self, quantity: str) -> pd.Series:
         return self._read(self._record(self._record.fit), quantity).iloc[0]
@@ -234,6 +226,10 @@ def bootstrap_scheme(fit: Fit, name: str | None) -> str:
             "to act on. Remove them from the spec, or choose another scheme."
         )
     return name
+
+
+def _p_values(draws: pd.DataFrame) -> pd.Series:
+    return (draws <= 0).sum() / draws.count()
 
 
 def _gauge_identity(fit: Fit, gauges: Gauges) -> dict[str, Any]:

@@ -12,6 +12,8 @@ from rainattr.inference.noise import parametric
 from rainattr.inference.replicates import Record, Replicates
 from rainattr.inference.runner import stream
 from rainattr.inference.schemes import SCHEMES, resampler
+from rainattr.inference.settings import too_many_failed
+from rainattr.inference.summaries import tails
 from rainattr.model.basis import Unfittable
 from rainattr.model.estimators import adjustment_by_row
 from rainattr.model.fits import Fits
@@ -68,12 +70,8 @@ class Datasets:
         replicates: int,
         level: float,
     ) -> None:
-        self.truth, self.fit, self.scenario, self.estimators = (
-            truth,
-            truth._fit,
-            scenario,
-            estimators,
-        )
+        self.truth, self.fit = truth, truth._fit
+        self.scenario, self.estimators = scenario, estimators
         self.scheme, self.replicates, self.level = scheme, replicates, level
 
     @property
@@ -145,12 +143,12 @@ class Datasets:
     ) -> Array | float:
         if not np.isfinite(estimates).all():
             return np.nan
-        record = Record(fit, self.estimators, with_effects=False)
+        record = Record(fit, self.estimators)
         work = Replicates(resampler(fit, self.scheme, refit=refit), record)
         theta = record.read(work.draw(rng, self.replicates), "percent_of_natural")
         theta = theta[~np.isnan(theta[:, 0])]
-        if len(theta) < 0.99 * self.replicates:
+        if too_many_failed(self.replicates - len(theta), self.replicates):
             return np.nan
         if SCHEMES[self.scheme].shifted:
             theta += estimates - theta.mean(axis=0)
-        return np.quantile(theta, [(1 - self.level) / 2, (1 + self.level) / 2], axis=0).T
+        return np.quantile(theta, tails(self.level), axis=0).T

@@ -11,10 +11,11 @@ import pandas as pd
 from rainattr.arrays import Array
 from rainattr.errors import InputError
 from rainattr.inference.checkpoint import rough_digest
-from rainattr.inference.replicates import Record, Replicates, identity
+from rainattr.inference.replicates import SINGLE_FITS_A_TASK, Record, Replicates, identity
 from rainattr.inference.runner import Runner, Seed, stream
 from rainattr.inference.settings import check_arguments, whole_number, without_failures
 from rainattr.inference.shuffles import Rebuild, Shuffle
+from rainattr.inference.summaries import moment_errors, share_error
 from rainattr.model.design import any_exposure
 from rainattr.model.estimators import estimator_names
 from rainattr.model.fits import Fits
@@ -68,12 +69,7 @@ class Permutation(Tabular):
     def monte_carlo_error(self) -> pd.DataFrame:
         """The standard error of each figure in `summary` that comes from P being finite."""
         null, p = self.replicates(), self.summary()["p_value"]
-        spreads = {
-            "mean": null.std(),
-            "sd": ((null - null.mean()) ** 2).std() / (2 * null.std()),
-            "p_value": np.sqrt(p * (1 - p)),
-        }
-        return pd.DataFrame(spreads) / np.sqrt(len(null))
+        return pd.DataFrame(moment_errors(null) | {"p_value": share_error(p, null.count())})
 
     def to_dict(self) -> dict[str, Any]:
         """The test as the plain data that `rainattr analyse --json` prints."""
@@ -193,7 +189,7 @@ class _Shuffled:
 class _Statistics:
     """The work of testing a user's statistic. A seed gives it the same shuffles as `_Refits`."""
 
-    task_size = 128
+    task_size = SINGLE_FITS_A_TASK
 
     def __init__(self, fit: Fit, permute: str | None, statistic: Statistic) -> None:
         trial, stage = fit.trial, fit.trial.downwind

@@ -13,7 +13,7 @@ import pandas as pd
 from rainattr.arrays import Array
 from rainattr.errors import InputError, choose, warn
 from rainattr.inference.noise import parametric
-from rainattr.inference.replicates import identity
+from rainattr.inference.replicates import identity, single_task_size
 from rainattr.inference.runner import Runner, Seed, stream
 from rainattr.inference.settings import check_arguments, confidence_level, whole_number
 from rainattr.model.basis import Unfittable
@@ -22,8 +22,7 @@ from rainattr.model.fits import Fits
 from rainattr.model.fitting import Fit
 from rainattr.model.refit import fitter
 from rainattr.results import Tabular
-
-MAX_ROWS = 20_000_000
+from rainattr.trials.reading import MAX_ROWS
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -151,7 +150,7 @@ def plan(
         chosen = {"effect": float(effect), "days": lengths, "datasets": count, "estimator": names}
         return chosen | {"calendar": work.calendar} | identity(fit)
 
-    rows = runner.run("plan", work, len(work.lengths), 4 if fit.downwind.spatial else 128, settings)
+    rows = runner.run("plan", work, len(work.lengths), single_task_size(work.fit), settings)
     table = pd.DataFrame({"days": work.lengths, "null": rows[:, 0], "estimate": rows[:, 1]})
     failures = table[["null", "estimate"]].isna().groupby(table["days"]).sum().max(axis=1)
     if (hopeless := failures[failures > count / 2]).size:
@@ -185,7 +184,7 @@ class _Trials:
             with suppress(Unfittable, np.linalg.LinAlgError):
                 design = self.fit.design.take(*self.fit.design.rows_of(wet_days))
                 refit = fitter(design, self.fit)
-                mean = design.w @ self.coefficients + design.offset[:, None]
+                mean = design.predict(self.coefficients)
                 row[:] = theta(refit(mean + self.noise(rng, design, 2)), self.names)[0]
         return rows
 

@@ -15,8 +15,16 @@ from rainattr.model.basis import Unfittable
 from rainattr.model.estimators import QUANTITIES, rain_totals
 from rainattr.model.fits import Fits
 from rainattr.model.fitting import Fit
+from rainattr.model.threads import one_thread
 from rainattr.model.treatment import TREATMENT_EFFECTS, TreatmentEffects
 from rainattr.trials.terms import matrix
+
+SINGLE_FITS_A_TASK = 128
+
+
+def single_task_size(fit: Fits) -> int:
+    """How many replicates make a task, where each is fitted on its own."""
+    return 4 if fit.spatial else SINGLE_FITS_A_TASK
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,14 +33,19 @@ class Record:
 
     fit: Fits
     estimators: tuple[str, ...]
-    with_effects: bool
+    effects: TreatmentEffects | None = None  # Set up for the design of `fit`.
 
     @classmethod
     def of(cls, fit: Fit, estimators: tuple[str, ...]) -> "Record":
-        with_effects = fit.design.propensity is not None
-        if with_effects:
-            fit.treatment_effects()  # Refuses with the cause, where replicates would only fail.
-        return cls(fit.downwind.fits, estimators, with_effects)
+        fits = fit.downwind.fits
+        if fit.design.propensity is None:
+            return cls(fits, estimators)
+        with one_thread():
+            return cls(fits, estimators, TreatmentEffects.checked(fit.design, fits.variance_ratio))
+
+    @property
+    def with_effects(self) -> bool:
+        return self.effects is not None
 
     @cached_property
     def places(self) -> dict[str, slice]:
@@ -59,9 +72,10 @@ class Record:
         observed, natural = rain_totals(fits, self.estimators)
         parts = [observed, natural, fits.coefficients, fits.day_variance, fits.error_variance]
         parts += fits.spatial.values()
-        if self.with_effects:
-            same = fits.design is self.fit.design
-            parts.append((self._effects if same else self._effects_on(fits))(fits))
+        if effects := self.effects:
+            if fits.design is not self.fit.design:
+                effects = TreatmentEffects(fits.design, self.fit.variance_ratio)
+            parts.append(effects(fits))
         rows = np.vstack(parts).T
         rows[~(np.isfinite(rows).all(axis=1) & (natural > 0).all(axis=0))] = np.nan
         # A column that dropped out has no estimate, though the replicate stands.
@@ -74,13 +88,6 @@ class Record:
             return QUANTITIES[quantity](self.read(rows, "observed"), self.read(rows, "natural"))
         return rows[:, self.places[quantity]]
 
-    @cached_property
-    def _effects(self) -> TreatmentEffects:
-        return self._effects_on(self.fit)
-
-    def _effects_on(self, fits: Fits) -> TreatmentEffects:
-        return TreatmentEffects(fits.design, near=self.fit.variance_ratio)
-
 
 @dataclass(frozen=True, eq=False)
 class Replicates:
@@ -92,9 +99,8 @@ class Replicates:
     @property
     def task_size(self) -> int:
         """Roughly a tenth of a second's work, on a trial of Oman's size."""
-        if self.record.fit.spatial:
-            return 4
-        return 128 if self.resample.batch_size == 1 else 16 * self.resample.batch_size
+        batch_size = self.resample.batch_size
+        return single_task_size(self.record.fit) if batch_size == 1 else 16 * batch_size
 
     def __call__(self, seed: int, task: range) -> Array:
         return self.draw(stream(seed, task.start), len(task))

@@ -79,7 +79,7 @@ class NewResponses:
 
     def __init__(self, fit: Fits, draw: noise.Noise, gauges: Gauges | None, refit: Fitter) -> None:
         self.design, self.draw, self.gauges, self.refit = fit.design, draw, gauges, refit
-        self.mean = fit.design.w @ fit.coefficients + fit.design.offset[:, None]
+        self.mean = fit.design.predict(fit.coefficients)
         self.batch_size = 1 if fit.spatial else fit.design.batch_size
 
     def __call__(self, rng: np.random.Generator, size: int) -> Fits:
@@ -113,5 +113,5 @@ class RedrawnGauges:
     def __call__(self, rng: np.random.Generator, size: int) -> Fits:
         design = self.gauges.draw_wet(rng)
         refit = fitter(design, self.fit)
-        mean = design.w @ self.fit.coefficients + design.offset[:, None]
+        mean = design.predict(self.fit.coefficients)
         return refit(self.gauges.read(rng, mean + self.draw(rng, design, 1)))

@@ -43,13 +43,17 @@ def confidence_level(level: float) -> float:
     return float(level)
 
 
+def too_many_failed(failed: int, count: int) -> bool:
+    return failed > 0.01 * count
+
+
 def without_failures(rows: Array, what: str, cure: str) -> tuple[Array, int, tuple[str, ...]]:
     """Drop the rows that could not be fitted, which start with NaN. Refuse more than 1%."""
     failed = np.isnan(rows[:, 0])
     if not (count := int(failed.sum())):
         return rows, 0, ()
     tally = f"{count:,} of {len(rows):,} {what} could not be fitted"
-    if count > 0.01 * len(rows):
+    if too_many_failed(count, len(rows)):
         raise InputError(
             f"{tally}. That is over 1%, so the rest would give a misleading interval or p-value. "
             f"The trial is too small for this way of resampling. Use fewer terms, or {cure}."

@@ -115,6 +115,10 @@ class Design:
         """Selects the distinct z's of those rows."""
         return self.exposed if self.targets_only else slice(None)
 
+    def predict(self, coefficients: Array) -> Array:
+        """Wγ plus the offset, for each column γ of `coefficients`."""
+        return self.w @ coefficients + self.offset[:, None]
+
     def sum_by_z(self, values: Array) -> Array:
         """Sum rows within each distinct z."""
         return values if len(self.patterns[0]) == len(self.day) else self._z_indicators @ values

@@ -95,7 +95,7 @@ class Fit(Tabular):
         """The six average treatment effects, on the log scale. The spec needs `[propensity]`."""
         if self.design.propensity is None:
             raise InputError("Average treatment effects need a [propensity] section in the spec.")
-        effects = TreatmentEffects.checked(self.downwind.fits)
+        effects = TreatmentEffects.checked(self.design)(self.downwind.fits)
         return pd.Series(effects[:, 0], index=list(TREATMENT_EFFECTS), name="estimate")
 
     def to_dict(self) -> dict[str, Any]:
@@ -134,9 +134,9 @@ def fit(trial: Trial) -> Fit:
     with one_thread():
         upwind = None
         if trial.upwind is not None:
-            terms = Terms(trial.upwind.covariates)
-            design = _design(trial, terms, trial.upwind.wet)
-            upwind = _fit_stage("upwind", trial, terms, trial.upwind.wet, design)
+            terms, rows = Terms(trial.upwind.covariates), trial.upwind.wet
+            design = _design(trial, terms, rows, trial.table.iloc[rows])
+            upwind = _fit_stage("upwind", trial, terms, rows, design)
         terms = Terms(trial.downwind.covariates, trial.downwind.exposures, upwind)
         design = downwind_design(trial, terms, trial.downwind.wet)
         downwind = _fit_stage("downwind", trial, terms, trial.downwind.wet, design)
@@ -153,7 +153,7 @@ def fit(trial: Trial) -> Fit:
 def downwind_design(trial: Trial, terms: Terms, rows: Index) -> Design:
     """The downwind design of these rows of the trial's table, which must be in day order."""
     spec, table = trial.spec, trial.table.iloc[rows]
-    design = replace(_design(trial, terms, rows), targets_only=spec.downwind.targets_only)
+    design = replace(_design(trial, terms, rows, table), targets_only=spec.downwind.targets_only)
     if spec.propensity is not None:
         design = replace(design, propensity=with_intercept(matrix(trial.propensity, table)))
     if spec.spatial is not None:
@@ -166,8 +166,8 @@ def with_intercept(columns: Array) -> Array:
     return np.column_stack([np.ones(len(columns)), columns])
 
 
-def _design(trial: Trial, terms: Terms, rows: Index) -> Design:
-    w, offset = terms.evaluate(trial.table.iloc[rows])
+def _design(trial: Trial, terms: Terms, rows: Index, table: pd.DataFrame) -> Design:
+    w, offset = terms.evaluate(table)
     n_covariates = w.shape[1] - len(terms.exposures)
     return Design(trial.rain[rows], w, n_covariates, number_days(trial.day[rows]), offset)
 

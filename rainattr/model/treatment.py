@@ -56,10 +56,10 @@ class TreatmentEffects:
         )
 
     @classmethod
-    def checked(cls, fits: Fits) -> Array:
-        """The effects of a trial's own fit, or the reason why it has none."""
+    def checked(cls, design: Design, near: float | None = None) -> "TreatmentEffects":
+        """Set up for a trial's own design, or refuse with the cause."""
         try:
-            return cls(fits.design)(fits)
+            return cls(design, near)
         except Unfittable as cause:
             raise InputError(
                 f"The average treatment effects cannot be estimated: {cause}. "
