@@ -69,7 +69,8 @@ def _why_not(notebook):
 
 @cache
 def _why_no_oman():
-    from rainattr.trials.oman import DataUnavailable, fetch
+    from rainattr.trials.downloads import DataUnavailable
+    from rainattr.trials.oman import fetch
 
     try:
         fetch()

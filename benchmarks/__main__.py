@@ -5,6 +5,7 @@ import operator
 import platform
 import subprocess
 import sys
+from dataclasses import replace
 from functools import partial
 
 import rainattr
@@ -21,19 +22,25 @@ def report(what: str, value: float, sign: str, target: float) -> None:
     print(f"  {what:<58}{value:>10,.2f}   {sign} {target:<7,g}{verdict}", flush=True)
 
 
+def rerandomise_afresh(fit: rainattr.Fit) -> None:
+    """With the checks of the schedule, which a trial would otherwise remember, and the summary."""
+    rainattr.rerandomise(replace(fit, trial=replace(fit.trial)), 2000).summary()
+
+
 def one_core(fit: rainattr.Fit) -> dict[str, float]:
     """Seconds for one replicate or fit of each kind."""
     spatial = fit.trial.respecify(
         spatial={"latitude": "Gauge.Latitude", "longitude": "Gauge.Longitude"}
     )
-    counts = {name: 500 if name == "cluster" else 5000 for name in SCHEMES}
+    boot = partial(rainattr.bootstrap, fit, 5000)
     runs = {
         **{f"floor, batches of {size}": peers.floor(fit.design, size) for size in (8, 16, 32, 64)},
-        "preb1, tho alone": (partial(rainattr.bootstrap, fit, 5000, estimators="tho"), 5000),
         **{
-            name: (partial(rainattr.bootstrap, fit, n, scheme=name), n)
-            for name, n in counts.items()
+            f"{name}, tho alone": (partial(boot, scheme=name, estimators="tho"), 5000)
+            for name in ("preb1", "cluster")
         },
+        **{name: (partial(boot, scheme=name), 5000) for name in SCHEMES},
+        "rerandomisation": (partial(rerandomise_afresh, fit), 2000),
         "permutation": (partial(rainattr.permutation_test, fit, 2000), 2000),
         "spatial fit": (partial(rainattr.fit, spatial), 1),
         "statsmodels": peers.statsmodels(fit.design),
@@ -52,9 +59,11 @@ def replicates(times: dict[str, float]) -> None:
     preb1 = times["preb1"]
     report("preb1 / floor", preb1 / floor, "<=", 4)
     report("preb1 with tho alone / floor", times["preb1, tho alone"] / floor, "<=", 2)
+    targets = {"cluster": 10, "cluster, tho alone": 4, "permutation": 25, "rerandomisation": 15}
+    for name, target in targets.items():
+        report(f"{name} / floor", times[name] / floor, "<=", target)
     report("statsmodels / preb1", times["statsmodels"] / preb1, ">=", 5000)
-    slowest = max(times[name] for name in SCHEMES if name != "cluster")
-    report("slowest scheme but cluster / preb1", slowest / preb1, "<=", 2.5)
+    report("slowest scheme / preb1", max(times[name] for name in SCHEMES) / preb1, "<=", 2.5)
     if "lme4" in times:
         for name, target in {"preb1": 180, "cluster": 20, "permutation": 20}.items():
             report(f"lme4::refit / {name}", times["lme4"] / times[name], ">=", target)
@@ -63,11 +72,18 @@ def replicates(times: dict[str, float]) -> None:
 
 def whole_runs(fit: rainattr.Fit, source: str, times: dict[str, float]) -> None:
     command = [sys.executable, "-m", "rainattr", "analyse", source]
-    analyse = partial(subprocess.run, command, check=True, capture_output=True)
-    seconds = best_times({"analyse": (analyse, 1)})["analyse"]
+    analyse = partial(subprocess.run, check=True, capture_output=True)
+    commands = {"both": command, "bootstrap": [*command, "--rerandomisations", "0"]}
+    both, alone = best_times(
+        {k: (partial(analyse, words), 1) for k, words in commands.items()}
+    ).values()
     report(
-        f"analyse {source} ({seconds:.2f} s) / statsmodels", seconds / times["statsmodels"], "<=", 5
+        f"analyse, bootstrap alone ({alone:.2f} s) / statsmodels",
+        alone / times["statsmodels"],
+        "<=",
+        5,
     )
+    report(f"analyse {source} ({both:.2f} s) / bootstrap alone", both / alone, "<=", 2)
 
     one, two = (time_once(partial(rainattr.simulate, fit, jobs=jobs)) for jobs in (1, 2))
     report(f"simulation study, one core ({one:.1f} s) / two ({two:.1f} s)", one / two, ">=", 1.7)
@@ -86,6 +102,14 @@ def growth(fit: rainattr.Fit) -> None:
     report("peak memory, GB", measured[100][2] / 1e9, "<=", 1)
     added, stored = scaling.bytes_a_replicate(fit)
     print(f"  Each further replicate adds {added:.0f} bytes to the peak, and stores {stored}.")
+
+    print("\nOne block of 50,000 days against one of 5,000: time, and memory, for each day")
+    short, long = (scaling.one_block(days) for days in (5000, 50_000))
+    for name in short:
+        seconds, peak = (
+            after / before / 10 for before, after in zip(short[name], long[name], strict=True)
+        )
+        print(f"  {name:<28}{seconds:>6.2f}{peak:>6.2f}, of {long[name][1] / 1e6:,.0f} MB")
 
 
 def main() -> None:

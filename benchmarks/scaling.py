@@ -58,3 +58,25 @@ def bytes_a_replicate(fit: rainattr.Fit) -> tuple[float, int]:
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     return (np.diff(peaks) / np.diff(counts)).item(), boot._rows[0].nbytes
+
+
+def one_block(days: int) -> dict[str, tuple[float, int]]:
+    """Seconds and peak bytes for 500 replicates of each kind, with four gauges and one switch."""
+    rng = np.random.default_rng(1)
+    table = pd.DataFrame({"day": np.arange(days).repeat(4), "near": np.tile([1, 1, 0, 0], days)})
+    table["on"] = rng.integers(2, size=days)[table.day]
+    table["rain"] = rng.lognormal(rng.normal(0, 0.5, days)[table.day])
+    spec = {"downwind": {"exposures": ["on:near"]}, "randomisation": {"switches": ["on"]}}
+    fit = rainattr.fit(rainattr.load(table, {"rain": "rain", "day": "day"} | spec))
+    runs = {
+        "cluster": partial(rainattr.bootstrap, fit, 500, scheme="cluster"),
+        "permutation": partial(rainattr.permutation_test, fit, 500),
+        "rerandomisation": partial(rainattr.rerandomise, fit, 500),
+    }
+    seconds, measured = best_times({name: (run, 1) for name, run in runs.items()}, rounds=2), {}
+    for name, run in runs.items():
+        tracemalloc.start()
+        run()
+        measured[name] = seconds[name], tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+    return measured

@@ -9,9 +9,11 @@ if TYPE_CHECKING:
     from rainattr.inference.bootstrapping import bootstrap
     from rainattr.inference.permutation import permutation_test
     from rainattr.inference.planning import plan
+    from rainattr.inference.rerandomisation import rerandomise
     from rainattr.inference.simulation import simulate
     from rainattr.model.fitting import Fit, fit
     from rainattr.trials.corridors import add_corridors
+    from rainattr.trials.fakes import fake_schedule
     from rainattr.trials.paper import published
     from rainattr.trials.sources import load
     from rainattr.trials.spec import Spec
@@ -24,12 +26,14 @@ __all__ = [
     "Trial",
     "add_corridors",
     "bootstrap",
+    "fake_schedule",
     "fit",
     "load",
     "permutation_test",
     "plan",
     "plots",
     "published",
+    "rerandomise",
     "show",
     "simulate",
 ]
@@ -42,11 +46,13 @@ _HOMES = {
     "Trial": "trials.trial",
     "add_corridors": "trials.corridors",
     "bootstrap": "inference.bootstrapping",
+    "fake_schedule": "trials.fakes",
     "fit": "model.fitting",
     "load": "trials.sources",
     "permutation_test": "inference.permutation",
     "plan": "inference.planning",
     "published": "trials.paper",
+    "rerandomise": "inference.rerandomisation",
     "simulate": "inference.simulation",
 }
 

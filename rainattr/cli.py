@@ -9,7 +9,7 @@ import typer
 from typer import Argument, Option
 
 import rainattr
-from rainattr.errors import InputError
+from rainattr.errors import InputError, warn
 
 app = typer.Typer(
     help="How much rain did a rainfall enhancement trial add?",
@@ -20,7 +20,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-Source = Annotated[str, Argument(help="oman, simulated, or the path of a table.")]
+Source = Annotated[str, Argument(help="oman, tasmania, clouds, simulated, or the path of a table.")]
 SpecFile = Annotated[
     Path | None, Option(metavar="FILE", help="The model, in TOML. A table of your own needs one.")
 ]
@@ -43,10 +43,15 @@ AsJson = Annotated[bool, Option("--json", help="Print one JSON object.")]
 
 @app.command()
 def fetch() -> None:
-    """Download and check the Oman data."""
-    from rainattr.trials import oman
+    """Download and check the Oman data, and the two older trials."""
+    from rainattr.trials import oman, seeding
 
     print(f"The Oman data are in {oman.fetch()}")
+    for name in seeding.FILES:
+        try:
+            print(f"The {name} data are in {seeding.fetch(name).parent}")
+        except InputError as error:
+            warn([str(error)])
 
 
 # Typer has no type for a repeated pair, so `-p` is read from what it leaves over.
@@ -107,6 +112,14 @@ def analyse(
     permute: Annotated[
         str | None, Option(metavar="HOW", help="within-day, between-days, both or gauge-days.")
     ] = None,
+    rerandomisations: Annotated[
+        int | None,
+        Option(
+            metavar="N",
+            help="Shuffles for an interval that rests on the schedule: 2,000 if the spec has "
+            "[randomisation] and B is not 0. 0 means none.",
+        ),
+    ] = None,
     level: Level = 0.95,
     report: Annotated[
         Path | None, Option(metavar="DIR", help="Write an HTML report, with JSON and CSV, here.")
@@ -130,9 +143,12 @@ def analyse(
         scheme=scheme,
         permutations=permutations,
         permute=permute,
+        rerandomisations=rerandomisations,
         level=level,
         **_where(seed, jobs, scheduler, checkpoint),
     )
+    if as_json and analysis.disagreement:  # The plain output ends on it.
+        warn([str(analysis.disagreement)])
     _print(analysis, as_json)
     if report is not None:
         print(f"The report is at {write_report(analysis, report)}", file=sys.stderr)

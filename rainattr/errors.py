@@ -8,6 +8,10 @@ class InputError(ValueError):
     """A mistake in a table, a spec or an argument. The message names the cause and the cure."""
 
 
+class Unshufflable(InputError):
+    """A trial whose table and spec allow no rerandomisation."""
+
+
 def warn(messages: Iterable[str]) -> tuple[str, ...]:
     """Log each message, and return them all for a result to keep.
 

@@ -26,6 +26,11 @@ class Tabular(ABC):
         return f"<p>{escape(self._title())}</p>\n{table}"
 
 
+def plain(table: pd.DataFrame) -> dict[Any, dict[Any, float | None]]:
+    """A table of numbers by row, with None for any that JSON cannot hold."""
+    return table.astype(object).where(table.abs() < float("inf"), None).to_dict(orient="index")
+
+
 def to_json(result: Any) -> str:
     """A result's `to_dict`, in ASCII and without NaN, so that anything can read it."""
     return json.dumps({"format": FORMAT, **result.to_dict()}, indent=2, allow_nan=False)

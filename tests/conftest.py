@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import rainattr
-from rainattr.trials.oman import DataUnavailable
+from rainattr.trials.downloads import DataUnavailable
 
 
 @pytest.fixture(scope="session")
@@ -16,6 +16,62 @@ def oman():
         if os.environ.get("RAINATTR_DATA"):
             raise
         pytest.skip(f"needs the Oman data: {reason}")
+
+
+def _older_trial(name):
+    try:
+        return rainattr.load(name)
+    except DataUnavailable as reason:
+        if os.environ.get("RAINATTR_FLORIDA"):  # Whoever has that has the other older trials.
+            raise
+        pytest.skip(f"needs the {name} data: {reason}")
+
+
+@pytest.fixture(scope="session")
+def tasmania():
+    return _older_trial("tasmania")
+
+
+@pytest.fixture(scope="session")
+def clouds():
+    return _older_trial("clouds")
+
+
+@pytest.fixture(scope="session")
+def florida():
+    if not (path := os.environ.get("RAINATTR_FLORIDA")):
+        pytest.skip("needs RAINATTR_FLORIDA: a CSV of `clouds` from the R package HSAUR3")
+    downwind = {
+        "covariates": ["sne", "log(prewetness)", "echomotion"],
+        "exposures": ["seeding=yes"],
+    }
+    spec = {"rain": "rainfall", "day": "time", "randomisation": {"switches": ["seeding"]}}
+    return rainattr.load(path, spec | {"downwind": downwind})
+
+
+@pytest.fixture(scope="session")
+def awkward_trial():
+    """Makes a small trial with no mean effect, of a kind on which the bootstrap goes wrong."""
+
+    def make(kind, seed, gain=0.0):
+        rng = np.random.default_rng(seed)
+        days, gauges = {"correlated": (60, 10), "varying": (40, 10), "one gauge": (20, 1)}.get(
+            kind, (60, 10)
+        )
+        table = pd.DataFrame({"day": np.arange(days).repeat(gauges)})
+        table["on"] = rng.permutation(days)[table.day] % 2
+        table["near"] = np.tile(np.arange(gauges) < 5, days).astype(int)
+        km = 5.0 * np.arange(gauges)
+        shared = 0.7 * np.exp(-abs(km - km[:, None]) / 20) * (kind == "correlated")
+        np.fill_diagonal(shared, 1)
+        errors = rng.multivariate_normal(np.zeros(gauges), 1.856 * shared, days, method="cholesky")
+        effect = np.log1p(gain) + rng.normal(0, 0.5, days) * (kind == "varying")
+        log_rain = errors.ravel() + rng.normal(0, 0.274**0.5, days)[table.day]
+        table["rain"] = np.exp(log_rain + effect[table.day] * table.on * table.near)
+        spec = {"downwind": {"exposures": ["on:near"]}, "randomisation": {"switches": ["on"]}}
+        return rainattr.load(table, {"rain": "rain", "day": "day"} | spec)
+
+    return make
 
 
 @pytest.fixture(scope="session")

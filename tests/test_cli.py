@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import subprocess
 import sys
 
@@ -51,7 +52,7 @@ def test_analyse_prints_the_documented_json(run, files, fit_small):
     assert status == 0
     assert list(result) == [
         *("format", "n_obs", "n_days", "n_target", "n_control", "model", "attribution"),
-        *("warnings", "bootstrap", "permutation"),
+        *("warnings", "bootstrap", "permutation", "rerandomisation"),
     ]
     assert list(result["bootstrap"]) == [
         *("scheme", "replicates", "failed", "level", "mean_day_variance", "mean_error_variance"),
@@ -61,6 +62,69 @@ def test_analyse_prints_the_documented_json(run, files, fit_small):
     expected = rainattr.bootstrap(fit_small(), 50, level=0.9, rng=4).summary().loc["tho"]
     assert result["bootstrap"]["tho"] == pytest.approx(expected.drop("estimate").to_dict())
     assert run("analyze", *words)[1] == out
+
+    shuffles = result["rerandomisation"]
+    assert list(shuffles) == [
+        *("blocks", "replicates", "exact", "level"),
+        *("model", "total", "single", "root_double"),
+    ]
+    assert list(shuffles["model"].pop("percent_of_natural")) == ["estimate", "low", "high"]
+    expected = rainattr.rerandomise(fit_small(), 2000, level=0.9, rng=4).summary().loc["model"]
+    assert shuffles["model"] == pytest.approx(expected.to_dict())
+
+
+@pytest.mark.parametrize(
+    ("options", "shuffles"),
+    [
+        ("--bootstrap 0", None),
+        ("--bootstrap 20 --rerandomisations 0", None),
+        ("--bootstrap 0 --rerandomisations 50", 50),
+    ],
+)
+def test_rerandomisation_can_be_turned_on_and_off(run, files, options, shuffles):
+    result = json.loads(run("analyse", *files, *options.split(), "--json")[1])
+    assert result.get("rerandomisation", {}).get("replicates") == shuffles
+
+
+@pytest.mark.parametrize(
+    ("edit", "cause"),
+    [
+        (lambda table: table.assign(a=table.a_near), "is not a_on times a_near"),
+        (lambda table: table.assign(b_on=table.index % 2), "one value a day"),
+    ],
+)
+def test_an_impossible_rerandomisation_stops_only_those_who_asked(
+    run, files, small_table, edit, cause
+):
+    edit(small_table()).to_csv(files[0], index=False)
+    status, out, _ = run("analyse", *files, "--bootstrap", 20, "--json")
+    result = json.loads(out)
+    assert status == 0 and "bootstrap" in result and "rerandomisation" not in result
+    assert any(
+        w.startswith("Rerandomisation was not run") and cause in w for w in result["warnings"]
+    )
+    status, _, err = run("analyse", *files, "--rerandomisations", 100)
+    assert status == 2 and cause in err
+
+
+@pytest.mark.parametrize("source", ["oman", "tasmania", "clouds"])
+def test_a_real_trial_gets_both_intervals_with_no_options(run, request, source):
+    request.getfixturevalue(source)
+    status, out, _ = run("analyse", source)
+    assert status == 0
+    assert re.search(r"\(tho\): .* interval .*\nBy rerandomisation \(model\): .* interval ", out)
+    assert ("The two intervals disagree" in out) == (source == "oman")
+    assert "100.000  100.000" not in out
+
+
+def test_cautions_reach_the_terminal_and_the_json(run, files, awkward_trial, caplog):
+    trial = awkward_trial("correlated", 1).respecify(keep={"day": list(range(45))})
+    trial.table.to_csv(files[0], index=False)
+    files[2].write_text(trial.spec.to_toml(), "utf-8")
+    warnings = json.loads(run("analyse", *files, "--bootstrap", 500, "--json")[1])["warnings"]
+    for part in ("understates its error", "The trial is small", "only 500 replicates"):
+        assert sum(part in warning for warning in warnings) == 1
+    assert caplog.messages == [f"Warning: {warning}" for warning in warnings]
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)
@@ -125,6 +189,8 @@ def test_build_reads_repeated_parameters(run, monkeypatch):
         ("analyse simulated --bootstrap 10000001", "limit"),
         ("analyse simulated --bootstrap 0 --scheme nope", "Choose from"),
         ("analyse simulated --permute both", "--permutations"),
+        ("analyse simulated --rerandomisations -1", "at least 0"),
+        ("analyse simulated --rerandomisations 10000001", "limit"),
         ("analyse simulated --level 95", "between 0 and 1"),
         ("plan simulated --effect 5 --days 1O0", "whole numbers"),
         ("plan simulated --effect 5 --days 100 --plot a.gif", ".png"),

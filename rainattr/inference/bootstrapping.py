@@ -1,7 +1,8 @@
 """The bootstrap of a fit, and what can be read from its replicates."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -11,21 +12,32 @@ import pandas as pd
 from rainattr.arrays import Array
 from rainattr.errors import InputError, choose, warn
 from rainattr.inference.gauges import Gauges
-from rainattr.inference.replicates import Record, Replicates, identity
+from rainattr.inference.replicates import Record, bootstrap_replicates, identity
 from rainattr.inference.runner import Runner, Seed
-from rainattr.inference.schemes import SCHEMES, resampler, scheme_name
+from rainattr.inference.schemes import SCHEMES, scheme_name
 from rainattr.inference.settings import (
     check_arguments,
     confidence_level,
     whole_number,
     without_failures,
 )
-from rainattr.inference.summaries import moment_errors, share_error, tails
-from rainattr.model.estimators import QUANTITIES, estimator_names
+from rainattr.inference.summaries import (
+    has_thin_tail,
+    moment_errors,
+    quantile_error,
+    share_error,
+    tails,
+)
+from rainattr.model.estimators import CAPS, QUANTITIES, estimator_names
+from rainattr.model.fits import Fits
 from rainattr.model.fitting import Fit
+from rainattr.model.sandwich import understatement
+from rainattr.model.threads import one_thread
 from rainattr.model.treatment import TREATMENT_EFFECTS
-from rainattr.results import Tabular
+from rainattr.results import Tabular, plain
 from rainattr.trials.terms import matrix
+
+UNDERSTATED = 1.3  # A right model passes this ratio in under a tenth of even the smallest trials.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,6 +56,7 @@ class Bootstrap(Tabular):
     level : float
     seed : int
     warnings : tuple of str
+        The fit's warnings, and the bootstrap's own, such as that the model understates its error.
     """
 
     fit: Fit
@@ -53,6 +66,7 @@ class Bootstrap(Tabular):
     level: float
     seed: int
     warnings: tuple[str, ...]
+    understated: float | None  # How many times too small the model's error looks, if it does.
     _record: Record
     _rows: Array
 
@@ -67,33 +81,35 @@ class Bootstrap(Tabular):
         """The `estimate`, and the replicates' `mean`, `sd`, `low`, `high` and `p_value`.
 
         `low` and `high` are the percentile interval. `p_value` is the share of replicates at or
-        below 0, so a share of 0 means less than 1/B: `p_text` writes it so.
+        below 0, so a share of 0 means less than 1/B: `p_text` writes it so. An end that lies at
+        an estimator's cap is NaN, and if both do, so is `p_value`.
         """
         draws = self.replicates(quantity)
         low, high = draws.quantile(tails(self.level)).to_numpy()
         columns = {"estimate": self._estimates(quantity), "mean": draws.mean(), "sd": draws.std()}
         columns |= {"low": low, "high": high, "p_value": _p_values(draws)}
-        return pd.DataFrame(columns).drop(columns=["p_value"] if quantity == "variances" else [])
+        return self._where_defined(pd.DataFrame(columns), quantity)
 
     def monte_carlo_error(self, quantity: str = "percent_of_natural") -> pd.DataFrame:
-        """The standard error of each figure in `summary` that comes from B being finite."""
+        """The standard error of each figure in `summary` that comes from B being finite.
+
+        An end needs five replicates beyond it, so 200 in all at 95%. With fewer it gets NaN.
+        """
         draws = self.replicates(quantity)
         errors = moment_errors(draws)
         for end, tail in zip(("low", "high"), tails(self.level), strict=True):
-            # The share of replicates below a quantile is binomial. Go two of its errors each way.
-            reach = 2 * np.sqrt(tail * (1 - tail) / len(draws))
-            errors[end] = (
-                draws.quantile(min(tail + reach, 1)) - draws.quantile(max(tail - reach, 0))
-            ) / 4
-        if quantity != "variances":
-            errors["p_value"] = share_error(_p_values(draws), draws.count())
-        return pd.DataFrame(errors)
+            error = quantile_error(draws.quantile, tail, len(draws))
+            errors[end] = error.mask(has_thin_tail(tail, draws.count()))
+        errors["p_value"] = share_error(_p_values(draws), draws.count())
+        return self._where_defined(pd.DataFrame(errors), quantity)
 
     def p_text(self, name: str = "tho") -> str:
         """The p-value of an estimator or a treatment effect as text, such as "< 0.0001"."""
         quantity = "treatment_effects" if name in TREATMENT_EFFECTS else "percent_of_natural"
         draws = self.replicates(quantity)
         count = int((draws[choose("estimator", name, list(draws))] <= 0).sum())
+        if "low" in self._capped_ends.get(name, ()):
+            return "none"
         share = np.format_float_positional(
             max(count, 1) / len(draws), precision=2, fractional=False, trim="-"
         )
@@ -109,8 +125,22 @@ class Bootstrap(Tabular):
             "level": self.level,
             "mean_day_variance": variances["day_variance"],
             "mean_error_variance": variances["error_variance"],
-            **self._summaries().drop(columns="estimate").to_dict(orient="index"),
+            **plain(self._summaries().drop(columns="estimate")),
         }
+
+    @cached_property
+    def _capped_ends(self) -> dict[str, list[str]]:
+        """The ends that say where an estimator's cap is, and nothing of the rain."""
+        ends = self._read(self._rows, "percent_of_natural").quantile(tails(self.level))
+        ends = ends.set_axis(["low", "high"])
+        at_cap = {name: np.isclose(ends[name], cap) for name, cap in CAPS.items() if name in ends}
+        return {name: list(ends.index[found]) for name, found in at_cap.items() if found.any()}
+
+    def _where_defined(self, table: pd.DataFrame, quantity: str) -> pd.DataFrame:
+        if quantity in QUANTITIES:
+            for name, ends in self._capped_ends.items():
+                table.loc[name, ends + ["p_value"] * ("low" in ends)] = np.nan
+        return table.drop(columns=["p_value"] if quantity == "variances" else [])
 
     def _estimates(self, quantity: str) -> pd.Series:
         return self._read(self._record(self._record.fit), quantity).iloc[0]
@@ -141,7 +171,8 @@ class Bootstrap(Tabular):
 
     def _table(self) -> pd.DataFrame:
         table = self._summaries()
-        return table.map("{:z.3f}".format).assign(p_value=table.index.map(self.p_text))
+        shown = table.map("{:z.3f}".format).mask(table.isna(), "at cap")
+        return shown.assign(p_value=table.index.map(self.p_text))
 
 
 def bootstrap(
@@ -197,24 +228,19 @@ def bootstrap(
     runner = Runner.checked(rng, jobs, scheduler, checkpoint)
     record = Record.of(fit, estimator_names(fit.design, estimators))
     gauges = Gauges.of(fit)
-    work = Replicates(resampler(fits, scheme, gauges), record)
+    with one_thread():
+        work = bootstrap_replicates(record, scheme, gauges)
 
     def settings() -> dict[str, Any]:
         chosen = {"scheme": scheme, "estimators": record.estimators}
         return chosen | (identity(fit) if gauges is None else _gauge_identity(fit, gauges))
 
     rows = runner.run("bootstrap", work, count, work.task_size, settings)
-    others = " or ".join(name for name in ("parametric", "cluster") if name != scheme)
-    cure = record.cure(f"try the {others} scheme. With --bootstrap 0 you get the estimate alone")
-    rows, failed, warnings = without_failures(rows, "bootstrap replicates", cure)
-    if not SCHEMES[scheme].keeps_positions and 0 < len(fit.design.day) - len(fit.design.sizes) < 10:
-        warnings += warn(
-            [
-                f"Hardly any day has two wet rows, so {scheme} has few residuals to draw from and "
-                f"its interval is unreliable. Use the {others} scheme."
-            ]
-        )
-    return Bootstrap(fit, scheme, count, failed, level, runner.seed, warnings, record, rows)
+    cure = f"try the {_others(scheme)} scheme. With --bootstrap 0 you get the estimate alone"
+    rows, failed, warnings = without_failures(rows, "bootstrap replicates", record.cure(cure))
+    understated = _understated(fits, scheme)
+    boot = Bootstrap(fit, scheme, count, failed, level, runner.seed, (), understated, record, rows)
+    return replace(boot, warnings=fit.warnings + warnings + warn(_concerns(boot)))
 
 
 def bootstrap_scheme(fit: Fit, name: str | None) -> str:
@@ -226,6 +252,39 @@ def bootstrap_scheme(fit: Fit, name: str | None) -> str:
             "to act on. Remove them from the spec, or choose another scheme."
         )
     return name
+
+
+def _understated(fits: Fits, scheme: str) -> float | None:
+    if SCHEMES[scheme].noise is None:  # Whole days do not rely on the model's error.
+        return None
+    with one_thread():
+        ratio = understatement(fits)
+    return ratio if ratio > UNDERSTATED else None
+
+
+def _concerns(boot: Bootstrap) -> Iterator[str]:
+    design, scheme = boot.fit.design, SCHEMES[boot.scheme]
+    if not scheme.keeps_positions and 0 < len(design.day) - len(design.sizes) < 10:
+        yield (
+            f"Hardly any day has two wet rows, so {boot.scheme} has few residuals to draw from and "
+            f"its interval is unreliable. Use the {_others(boot.scheme)} scheme."
+        )
+    if understated := boot.understated:
+        yield (
+            "The model understates its error: judged by how the days differ, the effect's standard "
+            f"error is {understated:.2f} times the model's. So the {boot.scheme} interval is "
+            "likely to be too narrow. Use the cluster scheme, which draws whole days."
+        )
+    for name, ends in boot._capped_ends.items():
+        lacks = "interval" if "low" in ends else "upper end to its interval"
+        yield (
+            f"{name} has no {lacks}, because its replicates pile up at its cap of {CAPS[name]:g}%. "
+            "Read another estimator."
+        )
+
+
+def _others(scheme: str) -> str:
+    return " or ".join(name for name in ("parametric", "cluster") if name != scheme)
 
 
 def _p_values(draws: pd.DataFrame) -> pd.Series:

@@ -9,9 +9,9 @@ import numpy as np
 from rainattr.arrays import Array
 from rainattr.errors import InputError
 from rainattr.inference.noise import parametric
-from rainattr.inference.replicates import Record, Replicates
+from rainattr.inference.replicates import Record, bootstrap_replicates
 from rainattr.inference.runner import stream
-from rainattr.inference.schemes import SCHEMES, resampler
+from rainattr.inference.schemes import SCHEMES
 from rainattr.inference.settings import too_many_failed
 from rainattr.inference.summaries import tails
 from rainattr.model.basis import Unfittable
@@ -144,7 +144,7 @@ class Datasets:
         if not np.isfinite(estimates).all():
             return np.nan
         record = Record(fit, self.estimators)
-        work = Replicates(resampler(fit, self.scheme, refit=refit), record)
+        work = bootstrap_replicates(record, self.scheme, refit=refit)
         theta = record.read(work.draw(rng, self.replicates), "percent_of_natural")
         theta = theta[~np.isnan(theta[:, 0])]
         if too_many_failed(self.replicates - len(theta), self.replicates):

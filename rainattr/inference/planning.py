@@ -16,6 +16,7 @@ from rainattr.inference.noise import parametric
 from rainattr.inference.replicates import identity, single_task_size
 from rainattr.inference.runner import Runner, Seed, stream
 from rainattr.inference.settings import check_arguments, confidence_level, whole_number
+from rainattr.inference.summaries import share_error
 from rainattr.model.basis import Unfittable
 from rainattr.model.estimators import estimator_names, theta
 from rainattr.model.fits import Fits
@@ -60,7 +61,8 @@ class Plan(Tabular):
             power, threshold = self._power(pairs)
             rng = stream(self.seed, days)
             again = [self._power(rng.choice(pairs, len(pairs)))[0] for _ in range(200)]
-            rows[days] = (power, np.std(again), threshold, trials["estimate"].isna().sum())
+            error = max(np.std(again), share_error(0, len(pairs)))
+            rows[days] = (power, error, threshold, trials["estimate"].isna().sum())
         columns = ["power", "mc_se", "threshold", "failed"]
         return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("days")
 

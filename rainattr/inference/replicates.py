@@ -1,6 +1,7 @@
 """Draw replicates from a resampler, and record what is wanted of each."""
 
-from collections.abc import Iterator
+from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,12 +10,21 @@ import numpy as np
 
 from rainattr.arrays import Array
 from rainattr.inference.checkpoint import digest
+from rainattr.inference.gauges import Gauges
 from rainattr.inference.runner import stream
-from rainattr.inference.schemes import Resampler
+from rainattr.inference.schemes import (
+    SCHEMES,
+    NewResponses,
+    Redesigner,
+    RedrawnGauges,
+    Resampler,
+    WholeDays,
+)
 from rainattr.model.basis import Unfittable
 from rainattr.model.estimators import QUANTITIES, rain_totals
 from rainattr.model.fits import Fits
 from rainattr.model.fitting import Fit
+from rainattr.model.refit import Fitter, fitter
 from rainattr.model.threads import one_thread
 from rainattr.model.treatment import TREATMENT_EFFECTS, TreatmentEffects
 from rainattr.trials.terms import matrix
@@ -23,7 +33,7 @@ SINGLE_FITS_A_TASK = 128
 
 
 def single_task_size(fit: Fits) -> int:
-    """How many replicates make a task, where each is fitted on its own."""
+    """How many replicates make a task, where each has its own design or is a spatial fit."""
     return 4 if fit.spatial else SINGLE_FITS_A_TASK
 
 
@@ -90,31 +100,75 @@ class Record:
 
 
 @dataclass(frozen=True, eq=False)
-class Replicates:
+class Replicates(ABC):
     """The work of a bootstrap or a permutation test. A row of NaN is a replicate that failed."""
 
-    resample: Resampler
     record: Record
-
-    @property
-    def task_size(self) -> int:
-        """Roughly a tenth of a second's work, on a trial of Oman's size."""
-        batch_size = self.resample.batch_size
-        return single_task_size(self.record.fit) if batch_size == 1 else 16 * batch_size
+    batch_size: int
+    task_size: int
 
     def __call__(self, seed: int, task: range) -> Array:
         return self.draw(stream(seed, task.start), len(task))
 
     def draw(self, rng: np.random.Generator, count: int) -> Array:
-        return np.concatenate(list(self._batches(rng, count)))
+        sizes = (min(self.batch_size, count - start) for start in range(0, count, self.batch_size))
+        return np.concatenate([self._batch(rng, size) for size in sizes])
 
-    def _batches(self, rng: np.random.Generator, count: int) -> Iterator[Array]:
-        for start in range(0, count, self.resample.batch_size):
-            size = min(self.resample.batch_size, count - start)
-            try:
-                yield self.record(self.resample(rng, size))
-            except (Unfittable, np.linalg.LinAlgError):
-                yield np.full((size, self.record.width), np.nan)
+    @abstractmethod
+    def _batch(self, rng: np.random.Generator, size: int) -> Array: ...
+
+    def _recorded(self, size: int, refit: Callable[..., Fits], *arguments: Any) -> Array:
+        try:
+            return self.record(refit(*arguments))
+        except (Unfittable, np.linalg.LinAlgError):
+            return np.full((size, self.record.width), np.nan)
+
+
+@dataclass(frozen=True, eq=False)
+class NewRain(Replicates):
+    resample: Resampler
+
+    @classmethod
+    def of(cls, record: Record, resample: Resampler) -> "NewRain":
+        """A task is roughly a tenth of a second's work, on a trial of Oman's size."""
+        size = resample.batch_size
+        return cls(record, size, single_task_size(record.fit) if size == 1 else 16 * size, resample)
+
+    def _batch(self, rng: np.random.Generator, size: int) -> Array:
+        return self._recorded(size, self.resample, rng, size)
+
+
+@dataclass(frozen=True, eq=False)
+class NewDesigns(Replicates):
+    designs: Redesigner
+
+    @classmethod
+    def of(cls, record: Record, designs: Redesigner) -> "NewDesigns":
+        return cls(record, designs.batch_size, single_task_size(record.fit), designs)
+
+    def alone(self, draw: Any) -> Array:
+        return self._recorded(1, self.designs.alone, draw)
+
+    def _batch(self, rng: np.random.Generator, size: int) -> Array:
+        draws = self.designs.draw(rng, size)
+        fits = self.designs.together(draws)
+        rows = np.full((size, self.record.width), np.nan) if fits is None else self.record(fits)
+        for i in np.flatnonzero(np.isnan(rows[:, 0])):
+            rows[i] = self.alone(draws[i])
+        return rows
+
+
+def bootstrap_replicates(
+    record: Record, scheme: str, gauges: Gauges | None = None, refit: Fitter | None = None
+) -> Replicates:
+    """`refit` is a fitter of this design that is already set up, if there is one."""
+    fit, build_noise = record.fit, SCHEMES[scheme].noise
+    if build_noise is None:
+        return NewDesigns.of(record, WholeDays(fit))
+    if gauges is not None and gauges.redraws:
+        return NewRain.of(record, RedrawnGauges(fit, build_noise(fit), gauges))
+    refit = refit or fitter(fit.design, near=fit)
+    return NewRain.of(record, NewResponses(fit, build_noise(fit), gauges, refit))
 
 
 def identity(fit: Fit, *more_arrays: Any) -> dict[str, Any]:

@@ -2,13 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
+from rainattr.arrays import Index
 from rainattr.errors import InputError, choose
 from rainattr.inference import noise
 from rainattr.inference.gauges import Gauges
+from rainattr.model.changed_designs import RedrawnDays, can_batch
 from rainattr.model.design import Design
 from rainattr.model.fits import Fits
 from rainattr.model.refit import Fitter, fitter
@@ -62,16 +64,19 @@ class Resampler(Protocol):
     def __call__(self, rng: np.random.Generator, size: int) -> Fits: ...
 
 
-def resampler(
-    fit: Fits, scheme: str, gauges: Gauges | None = None, refit: Fitter | None = None
-) -> Resampler:
-    """`refit` is a fitter of this design that is already set up, if there is one."""
-    build_noise = SCHEMES[scheme].noise
-    if build_noise is None:
-        return WholeDays(fit)
-    if gauges is not None and gauges.redraws:
-        return RedrawnGauges(fit, build_noise(fit), gauges)
-    return NewResponses(fit, build_noise(fit), gauges, refit or fitter(fit.design, near=fit))
+class Redesigner(Protocol):
+    """Draws changed designs for the observed rain, and fits up to `batch_size` together.
+
+    One that the batch leaves as NaN is fitted `alone`, as are all if there is no batch.
+    """
+
+    batch_size: int
+
+    def draw(self, rng: np.random.Generator, size: int) -> Any: ...
+
+    def together(self, draws: Any) -> Fits | None: ...
+
+    def alone(self, draw: Any) -> Fits: ...
 
 
 class NewResponses:
@@ -88,17 +93,27 @@ class NewResponses:
         return self.refit(self.gauges.read(rng, log_rain) if self.gauges else log_rain)
 
 
-@dataclass
 class WholeDays:
     """Days drawn with replacement, each with its own rain, X and Z."""
 
-    fit: Fits
-    batch_size: int = 1
+    def __init__(self, fit: Fits) -> None:
+        self.fit, self.days = fit, len(fit.design.sizes)
+        self.batch = RedrawnDays(fit) if can_batch(fit.design) else None
+        self.batch_size = self.batch.batch_size if self.batch else 1
 
-    def __call__(self, rng: np.random.Generator, size: int) -> Fits:
-        design, days = self.fit.design, len(self.fit.design.sizes)
-        rows, day = design.rows_of(rng.integers(days, size=days))
-        return fitter(design.take(rows, day), self.fit)(self.fit.log_rain[rows])
+    def draw(self, rng: np.random.Generator, size: int) -> Index:
+        return rng.integers(self.days, size=(size, self.days))
+
+    def together(self, draws: Index) -> Fits | None:
+        if self.batch is None:
+            return None
+        places = draws * len(draws) + np.arange(len(draws))[:, None]
+        counts = np.bincount(places.ravel(), minlength=draws.size).astype(float)
+        return self.batch(counts.reshape(self.days, -1))
+
+    def alone(self, days: Index) -> Fits:
+        rows, day = self.fit.design.rows_of(days)
+        return fitter(self.fit.design.take(rows, day), self.fit)(self.fit.log_rain[rows])
 
 
 @dataclass

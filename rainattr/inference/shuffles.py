@@ -7,6 +7,7 @@ import pandas as pd
 
 from rainattr.arrays import Array, Index
 from rainattr.errors import InputError, choose
+from rainattr.trials.schedule import members
 from rainattr.trials.terms import Column
 from rainattr.trials.trial import Trial
 
@@ -22,67 +23,78 @@ class Block:
     rows: Index  # Which of the shuffled rows are in the block.
 
 
+# Each day's pattern of switches, and the day that each row, or else each day, takes its own from.
+Deal = tuple[np.ndarray, Index]
+
+
 class Shuffle:
     """Draws new switch and target columns for some rows of a trial."""
 
     def __init__(self, trial: Trial, rows: Index, permute: str | None) -> None:
-        trial.check_randomisation()
-        spec = trial.spec.randomisation
-        assert spec is not None
-        several = len(spec.switches) > 1
+        schedule, plan = trial.randomised.within, trial.randomised.plan
+        several = len(plan.switches) > 1
         default = "within-day" if several else "between-days"
         self.permute = choose("permutation", permute or default, PERMUTATIONS)
         if self.permute == "within-day" and not several:
             raise InputError("One switch cannot be shuffled within a day. Use between-days.")
 
-        self.switches, self.targets, self.day = spec.switches, spec.targets, trial.day[rows]
-        days = trial.table.groupby(np.where(trial.day >= 0, trial.day, np.nan))
-        schedule = days[list(spec.switches)].first()
-        deployed = schedule.notna().to_numpy()
+        self.switches, self.targets, self.day = plan.switches, plan.targets, trial.day[rows]
+        deployed = schedule.switches.notna().to_numpy()
         # A device that is not deployed exposes nobody.
-        self.schedule = np.where(deployed, schedule.to_numpy(), 0)
+        self.schedule = np.where(deployed, schedule.switches.to_numpy(), 0)
         self.absent = (~deployed).astype(float)
         self.day_starts = deployed.shape[1] * np.arange(len(deployed))[:, None]
         self.ranks = self.absent.argsort(axis=1, kind="stable").argsort(axis=1) + self.day_starts
-        corridors = trial.table[list(spec.corridors)].iloc[rows]
+        corridors = trial.table[list(plan.corridors)].iloc[rows]
         self.corridors = np.nan_to_num(corridors.to_numpy(float).T.copy())
 
-        within = (
-            pd.factorize(days[spec.within].first())[0] if spec.within else np.zeros(len(deployed))
-        )
-        groups = pd.DataFrame(deployed).assign(within=within)
-        block_of = groups.groupby(list(groups), sort=False).ngroup().to_numpy()
-        table_days = np.sort(trial.day[trial.day >= 0])
+        table_days, count = np.sort(trial.day[trial.day >= 0]), len(schedule.blocks)
+        in_table, in_rows = (members(schedule.block[day], count) for day in (table_days, self.day))
         self.blocks = [
-            Block(
-                days=np.flatnonzero(block_of == block),
-                table_days=table_days[block_of[table_days] == block],
-                rows=np.flatnonzero(block_of[self.day] == block),
-            )
-            for block in range(block_of.max() + 1)
+            Block(days, table_days[theirs], own)
+            for days, theirs, own in zip(schedule.blocks, in_table, in_rows, strict=True)
         ]
 
+    @property
+    def keeps_days(self) -> bool:
+        """Whether the rows of one day still share their switches."""
+        return self.permute != "gauge-days"
+
+    @property
+    def real(self) -> Deal:
+        return self.schedule, np.arange(len(self.schedule)) if self.keeps_days else self.day
+
     def __call__(self, rng: np.random.Generator) -> dict[str, np.ndarray]:
-        schedule, source = self.schedule, self.day
+        return self.columns(self.deal(rng))
+
+    def deal(self, rng: np.random.Generator) -> Deal:
+        schedule = self.schedule
         if self.permute != "between-days":
             # Sorting random keys shuffles each day's deployed devices, and leaves the rest last.
             order = np.argsort(rng.random(schedule.shape) + self.absent, axis=1)
             order = (order + self.day_starts).take(self.ranks)
             schedule = schedule.take(order)
-        if self.permute == "gauge-days":
-            source = np.empty_like(source)
-            for block in self.blocks:
+        source = np.arange(len(schedule if self.keeps_days else self.day))
+        for block in self.blocks if self.permute != "within-day" else ():
+            if self.keeps_days:
+                source[block.days] = rng.permutation(block.days)
+            else:
                 source[block.rows] = rng.choice(block.table_days, len(block.rows), replace=False)
-        elif self.permute != "within-day":
-            swap = np.empty(len(schedule), dtype=np.intp)
-            for block in self.blocks:
-                swap[block.days] = rng.permutation(block.days)
-            source = swap[source]
-        states = schedule.T.take(source, axis=1)
+        return schedule, source
+
+    def columns(self, deal: Deal) -> dict[str, np.ndarray]:
+        """The switches and targets of each row."""
+        schedule, source = deal
+        states = schedule.T.take(source[self.day] if self.keeps_days else source, axis=1)
         columns = dict(zip(self.switches, states, strict=True))
         if self.targets:
             columns |= zip(self.targets, states * self.corridors, strict=True)
         return columns
+
+    def by_day(self, deals: list[Deal], days: Index) -> dict[str, np.ndarray]:
+        """Each switch on these days, with a column for each deal."""
+        states = np.array([schedule.take(source[days], axis=0) for schedule, source in deals])
+        return dict(zip(self.switches, np.ascontiguousarray(states.T), strict=True))
 
 
 class Rebuild:

@@ -20,6 +20,7 @@ from rainattr.inference.settings import (
     whole_number,
     without_failures,
 )
+from rainattr.inference.summaries import share_error
 from rainattr.model.estimators import estimator_names
 from rainattr.model.fitting import Fit
 from rainattr.results import Tabular
@@ -62,7 +63,12 @@ class Simulation(Tabular):
 
     def monte_carlo_error(self) -> pd.DataFrame:
         """The standard error of each figure in `summary` that comes from M being finite."""
-        return self._scores().sem()
+        errors = self._scores().sem()
+        if self.n_resamples:
+            # Intervals that all covered, or all missed, do not make the coverage certain.
+            least = 100 * share_error(0, self.n_datasets - self.failed)
+            errors["coverage"] = errors["coverage"].clip(lower=least)
+        return errors
 
     def to_dict(self) -> dict[str, Any]:
         """The study as the plain data that `rainattr simulate --json` prints."""

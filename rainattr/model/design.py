@@ -74,7 +74,7 @@ class Design:
         if self.known_patterns is not None:
             distinct, pattern = self.known_patterns
         else:
-            distinct, pattern = _distinct_rows(self.z)
+            distinct, pattern = distinct_rows(self.z)
         if len(distinct) >= len(self.day):
             return self.z, np.arange(len(self.day))
         return distinct, pattern
@@ -181,7 +181,8 @@ def number_days(day: Index) -> Index:
     return np.cumsum(np.diff(day, prepend=day[:1]) != 0)
 
 
-def _distinct_rows(z: Array) -> tuple[Array, Index]:
+def distinct_rows(z: np.ndarray) -> tuple[np.ndarray, Index]:
+    """The distinct rows of a matrix, and which of them each row is."""
     if z.shape[1] == 0:
         return z[:1], np.zeros(len(z), dtype=np.intp)
     as_bytes = np.ascontiguousarray(z).view((np.void, z.shape[1] * z.itemsize)).ravel()

@@ -55,6 +55,8 @@ ESTIMATORS: dict[str, Callable[[Fits], Array]] = {
 }
 # Smearing is defined for independent errors.
 NOT_SPATIAL = ("chambers", "chambers_capped")
+# The θ that an estimator cannot pass.
+CAPS = {"chambers_capped": 100.0}
 
 
 def estimator_names(design: Design, chosen: str | Sequence[str] | None = None) -> tuple[str, ...]:

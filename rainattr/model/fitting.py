@@ -109,7 +109,9 @@ class Fit(Tabular):
         return result
 
     def _title(self) -> str:
-        source = "Simulated trial" if self.trial.is_simulated else self.trial.name
+        source = self.trial.name
+        if self.trial.is_simulated:
+            source = source.replace("simulated", "Simulated trial")
         counts = "{n_target:,} wet targets and {n_control:,} wet controls on {n_days:,} days"
         return f"{source}: {counts.format(**self.counts)}"
 

@@ -5,7 +5,9 @@ its values at a few nodes give it to rounding error across a window, and all tha
 design alone is worked out once for each window. The page "How it is fast" has the algebra.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csc_array
@@ -17,6 +19,33 @@ from rainattr.model.fits import Fits
 
 # A window runs from its centre - 1 to its centre + 1. At the far end σ²ₑ is as good as 0.
 FIRST_CENTRE, LAST_CENTRE = 1.0, 17.0
+
+
+def centre_near(ratio: float, largest_day: int) -> float:
+    """The centre of a window around a likely ρ."""
+    return round(4 * np.log1p(largest_day * ratio)) / 4
+
+
+def walk(
+    solve: Callable[[Any, float], tuple[Array, list[Array]]],
+    batch: Any,
+    centre: float,
+    steps: tuple[int, ...] = (-1, 1),
+) -> list[Array]:
+    """Solve in one window, and follow the members that stop at its edge into the next.
+
+    `solve(batch, centre)` gives each member's place in the window, and its results. A mask picks
+    members from `batch`.
+    """
+    centre = min(max(centre, FIRST_CENTRE), LAST_CENTRE)
+    x, found = solve(batch, centre)
+    for step in steps:
+        beyond = x == step
+        if centre != (FIRST_CENTRE if step < 0 else LAST_CENTRE) and beyond.any():
+            further = walk(solve, batch[beyond], centre + 2 * step, (step,))
+            for whole, part in zip(found, further, strict=True):
+                whole[..., beyond] = part
+    return found
 
 
 @dataclass(frozen=True)
@@ -112,25 +141,12 @@ class Reml:
         if not self.is_identified:
             return self._solve(sums, FIRST_CENTRE)[1]
         if self.near is not None:
-            centre = round(4 * np.log1p(self.sizes[-1] * self.near)) / 4
-            return self._walk(sums, centre, steps=(-1, 1))
+            return walk(self._solve, sums, centre_near(self.near, self.sizes[-1]))
         best = self._solve(sums, FIRST_CENTRE)[1]
         for centre in np.arange(FIRST_CENTRE + 2, LAST_CENTRE + 1, 2):
             found = self._solve(sums, centre)[1]
             best = [np.where(found[0] < best[0], *pair) for pair in zip(found, best, strict=True)]
         return best
-
-    def _walk(self, sums: _Sums, centre: float, steps: tuple[int, ...]) -> list[Array]:
-        """Solve in one window, and follow the responses that stop at its edge into the next."""
-        centre = min(max(centre, FIRST_CENTRE), LAST_CENTRE)
-        x, found = self._solve(sums, centre)
-        for step in steps:
-            beyond = x == step
-            if centre != (FIRST_CENTRE if step < 0 else LAST_CENTRE) and beyond.any():
-                further = self._walk(sums[beyond], centre + 2 * step, (step,))
-                for whole, part in zip(found, further, strict=True):
-                    whole[..., beyond] = part
-        return found
 
     def _solve(self, sums: _Sums, centre: float) -> tuple[Array, list[Array]]:
         """The best place in a window, and the criterion, ρ, σ²ₑ, γ and Σ there."""

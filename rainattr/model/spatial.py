@@ -224,10 +224,22 @@ class SpatialNoise:
 
     @staticmethod
     def _factorise(fit: Fits, design: Design) -> tuple[DayBlocks, Array]:
-        blocks = DayBlocks(design, is_replicate=True)
-        range_km, nugget = fit.spatial["range_km"][0], max(fit.spatial["nugget"][0], LEAST_NUGGET)
-        shared = (1 - nugget) * matern(blocks.distances / (range_km or 1), design.smoothness)[0]
-        return blocks, np.sqrt(fit.error_variance[0]) * blocks.cholesky(blocks.matrix(1, shared))
+        blocks, correlation = _correlation(fit, design)
+        return blocks, np.sqrt(fit.error_variance[0]) * blocks.cholesky(correlation)
+
+
+def decorrelate(fit: Fits, errors: Array) -> Array:
+    """The inverse of the errors' fitted correlation, times each column."""
+    (blocks, correlation), product = _correlation(fit, fit.design), np.empty_like(errors)
+    product[blocks.order] = blocks.multiply(blocks.inverse(correlation), errors[blocks.order])
+    return product
+
+
+def _correlation(fit: Fits, design: Design) -> tuple[DayBlocks, Array]:
+    blocks = DayBlocks(design, is_replicate=True)
+    range_km, nugget = fit.spatial["range_km"][0], max(fit.spatial["nugget"][0], LEAST_NUGGET)
+    shared = (1 - nugget) * matern(blocks.distances / (range_km or 1), design.smoothness)[0]
+    return blocks, blocks.matrix(1, shared)
 
 
 def concerns(fits: Fits) -> list[str]:

@@ -106,7 +106,8 @@ def _check_contents(root: Path, chapters: list[Chapter]) -> None:
 
 
 def _have_oman(*, required: bool) -> bool:
-    from rainattr.trials.oman import DataUnavailable, fetch
+    from rainattr.trials.downloads import DataUnavailable
+    from rainattr.trials.oman import fetch
 
     try:
         fetch()

@@ -11,7 +11,6 @@ from rainattr.arrays import Array, Index
 from rainattr.errors import InputError
 from rainattr.trials import cells, terms
 from rainattr.trials.names import count, fold, quoted
-from rainattr.trials.spec import Randomisation
 from rainattr.trials.terms import Column, Term
 
 _COLLINEAR = 1e-7  # the share of a column's spread that the others leave unexplained
@@ -143,39 +142,3 @@ def _look_alike(rare: str, usual: str) -> bool:
         return True
     is_numbered = any(map(str.isdigit, rare + usual))
     return not is_numbered and difflib.SequenceMatcher(None, rare, usual).ratio() >= 0.8
-
-
-def check_one_a_day(column: pd.Series, day: Index) -> None:
-    rows = np.flatnonzero(day >= 0)
-    codes = pd.factorize(column)[0][rows]
-    _, first, inverse = np.unique(day[rows], return_index=True, return_inverse=True)
-    differs = codes != codes[first][inverse]
-    if differs.any():
-        other = rows[first][inverse][differs][0]
-        cells.refuse(
-            column.iloc[rows],
-            differs,
-            f"differs from {cells.label(column.iloc[other])!r} in row {column.index[other]}, on "
-            "the same day. [randomisation] needs one value a day in this column. Correct it.",
-        )
-
-
-def check_randomisation(
-    plan: Randomisation, table: pd.DataFrame, day: Index, exposures: Sequence[Column]
-) -> None:
-    for name in plan.switches:
-        check_one_a_day(table[name], day)
-    if plan.within:
-        block = table[plan.within]
-        cells.refuse(block, block.isna() & (day >= 0), "is no block. Fill in the cell.")
-        check_one_a_day(block, day)
-    for names in zip(plan.switches, plan.corridors, plan.targets, strict=False):
-        switch, corridor, target = (cells.numbers(table[name], cells.Style()) for name in names)
-        product = switch.fillna(0) * corridor.fillna(0)
-        cause = f"is not {names[0]} times {names[1]}. Correct it, or the order in [randomisation]."
-        cells.refuse(target, target.notna() & ~np.isclose(target, product), cause)
-    if not {*plan.switches, *plan.targets}.intersection(terms.sources(exposures)):
-        raise InputError(
-            "no exposure uses a switch or a target of [randomisation], so shuffling would change "
-            "nothing. List the corridors and targets there, or build the exposures from switches."
-        )

@@ -1,16 +1,17 @@
-"""Download, check and cache the Oman trial, which its authors publish in the R package RainAttr."""
+"""The Oman trial, which its authors publish in the R package RainAttr."""
 
 import contextlib
 import hashlib
-import os
-import warnings
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from rainattr.errors import InputError
+from rainattr.arrays import Index
 from rainattr.files import write_atomically
+from rainattr.trials import downloads
+from rainattr.trials.downloads import cache_folder, given_folder, read_rda
 
 COMMIT = "7135b150108c7f4f50b92bf241dfbfc98e5dd9ea"
 URL = f"https://raw.githubusercontent.com/Zy1225/RainAttr/{COMMIT}/data/"
@@ -22,72 +23,37 @@ SHA256 = {
 }
 PARSED_FORMAT = 3  # raise it when the parsed tables change
 
-
-class DataUnavailable(InputError):
-    """The Oman files are not here and cannot be downloaded."""
-
-
-def cache_folder() -> Path:
-    if chosen := os.environ.get("RAINATTR_CACHE"):
-        return Path(chosen).expanduser()
-    import platformdirs
-
-    return platformdirs.user_cache_path("rainattr", appauthor=False)
+# The days, as `TrialDay`, on which some devices stood idle.
+IDLE_SPELLS = ((2014232, 2014250), (2015200, 2015216))
+FIRST_PAIRED_YEAR = 2016
 
 
 def fetch() -> Path:
     """The folder that holds the four files, each checked, and downloaded first if need be."""
-    given = os.environ.get("RAINATTR_DATA")
-    folder = Path(given).expanduser() if given else cache_folder() / "oman"
-    wanted = [name for name in SHA256 if not _is_intact(folder / name)]
-    if wanted and given:
-        raise DataUnavailable(
-            f"{wanted[0]} in RAINATTR_DATA ({folder}) is missing or is not the published file: "
-            "put the four Oman files there, or unset RAINATTR_DATA and run `rainattr fetch`."
-        )
-    if wanted and os.environ.get("RAINATTR_OFFLINE", "").lower() not in ("", "0", "false", "no"):
-        raise DataUnavailable(
-            "The Oman data are not downloaded and RAINATTR_OFFLINE is set: unset it and run "
-            "`rainattr fetch`, or set RAINATTR_DATA to a folder that holds the four files."
-        )
-    for name in wanted:
-        _download(name, folder)
-    return folder
-
-
-def _is_intact(path: Path) -> bool:
-    try:
-        return hashlib.sha256(path.read_bytes()).hexdigest() == SHA256[path.name]
-    except OSError:
-        return False
-
-
-def _download(name: str, folder: Path) -> None:
-    import pooch
-    from requests import RequestException
-
-    pooch.get_logger().setLevel("WARNING")
-    try:
-        downloader = pooch.HTTPDownloader(timeout=20)
-        pooch.retrieve(URL + name, SHA256[name], name, folder, downloader=downloader)
-    except RequestException as error:
-        cause = f"{type(error).__name__}: check the network and run `rainattr fetch`"
-    except OSError:
-        cause = f"{folder} cannot be written: set RAINATTR_CACHE to a folder that can"
-    except ValueError:
-        cause = "its checksum is not the published one: run `rainattr fetch` again"
-    else:
-        return
-    raise DataUnavailable(
-        f"Could not download {URL}{name} ({cause}, or set RAINATTR_DATA to a folder that holds "
-        "the four Oman files)."
-    )
+    return downloads.fetch("Oman", URL, SHA256, given_folder())
 
 
 def read() -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The gauge-days with their corridor columns, and the ionizers' positions."""
+    """The gauge-days with their corridors and blocks, and the ionizers' positions."""
     folder = fetch()
-    return _cached("gauge-days", folder), _cached("devices", folder)
+    table = _cached("gauge-days", folder)
+    return table.assign(**{"Schedule.Block": _blocks(table["TrialDay"])}), _cached(
+        "devices", folder
+    )
+
+
+def _blocks(trial_day: pd.Series) -> Index:
+    """The blocks that come closest to the schedule, as read from the switches, numbered from 1.
+
+    Up to 2015 a block is a year, with its idle spell apart. Later, it is two successive days.
+    """
+    days, day = np.unique(trial_day, return_inverse=True)
+    year = days // 1000
+    is_idle = np.any([(first <= days) & (days <= last) for first, last in IDLE_SPELLS], axis=0)
+    pair = (np.arange(len(days)) - np.searchsorted(year, year)) // 2
+    return (
+        1 + pd.factorize(1000 * year + np.where(year >= FIRST_PAIRED_YEAR, pair, is_idle))[0][day]
+    )
 
 
 def _cached(part: str, folder: Path) -> pd.DataFrame:
@@ -123,29 +89,11 @@ def _unpack(content: bytes) -> pd.DataFrame:
     return pd.DataFrame(columns, copy=False)
 
 
-def _read_rda(path: Path) -> pd.DataFrame:
-    import rdata
-
-    with warnings.catch_warnings(action="ignore"):  # about R classes that are plain data frames
-        (found,) = rdata.read_rda(path, default_encoding="utf-8").values()
-    frame = found.to_pandas() if hasattr(found, "to_pandas") else found
-    return pd.DataFrame({str(name): _plain(column) for name, column in frame.items()})
-
-
-def _plain(column: pd.Series) -> pd.Series:
-    """R's column as text, whole numbers or floats."""
-    column = column.reset_index(drop=True)
-    if not pd.api.types.is_numeric_dtype(column):
-        return column.astype("str")
-    numbers = column.astype(float)
-    return numbers.astype("int64") if (numbers % 1 == 0).all() else numbers
-
-
 def _gauge_days(folder: Path) -> pd.DataFrame:
-    corridors = _read_rda(folder / "gaugeday_downwind.rda").fillna(0).astype("int64")
+    corridors = read_rda(folder / "gaugeday_downwind.rda").fillna(0).astype("int64")
     corridors.columns = [f"Downwind.H.{int(name[1:]):02}" for name in corridors]
-    return pd.concat([_read_rda(folder / "oman.rda"), corridors], axis="columns")
+    return pd.concat([read_rda(folder / "oman.rda"), corridors], axis="columns")
 
 
 def _devices(folder: Path) -> pd.DataFrame:
-    return _read_rda(folder / "ionizer_location.rda")[["Ionizer", "Latitude", "Longitude"]]
+    return read_rda(folder / "ionizer_location.rda")[["Ionizer", "Latitude", "Longitude"]]

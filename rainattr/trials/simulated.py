@@ -131,6 +131,7 @@ def _days(rng: np.random.Generator) -> pd.DataFrame:
             "Month": dates.month.astype(np.int64),
             "TrialDay": 1000 * year + year_day,
             **{f"Year...{each}": (year == each).astype(np.int64) for each in YEARS.index},
+            "Schedule.Block": 1 + np.arange(len(dates)) // 2,
             **{f"H{n}on": switch for n, switch in enumerate(switches.T, 1)},
             "Steering.Wind.Direction": direction,
             "Steering.Wind.Principal.Direction": [_OCTANTS[int(d // 45) % 8] for d in direction],

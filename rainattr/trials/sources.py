@@ -1,11 +1,17 @@
-"""Load a trial: one of the two that are built in, or a user's own."""
+"""Load a trial: one that is built in, or a user's own."""
+
+from pathlib import Path
 
 from rainattr.errors import InputError
 from rainattr.files import book_root
-from rainattr.trials import oman
+from rainattr.trials import oman, seeding
+from rainattr.trials.names import quoted
 from rainattr.trials.reading import Source, TableLike, read_table
 from rainattr.trials.spec import Spec, SpecLike, as_spec
 from rainattr.trials.trial import Trial, make_trial
+
+# Each built-in trial, and its spec in `data`.
+BUILT_IN = {"oman": "oman", "tasmania": "tasmania", "clouds": "clouds", "simulated": "oman"}
 
 
 def load(source: TableLike, spec: SpecLike | None = None) -> Trial:
@@ -14,11 +20,11 @@ def load(source: TableLike, spec: SpecLike | None = None) -> Trial:
     Parameters
     ----------
     source
-        "oman" for the real trial, "simulated" for a generated one of the same shape, the path of
-        a CSV, TSV, Excel or Parquet file, or a DataFrame.
+        The path of a CSV, TSV, Excel or Parquet file, a DataFrame, or a built-in trial: "oman",
+        "tasmania", "clouds", or "simulated", a generated one of Oman's shape.
     spec
-        The path of a TOML file, a dictionary with the same keys, or a `Spec`. For "oman" and
-        "simulated" it defaults to the paper's model.
+        The path of a TOML file, a dictionary with the same keys, or a `Spec`. A built-in trial
+        has its own, which for "oman" and "simulated" is the paper's model.
 
     Returns
     -------
@@ -36,24 +42,26 @@ def load(source: TableLike, spec: SpecLike | None = None) -> Trial:
     >>> trial.is_simulated, len(trial.days)
     (True, 740)
     """
-    if isinstance(source, str) and source in ("oman", "simulated"):
-        checked = built_in_spec() if spec is None else as_spec(spec)
+    is_own_file = isinstance(source, str) and source in seeding.FILES and Path(source).is_file()
+    if isinstance(source, str) and source in BUILT_IN and not (is_own_file and spec is not None):
+        checked = built_in_spec(source) if spec is None else as_spec(spec)
         return make_trial(_built_in(source), checked)
     if spec is None:
         raise InputError(
-            "only 'oman' and 'simulated' have a built-in spec. For a table of your own, give a "
+            f"only {quoted(BUILT_IN)} have a built-in spec. For a table of your own, give a "
             "spec that names its rain, day and exposures."
         )
     checked = as_spec(spec)
     return make_trial(read_table(source, checked, [checked.rain, checked.day]), checked)
 
 
-def built_in_spec() -> Spec:
-    """The paper's model."""
-    return Spec.read(book_root() / "data" / "oman.toml")
+def built_in_spec(name: str = "oman") -> Spec:
+    return Spec.read(book_root() / "data" / f"{BUILT_IN[name]}.toml")
 
 
 def _built_in(name: str) -> Source:
+    if name in seeding.FILES:
+        return Source(seeding.clouds() if name == "clouds" else seeding.tasmania(), name)
     if name == "oman":
         table, devices = oman.read()
     else:

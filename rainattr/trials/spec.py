@@ -51,6 +51,7 @@ class Randomisation:
     corridors: tuple[str, ...] = key(schema.many(text), ())
     targets: tuple[str, ...] = key(distinct_texts, ())
     within: str | None = key(text, None)
+    blocks: str | None = key(text, None)
 
     def __post_init__(self) -> None:
         sizes = len(self.switches), len(self.corridors), len(self.targets)
@@ -173,7 +174,10 @@ def as_spec(spec: SpecLike) -> Spec:
 
 def revise(spec: Spec, changes: Mapping[str, Any]) -> Spec:
     """The spec with these keys changed. Sections merge key by key, and None removes."""
-    content = schema.unpack(spec)
+    content, plan = schema.unpack(spec), changes.get("randomisation")
+    # Inherited blocks would overrule the `within` that was asked for.
+    if isinstance(plan, Mapping) and "within" in plan:
+        content.get("randomisation", {}).pop("blocks", None)
     for name, change in changes.items():
         merges = isinstance(change, Mapping) and isinstance(content.get(name), Mapping)
         content[name] = {**content[name], **change} if merges else change

@@ -12,6 +12,7 @@ from rainattr.errors import InputError, warn
 from rainattr.trials import cells, checks, terms
 from rainattr.trials.cleaning import clean, clean_new_rows
 from rainattr.trials.names import count
+from rainattr.trials.randomisation import Randomised
 from rainattr.trials.reading import Source
 from rainattr.trials.spec import Spec, revise
 from rainattr.trials.stages import Stage, Stages
@@ -30,7 +31,7 @@ class Trial:
         text file or a workbook it is the row number that a spreadsheet shows.
     spec : Spec
     name : str
-        "oman", "simulated", the file's name, or "table" for a DataFrame.
+        A built-in trial's name, the file's name, or "table" for a DataFrame.
     warnings : tuple of str
         What was left out or assumed.
     tally : Series
@@ -47,6 +48,7 @@ class Trial:
     propensity: tuple[Column, ...]
     wet_covariates: tuple[Column, ...]
     _source: Source
+    _before_keep: pd.DataFrame
 
     def __repr__(self) -> str:
         return (
@@ -61,7 +63,7 @@ class Trial:
 
     @property
     def devices(self) -> pd.DataFrame | None:
-        """Ionizer, Latitude and Longitude of a built-in trial's devices; None for any other."""
+        """Ionizer, Latitude and Longitude of the devices of `oman` or `simulated`, or else None."""
         return None if self._source.devices is None else self._source.devices.copy()
 
     @cached_property
@@ -147,14 +149,11 @@ class Trial:
 
     def check_randomisation(self) -> None:
         """Raise InputError unless the table bears out `[randomisation]`, as a shuffle needs."""
-        with blame(self.name):
-            if not self.spec.randomisation:
-                raise InputError(
-                    "a permutation test needs to know what was randomised. Add to the spec a "
-                    '[randomisation] section with switches = ["COLUMN"].'
-                )
-            plan, exposures = self.spec.randomisation, self.downwind.exposures
-            checks.check_randomisation(plan, self.table, self.day, exposures)
+        _ = self.randomised.within
+
+    @cached_property
+    def randomised(self) -> Randomised:
+        return Randomised(self)
 
 
 def make_trial(source: Source, spec: Spec) -> Trial:
@@ -176,6 +175,7 @@ def make_trial(source: Source, spec: Spec) -> Trial:
         propensity=stages.propensity,
         wet_covariates=stages.wet_covariates,
         _source=source,
+        _before_keep=stages.cleaned.table,
     )
 
 

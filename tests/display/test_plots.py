@@ -188,6 +188,26 @@ def test_permutation_null_keeps_every_replicate_in_view(simulated_fit):
     assert ax.dataLim.x0 <= values.min() <= values.max() <= ax.dataLim.x1
 
 
+@pytest.mark.parametrize("name", ["tho", "ipw", PRICE])
+def test_the_null_of_a_users_statistic_bears_its_name(simulated_fit, name):
+    def statistic(rain, is_target):
+        return {name: rain[is_target].mean()}
+
+    ax = plots.permutation_null(
+        rainattr.permutation_test(simulated_fit, 9, statistic=statistic), name
+    )
+    ax.figure.canvas.draw()
+    assert ax.get_xlabel().replace(r"\$", "$") == name
+
+
+def test_an_unbounded_interval_runs_to_the_edge():
+    table = pd.DataFrame({"estimate": [2, 5], "low": [-np.inf, -3], "high": [9, np.inf]})
+    ax = plots.intervals(table)
+    (left, right), bars = ax.get_xlim(), ax.collections[0].get_segments()
+    assert left < -3 and right > 9
+    assert [list(bar[:, 0]) for bar in bars] == [[left, 9], [-3, right]]
+
+
 def test_intervals_run_from_the_top_and_set_groups_side_by_side():
     table = pd.DataFrame({"estimate": [1, 2, 3], "low": 0, "high": 4, "by": list("aab")})
     ax = plots.intervals(table.set_axis(["x", "y", "x"]), hue="by")

@@ -1,3 +1,4 @@
+import json
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +9,8 @@ import rainattr
 from rainattr.inference import noise
 from rainattr.inference.schemes import SCHEMES
 from rainattr.inference.settings import without_failures
+from rainattr.model.sandwich import understatement
+from rainattr.results import to_json
 
 # From two independent implementations at B = 10,000: tho's mean, SD, interval and mean variances.
 OMAN = {
@@ -89,7 +92,7 @@ def test_a_cluster_replicate_may_lose_a_one_day_exposure(fit_small, small_table)
     assert lost["a"] == 0
     p, kept = boot.summary("coefficients").p_value["b"], 300 * (1 - lost["b"])
     error = boot.monte_carlo_error("coefficients").p_value["b"]
-    assert error == pytest.approx(np.sqrt(p * (1 - p) / kept))
+    assert error == pytest.approx(max(np.sqrt(p * (1 - p) / kept), 1 / (kept + 1)))
 
 
 def test_the_summary_is_of_the_replicates(fit_small):
@@ -172,8 +175,86 @@ def test_one_day_cannot_be_resampled_by_days(fit_small, small_table):
 def test_a_block_scheme_warns_when_few_days_have_two_rows(fit_small, small_table):
     table = small_table(days=60, sizes=(1, 1))
     fit = fit_small(table.assign(day=np.where(table.day < 12, table.day // 2, table.day)))
-    assert "few residuals" in rainattr.bootstrap(fit, 20).warnings[0]
-    assert rainattr.bootstrap(fit, 20, scheme="parametric").warnings == ()
+    assert "few residuals" in rainattr.bootstrap(fit, 20).warnings[-1]
+    assert rainattr.bootstrap(fit, 20, scheme="parametric").warnings == fit.warnings
+
+
+def test_results_carry_their_fits_warnings(fit_small, small_table):
+    fit = fit_small(small_table(days=9))
+    assert any("fewer than 10" in warning for warning in fit.warnings)
+    for function in (rainattr.bootstrap, rainattr.permutation_test, rainattr.rerandomise):
+        assert function(fit, 50).warnings[: len(fit.warnings)] == fit.warnings
+
+
+@pytest.mark.parametrize(("kind", "least", "most"), [("correlated", 44, 60), ("plain", 0, 1)])
+def test_a_bootstrap_warns_when_the_model_understates_its_error(awkward_trial, kind, least, most):
+    # Another implementation warned in 85% of the correlated trials, and in none of the others.
+    fits = [rainattr.fit(awkward_trial(kind, seed)) for seed in range(60)]
+    warned = [f for f in fits if "Use the cluster scheme" in str(rainattr.bootstrap(f, 2).warnings)]
+    assert least <= len(warned) <= most
+    for fit in warned[:3]:
+        assert rainattr.bootstrap(fit, 2, scheme="cluster").warnings == fit.warnings
+
+
+@pytest.mark.parametrize("is_spatial", [False, True])
+def test_the_sandwich_is_that_of_the_full_covariance_matrix(awkward_trial, is_spatial):
+    trial = awkward_trial("correlated", 1)
+    table = trial.table.assign(north=trial.table.index % 10 * 5 / 111.195, east=0.0)
+    spatial = {"latitude": "north", "longitude": "east"} if is_spatial else None
+    fit = rainattr.fit(rainattr.load(table, trial.spec).respecify(spatial=spatial))
+    design, model = fit.design, fit.downwind
+    correlation = np.eye(len(design.day))
+    if is_spatial:
+        km = 111.195 * abs(design.positions[:, :1] - design.positions[:, 0])
+        shared = (1 - model.spatial["nugget"]) * np.exp(-km / model.spatial["range_km"])
+        correlation = np.maximum(correlation, shared)
+    same_day = design.day[:, None] == design.day
+    v = same_day * (model.day_variance + model.error_variance * correlation)
+    effect = np.linalg.solve(v, design.w) @ model.covariance.to_numpy()[:, -1]
+    parts = effect * (np.log(design.rain) - design.w @ model.coefficients.to_numpy())
+    expected = np.sqrt(parts @ same_day @ parts * 60 / 59) / model.std_errors.iloc[-1]
+    assert understatement(model.fits) == pytest.approx(expected, rel=1e-4)
+
+
+@pytest.mark.parametrize("count", [3, 10, 199])
+def test_too_few_replicates_give_an_end_no_monte_carlo_error(fit_small, count):
+    errors = rainattr.bootstrap(fit_small(), count).monte_carlo_error()
+    assert errors[["low", "high"]].isna().all(axis=None)
+    assert (errors[["mean", "p_value"]] > 0).all(axis=None)
+    assert errors.sd.isna().all() == (count < 10)
+
+
+def test_the_fewest_replicates_that_give_an_error_do_not_understate_it(fit_small):
+    fit = fit_small()
+    runs = [rainattr.bootstrap(fit, 200, estimators="tho", rng=seed) for seed in range(100)]
+    spread = np.std([run.summary().loc["tho", ["low", "high"]] for run in runs], axis=0, ddof=1)
+    claimed = np.mean([run.monte_carlo_error().loc["tho", ["low", "high"]] for run in runs], axis=0)
+    # It reaches out to the most extreme replicate, so here it errs on the high side.
+    assert ((spread < claimed) & (claimed < 2 * spread)).all()
+
+
+def test_a_share_of_all_is_not_certain(fit_small, small_table):
+    fit = fit_small(small_table(effect=3))
+    study = rainattr.simulate(fit, 5, 400, level=0.999, estimators="tho")
+    assert study.summary().coverage["tho"] == 100
+    assert study.monte_carlo_error().coverage["tho"] == pytest.approx(100 / 6)
+    plan = rainattr.plan(fit, 500, 100, n_datasets=30).summary()
+    assert (plan.power[100], plan.mc_se[100]) == (1, 1 / 31)
+
+
+@pytest.mark.parametrize("scheme", ["preb1", "preb2"])
+@pytest.mark.parametrize(("effect", "lost"), [(3, ["low", "high", "p_value"]), (0.6, ["high"])])
+def test_an_end_at_the_cap_is_no_end(fit_small, small_table, scheme, effect, lost):
+    downwind = {"exposures": ["a"], "covariates": ["x", "b"], "targets_only": True}
+    fit = fit_small(small_table(effect=effect), downwind=downwind)
+    boot = rainattr.bootstrap(fit, 400, scheme=scheme)
+    for table in (boot.summary(), boot.summary("extra_rain"), boot.monte_carlo_error()):
+        assert [(row, column) for (row, column), x in table.stack().items() if np.isnan(x)] == [
+            ("chambers_capped", column) for column in lost
+        ]
+    assert json.loads(to_json(boot))["chambers_capped"]["high"] is None
+    assert "at cap" in repr(boot) and "at its cap of 100%" in boot.warnings[-1]
+    assert (boot.p_text("chambers_capped") == "none") == ("p_value" in lost)
 
 
 def test_slips_in_a_call_are_named(simulated, simulated_fit):

@@ -3,6 +3,7 @@ import signal
 import subprocess
 import sys
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -72,6 +73,7 @@ def test_a_folder_that_cannot_be_made_is_refused(tmp_path):
 def test_other_trials_seeds_and_settings_are_never_mixed_in(fit_small, small_table, tmp_path):
     fit, table = fit_small(), small_table()
     downwind = {"covariates": ["x"], "exposures": ["a", "b"], "targets_only": True}
+    halves = {"randomisation": replace(fit.trial.spec.randomisation, blocks="half")}
 
     def scaled(factor):
         return lambda truth, rng: (
@@ -96,6 +98,10 @@ def test_other_trials_seeds_and_settings_are_never_mixed_in(fit_small, small_tab
         (rainattr.permutation_test, fit, {"permute": "both"}),
         (rainattr.permutation_test, fit, {"statistic": statistic(1)}),
         (rainattr.permutation_test, fit, {"statistic": statistic(2)}),
+        (rainattr.rerandomise, fit, {}),
+        (rainattr.rerandomise, fit.trial, {}),
+        (rainattr.rerandomise, fit_small(table.assign(rain=table.rain + table.a)).trial, {}),
+        (rainattr.rerandomise, fit_small(table.assign(half=table.day // 15), **halves), {}),
         (rainattr.simulate, fit, {"n_resamples": 20}),
         (rainattr.simulate, fit, {"n_resamples": 20, "level": 0.5}),
         (rainattr.simulate, fit, {"n_resamples": 20, "scenario": scaled(1)}),
@@ -127,6 +133,40 @@ def test_checkpoints_of_format_1_still_resume(tmp_path, tasks_run):
     assert tasks_run == []
     for stored, fresh in zip(resumed, summaries(), strict=True):
         np.testing.assert_allclose(stored, fresh, rtol=1e-5)
+
+
+def mean_gap(rain, is_target):
+    return {"gap": rain[is_target].mean() - rain[~is_target].mean()}
+
+
+SPATIAL = {
+    "keep": {"Year": [2013]},
+    "spatial": {"latitude": "Gauge.Latitude", "longitude": "Gauge.Longitude"},
+}
+# Each spans two tasks. All but rerandomisation ran before the simulated trial had `blocks`.
+STORED_RUNS = {
+    "cluster": ({}, rainattr.bootstrap, 130, {"scheme": "cluster"}),
+    "rerandomisation": ({}, rainattr.rerandomise, 260, {}),
+    "spatial": (SPATIAL, rainattr.bootstrap, 5, {}),
+    "statistic": ({}, rainattr.permutation_test, 130, {"statistic": mean_gap}),
+    **{
+        how: ({}, rainattr.permutation_test, 130, {"permute": how})
+        for how in ("within-day", "between-days", "both", "gauge-days")
+    },
+}
+
+
+@pytest.mark.parametrize("name", STORED_RUNS)
+def test_changed_designs_resume_and_seeds_keep_their_results(simulated, tmp_path, tasks_run, name):
+    shutil.copytree(Path(__file__).with_name("checkpoints-1"), tmp_path, dirs_exist_ok=True)
+    sections, function, count, options = STORED_RUNS[name]
+    fit = rainattr.fit(simulated.respecify(**sections))
+
+    stored = function(fit, count, checkpoint=tmp_path, **options).replicates()
+
+    assert tasks_run == []
+    fresh = function(fit, count, **options).replicates()
+    np.testing.assert_allclose(fresh, stored, rtol=0, atol=1e-5 if name == "spatial" else 1e-8)
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")

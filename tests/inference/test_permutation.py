@@ -105,6 +105,39 @@ def test_a_statistic_sees_the_dry_rows_too(fit_small, small_table):
     assert summary.p_value.to_dict() == {"wet": 0.01, "rows": 1}
 
 
+def test_a_statistic_can_have_the_rows_with_their_labels(tasmania):
+    def double_ratio(rain, is_target, rows):
+        assert (rows["Rain"] == rain).all()
+        assert (is_target == (rows["Seeded"] == "S") & (rows["Zone"] == "target")).all()
+        mean = rows.groupby(["Zone", "Seeded"])["Rain"].mean().unstack()
+        ratios = mean["S"] / mean["U"]
+        return {"double": ratios["target"] / ratios["control"]}
+
+    test = rainattr.permutation_test(rainattr.fit(tasmania), 20, statistic=double_ratio)
+    assert test.summary().estimate["double"] == pytest.approx(1.088110, abs=5e-7)
+
+
+@pytest.mark.parametrize("permute", PERMUTATIONS)
+def test_the_rows_follow_each_shuffle(simulated, permute):
+    trial = simulated.respecify(keep={"Year": [2014]})
+
+    def labelled(rain, is_target, rows):
+        assert trial.table.loc[rows.index, "Gauge.ID"].equals(rows["Gauge.ID"])
+        assert (is_target == (rows["Gauge.Day.Type"] == "Target")).all()
+        assert (rows["Target.H.03"] == rows["H3on"] * rows["Downwind.H.03"]).all()
+        return {"targets": rows[trial.spec.rain][is_target].sum()}
+
+    def plain(rain, is_target, rows="a default of the user's"):
+        assert isinstance(rows, str)
+        return {"targets": rain[is_target].sum()}
+
+    found, expected = (
+        rainattr.permutation_test(rainattr.fit(trial), 5, permute=permute, statistic=statistic)
+        for statistic in (labelled, plain)
+    )
+    pd.testing.assert_frame_equal(found.summary(), expected.summary())
+
+
 # From two independent implementations with 2,000 shuffles or more: p, and the null's mean and SD.
 @pytest.mark.parametrize(
     ("permute", "expected"),

@@ -14,6 +14,10 @@ from rainattr.inference import runner
 RUNS = {
     "bootstrap": lambda fit, **where: rainattr.bootstrap(fit, 2500, **where).replicates(),
     "permutation": lambda fit, **where: rainattr.permutation_test(fit, 140, **where).replicates(),
+    "cluster": lambda fit, **where: rainattr.bootstrap(
+        fit, 200, scheme="cluster", **where
+    ).replicates(),
+    "rerandomisation": lambda fit, **where: rainattr.rerandomise(fit, 300, **where).replicates(),
     "simulation": lambda fit, **where: rainattr.simulate(fit, 6, 1000, **where).datasets,
     "plan": lambda fit, **where: rainattr.plan(fit, 10, [99, 200], n_datasets=70, **where).datasets,
 }

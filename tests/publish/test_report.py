@@ -18,6 +18,7 @@ from rainattr.cli import app
 from rainattr.errors import InputError
 from rainattr.files import book_root
 from rainattr.inference.analysis import analyse
+from rainattr.inference.cautions import disagreement
 from rainattr.publish import report
 from rainattr.publish.report_page import CSV, JSON, PAGE, SPEC, tables, words
 from rainattr.results import to_json
@@ -89,6 +90,7 @@ def test_the_page_gives_the_result_and_every_section(full):
         "Rain upwind",
         "Average treatment effects",
         "The permutation test",
+        "Two-sided p",
         "at each gauge",
     ):
         assert part in text
@@ -169,10 +171,48 @@ def test_the_verdict_follows_the_result(gain, said):
     assert [part for part in said if part not in answer] == []
 
 
+def test_a_disagreement_is_said_in_plain_words(oman):
+    analysis = run(oman, 1000)
+    answer = words.answer(analysis).replace("\\", "")
+    assert "bootstrap's excludes zero, and rerandomisation's includes it" in answer
+    assert "Rerandomisation rests on fewer assumptions" in answer and "evidence" not in answer
+    assert str(analysis.disagreement) in analysis.to_dict()["warnings"]
+    assert "may lean high" in words.caveats(analysis)
+
+
+def test_a_small_trial_is_not_called_evidence(florida):
+    answer = words.answer(run(florida.respecify(randomisation=None), 10_000)).replace("\\", "")
+    assert "lies above 0" in answer and "evidence" not in answer
+    assert "add [randomisation]" in answer
+
+
+def test_an_unbounded_interval_is_called_so(tmp_path):
+    text = text_of(report.write_report(run(small_trial(0.5, days=6)), tmp_path))
+    assert "95% interval is unbounded" in text and "all 20 schedules" in text
+    assert not re.search(r"\b(nan|inf)\b", text)
+
+
 def test_too_few_resamples_give_no_verdict():
     answer = words.answer(run(small_trial(0.5), 20, permutations=5))
     assert "too few shuffles" in answer and "too few replicates" in answer
     assert "evidence" not in answer
+
+
+@pytest.mark.parametrize(("gain", "is_close"), [(0.5, False), (None, True)])
+def test_a_disagreement_says_when_another_seed_could_undo_it(gain, is_close):
+    found = run(small_trial(), 1000).rerandomisation.summary().loc["model"]
+    # A gain moves the interval by just that much, so this puts its lower end a hair above zero.
+    gain = gain or 1e-6 - np.log1p(found.low / 100)
+    wide = rainattr.bootstrap(rainattr.fit(small_trial(-np.log1p(found.gain / 100))), 1000)
+    said = str(disagreement(wide, run(small_trial(gain), 1000).rerandomisation))
+    assert "bootstrap's includes zero, and rerandomisation's excludes it" in said
+    assert ("another seed" in said) == is_close
+
+
+def test_too_few_shuffles_make_no_disagreement():
+    settings = {"scheme": None, "permute": None, "level": 0.95, "permutations": 0}
+    analysis = analyse(small_trial(0.5), replicates=200, rerandomisations=20, **settings)
+    assert analysis.disagreement is None and "only 20 shuffles" in analysis.warnings[0]
 
 
 def test_the_gain_at_targets_is_what_targets_only_would_give():

@@ -5,17 +5,31 @@ import threading
 
 import pandas as pd
 import pytest
+from typer.testing import CliRunner
 
+import rainattr
+from rainattr.cli import app
 from rainattr.trials import oman as source
-from rainattr.trials.oman import DataUnavailable, fetch
+from rainattr.trials import seeding
+from rainattr.trials.downloads import DataUnavailable
+from rainattr.trials.oman import fetch
 
 
 def test_the_published_counts(oman):
-    assert oman.table.shape == (122_259, 65)
+    assert oman.table.shape == (122_259, 66)
     assert (len(oman.days), len(oman.downwind.rows)) == (740, 43_276)
     assert (len(oman.downwind.wet), len(oman.upwind.wet)) == (4168, 1545)
     assert (oman.warnings, oman.is_simulated, len(oman.devices)) == ((), False, 10)
     oman.check_randomisation()
+
+
+def test_the_blocks_are_those_that_the_switches_show(oman):
+    days = oman.table.groupby("TrialDay").first()
+    sizes = days.groupby(["Year", "Schedule.Block"]).size()
+    assert sizes.groupby("Year").size().tolist() == [1, 2, 2, 63, 54, 35]
+    assert (sizes[2014].tolist(), sizes[2015].tolist()) == ([121, 19], [110, 17])
+    paired = days[days["Year"] >= 2016].groupby("Schedule.Block")
+    assert paired[list(oman.spec.randomisation.switches)].sum().max(axis=None) == 1
 
 
 @pytest.fixture
@@ -75,8 +89,46 @@ def test_a_given_folder_is_checked_and_never_written(served, monkeypatch):
         fetch()
 
 
+@pytest.mark.parametrize("name", seeding.FILES)
+def test_a_folder_of_omans_files_alone_leaves_older_trials_to_the_cache(served, monkeypatch, name):
+    given = fetch().rename(served.with_name("four files"))
+    monkeypatch.setenv("RAINATTR_DATA", str(given))
+    (served / "older.rda").write_bytes(b"older")
+    published = seeding.Published(source.URL, "older.rda", hashlib.sha256(b"older").hexdigest())
+    monkeypatch.setitem(seeding.FILES, name, published)
+
+    assert seeding.fetch(name).read_bytes() == b"older"
+    assert fetch() == given and {path.name for path in given.iterdir()} == set(source.SHA256)
+    (given / "older.rda").write_bytes(b"another version")
+    with pytest.raises(DataUnavailable, match="not the published file"):
+        seeding.fetch(name)
+
+
+def test_fetch_succeeds_with_omans_files_alone(served, monkeypatch, caplog):
+    monkeypatch.setenv("RAINATTR_DATA", str(served))
+    monkeypatch.setenv("RAINATTR_OFFLINE", "1")
+    assert CliRunner().invoke(app, ["fetch"]).exit_code == 0
+    assert "case0301.rda" in caplog.text and "CloudSeeding2.rda" in caplog.text
+
+
+def test_the_older_trials_have_their_published_shape(tasmania, clouds):
+    assert clouds.table["Treatment"].value_counts().tolist() == [26, 26]
+    assert (len(tasmania.table), len(tasmania.days)) == (540, 108)
+    seeded = (tasmania.table["Seeded"] == "S").groupby(tasmania.table["Pair"]).mean()
+    assert len(seeded) == 54 and (seeded == 0.5).all()
+
+
+def test_a_users_file_named_like_an_older_trial_is_still_read(
+    small_table, small_spec, tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    small_table().to_csv("clouds", index=False)
+    assert len(rainattr.load("clouds", small_spec).table) == len(small_table())
+
+
 def test_the_parsed_copy_is_used_and_survives_damage(served, monkeypatch, table):
-    table, parses = table.assign(heat=table.heat.mask(table.heat < 0)), []
+    table, parses = table.assign(heat=table.heat.mask(table.heat < 0), TrialDay=2013001), []
+    table["Schedule.Block"] = 1
     monkeypatch.setattr(source, "_gauge_days", lambda folder: parses.append(1) or table)
     monkeypatch.setattr(source, "_devices", lambda folder: table)
     source.read()

@@ -25,6 +25,7 @@ from rainattr.display.plots.style import (
     literal,
 )
 from rainattr.errors import InputError
+from rainattr.model.treatment import TREATMENT_EFFECTS
 
 if TYPE_CHECKING:
     from rainattr.inference.bootstrapping import Bootstrap
@@ -93,7 +94,7 @@ def permutation_null(
     result
         What `rainattr.permutation_test` returned.
     estimator
-        The name of an estimator, or of an average treatment effect.
+        The name of an estimator, of an average treatment effect, or of your own statistic.
     ax
         The axes to draw on, and to return. A new figure by default.
     """
@@ -111,7 +112,9 @@ def permutation_null(
     ax.axvline(0, color=INK, linestyle=":", linewidth=1, label="Zero")
     ax.axvline(row["mean"], color=INK, linestyle="--", linewidth=1, label="Mean of shuffles")
     ax.axvline(estimate, color=colour, label=f"{literal(estimator)} (p = {row['p_value']:.2g})")
-    label = THETA if estimator in COLOURS else "Effect on log rain"
+    label = "Effect on log rain" if estimator in TREATMENT_EFFECTS else THETA
+    if replicates.columns.name == "statistic":
+        label = literal(estimator)
     ax.set(xlabel=label, ylabel="Shuffled schedules")
     legend_above(ax)
     return ax
@@ -131,7 +134,8 @@ def intervals(
     ----------
     table
         Columns ``estimate``, ``low`` and ``high``. The index labels the rows, from the top.
-        Rows that are named after an estimator or a role take its colour.
+        Rows that are named after an estimator or a role take its colour. An infinite end is
+        drawn as an arrow at the edge.
     hue
         A column to colour by. Rows that share a label are then drawn side by side.
     reference
@@ -164,7 +168,7 @@ def intervals(
         colours = [COLOURS.get(name, CYCLE[0]) for name in labels]
     if reference is not None:
         ax.axvline(reference, color=INK, linestyle=":", linewidth=1)
-    ax.hlines(heights, table["low"], table["high"], colors=colours, linewidth=2)
+    _bars(ax, heights, table[["low", "high", "estimate"]].to_numpy(float), colours)
     ax.scatter(table["estimate"], heights, c=colours, s=42, edgecolors="white", zorder=3)
     ax.set_yticks(range(len(names)), [literal(name) for name in names])
     ax.set(xlabel=literal(label), ylim=(len(names) - 0.4, -0.6))
@@ -244,6 +248,18 @@ def power_curve(
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     legend_above(ax)
     return ax
+
+
+def _bars(ax: Axes, heights: np.ndarray, rows: np.ndarray, colours: list[str]) -> None:
+    ends = rows[:, :2]
+    if np.isinf(ends).any():
+        ax.update_datalim([(value, 0) for value in rows[np.isfinite(rows)]], updatey=False)
+        ax.autoscale_view()
+        edges = ax.set_xlim(ax.get_xlim())
+        for row, side in np.argwhere(np.isinf(ends)):
+            ax.plot(edges[side], heights[row], "<>"[side], color=colours[row], clip_on=False)
+        ends = ends.clip(*edges)
+    ax.hlines(heights, ends[:, 0], ends[:, 1], colors=colours, linewidth=2)
 
 
 def _bins(replicates: Sized) -> int:

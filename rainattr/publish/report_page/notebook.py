@@ -151,6 +151,31 @@ if spec.propensity is not None:
     show.table(tables.treatment_effects(analysis))
 
 # %%
+STATISTICS = {
+    "model": "is the model's effect on wet targets. It is the one quoted at the top.",
+    "total": "compares all the rain at targets and controls on the same day, with no model.",
+    "single": "compares all the rain at targets and controls across days, with no model.",
+    "wet": "is the gain in how often it rains. Its interval is approximate.",
+    "double": "is the ratio of treated to untreated rain, over that ratio in the control area.",
+    "root_double": "combines the ratios of two areas that were treated in turn.",
+}
+if shuffles := analysis.rerandomisation:
+    show.text(f"## Rerandomisation\n\n{words.rerandomising(shuffles)}")
+    gains = tables.gains(shuffles)
+    show.text("\n".join(f"- `{name}` {STATISTICS.get(name, '')}" for name in gains.index))
+    show.table(gains)
+    show.text(
+        "A gain is at the targets alone, and p is one-sided: small if rain was added. Choose a "
+        "statistic before you look: the best of several will flatter the treatment."
+    )
+    plots.intervals(tables.both_intervals(analysis), label="% of natural rain", ax=half())
+    show.figure(
+        "The gains in rain as shares of natural rain, like the headline. An arrow is an unbounded "
+        "end, and the dotted line is no effect.",
+        alt="A point and an interval for each method.",
+    )
+
+# %%
 if test:
     show.text(f"## The permutation test\n\n{words.shuffling(test)}")
     plots.permutation_null(test, ax=plt.subplots(figsize=(7, 2.9))[1])

@@ -8,6 +8,7 @@ from rainattr.display.plots import rows
 from rainattr.inference.analysis import Analysis
 from rainattr.inference.bootstrapping import Bootstrap
 from rainattr.inference.permutation import Permutation
+from rainattr.inference.rerandomisation import Rerandomisation
 from rainattr.model.stages import Model
 from rainattr.trials.trial import Trial
 
@@ -60,6 +61,25 @@ def permutation(test: Permutation) -> pd.DataFrame:
     return table.assign(p=summary["p_value"].map(significant, figures=2)).rename_axis("Estimator")
 
 
+def gains(shuffles: Rerandomisation) -> pd.DataFrame:
+    summary = shuffles.summary()
+    table = summary[["gain", "low", "high"]].map(_fixed, places=1)
+    table = table.mask(summary.abs() == math.inf, "unbounded")
+    table[["p", "Two-sided p"]] = summary[["p_value", "p_two_sided"]].map(significant, figures=2)
+    names = dict(zip(["gain", "low", "high"], ["Gain, %", *_ends(shuffles)], strict=True))
+    return table.rename(columns=names).rename_axis("Statistic")
+
+
+def both_intervals(analysis: Analysis) -> pd.DataFrame:
+    """θ by the bootstrap and by each statistic of rain, for a forest plot."""
+    assert analysis.rerandomisation
+    table = analysis.rerandomisation.summary("percent_of_natural").drop("wet", errors="ignore")
+    if not analysis.bootstrap:
+        return table
+    tho = analysis.bootstrap.summary().loc[["tho"], table.columns]
+    return pd.concat([tho.rename({"tho": "bootstrap"}), table])
+
+
 def coefficients(stage: Model, boot: Bootstrap | None = None) -> pd.DataFrame:
     table = stage.summary().set_axis(["Estimate", "Standard error"], axis="columns")
     if boot:
@@ -80,8 +100,8 @@ def _with_intervals(
     return table.map(_fixed, places=places)
 
 
-def _ends(boot: Bootstrap) -> list[str]:
-    return [f"{100 * boot.level:g}% {end}" for end in ("low", "high")]
+def _ends(result: Bootstrap | Rerandomisation) -> list[str]:
+    return [f"{100 * result.level:g}% {end}" for end in ("low", "high")]
 
 
 def _places(value: float, figures: int) -> int:

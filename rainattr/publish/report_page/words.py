@@ -3,21 +3,21 @@
 import re
 import shlex
 from importlib.metadata import version
+from math import isfinite
 from textwrap import indent
 
 import numpy as np
 
 from rainattr.inference.analysis import Analysis
 from rainattr.inference.bootstrapping import Bootstrap
+from rainattr.inference.cautions import Caution, small_trial
 from rainattr.inference.permutation import Permutation
+from rainattr.inference.rerandomisation import Rerandomisation
+from rainattr.inference.summaries import has_thin_tail, tails
 from rainattr.model.fitting import Fit
 from rainattr.model.stages import Model
 from rainattr.publish.report_page import CSV, JSON, SPEC, tables
 from rainattr.trials.names import count
-
-_FEW_DAYS = 50
-_FEW_REPLICATES = 1000
-_FEW_IN_A_TAIL = 5
 
 
 def plain(text: str) -> str:
@@ -32,16 +32,14 @@ def answer(analysis: Analysis) -> str:
     passages = [
         f"The estimate is **{abs(theta):.1f}% {'more' if theta >= 0 else 'less'} rain** than "
         f"would have fallen without treatment, over the wet readings of {where}.",
-        _interval(analysis.bootstrap),
+        _interval(analysis),
     ]
-    if (days := analysis.fit.counts["n_days"]) < _FEW_DAYS:
-        passages.append(
-            f"**The trial is small.** With {count(days, 'wet day')}, the estimate can be biased, "
-            "and an interval can be too narrow."
-        )
+    if analysis.rerandomisation:
+        passages.append(_by_the_schedule(analysis.rerandomisation))
+    passages += map(_caution, filter(None, [analysis.disagreement, small_trial(analysis.fit)]))
     if analysis.permutation:
-        level = analysis.bootstrap.level if analysis.bootstrap else 0.95
-        passages.append(_shuffles(analysis.permutation, level))
+        levelled = analysis.bootstrap or analysis.rerandomisation
+        passages.append(_shuffles(analysis.permutation, levelled.level if levelled else 0.95))
     return "\n\n".join(passages)
 
 
@@ -74,34 +72,27 @@ def caveats(analysis: Analysis) -> str:
     fit, boot = analysis.fit, analysis.bootstrap
     points = [
         _dry_readings(fit),
-        "**It rests on a model.** Any difference between targets and controls that the "
+        "**The estimate rests on a model.** Any difference between targets and controls that the "
         "covariates do not explain is credited to the treatment."
-        + ("" if analysis.permutation else " No permutation test was run to check this."),
+        + (
+            ""
+            if analysis.permutation or analysis.rerandomisation
+            else " The schedule was not shuffled to check this."
+        ),
         _other_estimators(analysis),
+        *(_caution(caution) for caution in analysis.cautions if caution != small_trial(fit)),
     ]
-    if boot:
-        tho, error = boot.summary().loc["tho"], boot.monte_carlo_error().at["tho", "mean"]
-        if abs(lean := tho["mean"] - tho["estimate"]) > max(0.1 * tho["sd"], 3 * error):
-            points.append(
-                f"**The estimate may lean {'high' if lean > 0 else 'low'},** and its interval with "
-                f"it. Made again on resampled data, it averages {_pc(tho['mean'])}."
-            )
     if boot and boot.scheme != "cluster" and not fit.downwind.spatial and has_shared_days(fit):
         points.append(
-            "**The interval ignores how close the gauges are.** If neighbours catch the same "
-            "showers, it may be too narrow."
-        )
-    if boot and boot.n_resamples < _FEW_REPLICATES:
-        points.append(
-            f"**The interval comes from only {boot.n_resamples:,} replicates,** so its ends "
-            "would move with another seed."
+            "**The bootstrap ignores how close the gauges are.** If neighbours catch the same "
+            "showers, its interval may be too narrow."
         )
     return "\n".join(f"- {point}" for point in points)
 
 
 def warnings(analysis: Analysis) -> str:
-    listed = (f"- {plain(text[:1].upper() + text[1:])}" for text in analysis.warnings)
-    return "\n".join(listed) or "The analysis gave no warnings."
+    listed = (f"- {plain(text[:1].upper() + text[1:])}" for text in analysis.faults)
+    return "\n".join(listed) or "The analysis gave no other warnings."
 
 
 def has_shared_days(fit: Fit) -> bool:
@@ -110,13 +101,25 @@ def has_shared_days(fit: Fit) -> bool:
 
 def resampling(boot: Bootstrap | None) -> str:
     if boot is None:
-        return "The bootstrap was not run, so there are no intervals."
+        return "The bootstrap was not run, so these have no intervals."
     error = boot.monte_carlo_error().loc["tho", ["low", "high"]].max()
     return (
         f"Each interval holds the middle {100 * boot.level:g}% of {boot.n_resamples:,} replicates "
-        f"of the `{boot.scheme}` bootstrap, and p is the share of replicates at or below 0. For "
-        f"`tho`, the Monte Carlo error of an interval's end is up to {error:.2f} percentage points."
-    )
+        f"of the `{boot.scheme}` bootstrap, and p is the share of replicates at or below 0. "
+    ) + _error_of_ends("tho", error)
+
+
+def rerandomising(shuffles: Rerandomisation) -> str:
+    tried = f"{shuffles.n_resamples:,} schedules"
+    error = shuffles.monte_carlo_error().loc["model", ["low", "high"]].max(skipna=False)
+    return (
+        "Suppose that treatment multiplies the rain at every target by the same amount: the "
+        "*gain*. With the right gain taken out, the real schedule should look like any other that "
+        "could have been drawn. Each interval holds the gains for which it does, among "
+        f"{'all ' * shuffles.exact}{tried} made by swapping days within "
+        f"{count(shuffles.blocks, 'block')}. That is valid as far as the blocks mirror how the "
+        "schedule was drawn. "
+    ) + ("There is no Monte Carlo error." if shuffles.exact else _error_of_ends("model", error))
 
 
 def shuffling(test: Permutation) -> str:
@@ -166,23 +169,33 @@ def command(analysis: Analysis) -> str:
     source = f'"{name}"' if " " in name and not re.search(r'["$`\\!]', name) else shlex.quote(name)
     options = [f"--spec {SPEC}", f"--bootstrap {boot.n_resamples if boot else 0}"]
     if boot:
-        options.append(f"--scheme {boot.scheme} --level {boot.level}")
+        options.append(f"--scheme {boot.scheme}")
     if test:
         options.append(f"--permutations {test.n_resamples} --permute {test.permute}")
-    if seeded := boot or test:
+    shuffles = analysis.rerandomisation
+    if analysis.fit.trial.spec.randomisation and not analysis.not_run:
+        options.append(f"--rerandomisations {shuffles.n_resamples if shuffles else 0}")
+    if levelled := boot or shuffles:
+        options.append(f"--level {levelled.level}")
+    if seeded := boot or test or shuffles:
         options.append(f"--seed {seeded.seed}")
     return f"rainattr analyse {source} {' '.join(options)} --report repeated"
 
 
-def _interval(boot: Bootstrap | None) -> str:
-    if boot is None:
+def _interval(analysis: Analysis) -> str:
+    if (boot := analysis.bootstrap) is None:
+        if analysis.rerandomisation:
+            return "The bootstrap was not run, so that estimate has no interval of its own."
         return (
             "**No interval was computed,** so this report does not say how precise the estimate "
             "is. Do not rely on it alone."
         )
     low, high = boot.summary().loc["tho", ["low", "high"]]
-    span = f"The {100 * boot.level:g}% interval runs from **{_pc(low)} to {_pc(high)}**."
-    if round(boot.n_resamples * (1 - boot.level) / 2, 6) < _FEW_IN_A_TAIL:
+    span = (
+        f"The {100 * boot.level:g}% interval runs from **{_pc(low)} to {_pc(high)}**, by the "
+        "bootstrap."
+    )
+    if has_thin_tail(tails(boot.level)[0], boot.n_resamples):
         return f"{span} It comes from too few replicates to draw a conclusion."
     if low <= 0 <= high:
         return (
@@ -190,7 +203,43 @@ def _interval(boot: Bootstrap | None) -> str:
             "does it show that there was no effect."
         )
     side, change = ("above", "a gain") if low > 0 else ("below", "a loss")
+    if boot.understated:
+        return (
+            f"{span} It lies {side} 0, but **the model understates its error,** so the interval "
+            "is likely to be too narrow."
+        )
+    if analysis.disagreement or small_trial(analysis.fit):
+        return f"{span} It lies {side} 0, but that alone does not establish {change}."
     return f"{span} It lies {side} 0: if the model is right, this is evidence of {change} in rain."
+
+
+def _by_the_schedule(shuffles: Rerandomisation) -> str:
+    estimate, low, high = shuffles.summary("percent_of_natural").loc["model"]
+    found = f"gives **{_pc(estimate)}**" if isfinite(estimate) else "gives no estimate"
+    span = {
+        (True, True): f"runs from **{_pc(low)} to {_pc(high)}**",
+        (True, False): f"runs up from **{_pc(low)}**, with no upper bound",
+        (False, True): f"runs up to **{_pc(high)}**, with no lower bound",
+        (False, False): "is unbounded" if low < high else "is empty",
+    }[isfinite(low), isfinite(high)]
+    side = "lies above" if low > 0 else "lies below" if high < 0 else "includes"
+    return (
+        "*Rerandomisation* compares the real on/off schedule with others that could have been "
+        f"drawn. It {found}, and its {100 * shuffles.level:g}% interval {span}."
+    ) + (f" That {side} 0." if low <= high else "")
+
+
+def _caution(caution: Caution) -> str:
+    return f"**{plain(caution.doubt)}** {plain(caution.detail)}"
+
+
+def _error_of_ends(name: str, error: float) -> str:
+    if not isfinite(error):
+        return f"For `{name}`, this run can't tell the Monte Carlo error of an interval's end."
+    return (
+        f"For `{name}`, the Monte Carlo error of an interval's end is up to {error:.2f} percentage "
+        "points."
+    )
 
 
 def _shuffles(test: Permutation, level: float) -> str:
@@ -200,7 +249,7 @@ def _shuffles(test: Permutation, level: float) -> str:
     else:
         verdict = "finds a gain" if p <= alpha else "does not find a gain"
     return (
-        f"A separate check compares the real on/off schedule with shuffled ones. At the "
+        f"A permutation test makes the estimate again under shuffled schedules. At the "
         f"{100 * alpha:g}% level, it {verdict} (one-sided p = {tables.significant(p, 2)})."
     )
 
@@ -228,6 +277,7 @@ def _other_estimators(analysis: Analysis) -> str:
     )
     if analysis.bootstrap:
         ends = analysis.bootstrap.summary()
+        ends = ends.fillna({"high": np.inf}).dropna()  # An estimator's cap hides an end.
         side = np.sign(ends["low"]) + np.sign(ends["high"])
         if others := [f"`{name}`" for name in side.index[side != side["tho"]]]:
             text += f" With {' or '.join(others)}, the interval gives another verdict."

@@ -1,0 +1,95 @@
+"""Download, check and read the files of the real trials. The project holds no copy of any."""
+
+import hashlib
+import os
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+
+import pandas as pd
+
+from rainattr.errors import InputError
+
+
+class DataUnavailable(InputError):
+    """A trial's files are not here and cannot be downloaded."""
+
+
+def cache_folder() -> Path:
+    if chosen := os.environ.get("RAINATTR_CACHE"):
+        return Path(chosen).expanduser()
+    import platformdirs
+
+    return platformdirs.user_cache_path("rainattr", appauthor=False)
+
+
+def given_folder() -> Path | None:
+    given = os.environ.get("RAINATTR_DATA")
+    return Path(given).expanduser() if given else None
+
+
+def fetch(trial: str, url: str, hashes: Mapping[str, str], given: Path | None) -> Path:
+    """The folder that holds a trial's files, each checked: the given one, or else the cache."""
+    # Every trial shares one folder, so that a copy of it can serve as RAINATTR_DATA.
+    folder, files = given or cache_folder() / "oman", ", ".join(hashes)
+    wanted = [name for name in hashes if not _is_intact(folder / name, hashes[name])]
+    if wanted and given:
+        raise DataUnavailable(
+            f"{wanted[0]} in RAINATTR_DATA ({folder}) is missing or is not the published file: "
+            f"put the {trial} files there, or unset RAINATTR_DATA and run `rainattr fetch`."
+        )
+    if wanted and os.environ.get("RAINATTR_OFFLINE", "").lower() not in ("", "0", "false", "no"):
+        raise DataUnavailable(
+            f"The {trial} data are not downloaded and RAINATTR_OFFLINE is set: unset it and run "
+            f"`rainattr fetch`, or set RAINATTR_DATA to a folder that holds {files}."
+        )
+    for name in wanted:
+        if cause := _download(url + name, hashes[name], folder / name):
+            raise DataUnavailable(
+                f"Could not download {url}{name} ({cause}, or set RAINATTR_DATA to a folder that "
+                f"holds {files})."
+            )
+    return folder
+
+
+def _is_intact(path: Path, sha256: str) -> bool:
+    try:
+        return hashlib.sha256(path.read_bytes()).hexdigest() == sha256
+    except OSError:
+        return False
+
+
+def _download(url: str, sha256: str, path: Path) -> str | None:
+    """The cause of a failure, if there is one."""
+    import pooch
+    from requests import RequestException
+
+    pooch.get_logger().setLevel("WARNING")
+    try:
+        downloader = pooch.HTTPDownloader(timeout=20)
+        pooch.retrieve(url, sha256, path.name, path.parent, downloader=downloader)
+    except RequestException as error:
+        return f"{type(error).__name__}: check the network and run `rainattr fetch`"
+    except OSError:
+        return f"{path.parent} cannot be written: set RAINATTR_CACHE to a folder that can"
+    except ValueError:
+        return "its checksum is not the published one: run `rainattr fetch` again"
+    return None
+
+
+def read_rda(path: Path) -> pd.DataFrame:
+    import rdata
+
+    with warnings.catch_warnings(action="ignore"):  # about R classes that are plain data frames
+        (found,) = rdata.read_rda(path, default_encoding="utf-8").values()
+    frame = found.to_pandas() if hasattr(found, "to_pandas") else found
+    return pd.DataFrame({str(name): _plain(column) for name, column in frame.items()})
+
+
+def _plain(column: pd.Series) -> pd.Series:
+    """R's column as text, whole numbers or floats."""
+    column = column.reset_index(drop=True)
+    if not pd.api.types.is_numeric_dtype(column):
+        return column.astype("str")
+    numbers = column.astype(float)
+    return numbers.astype("int64") if (numbers % 1 == 0).all() else numbers
