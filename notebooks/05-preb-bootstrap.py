@@ -294,15 +294,18 @@ show.figure(
 # The paper's Table 3 sums up the same replicates by their percentiles. Beside each figure we add
 # its Monte Carlo error. For the $q$th quantile, the share of replicates that fall below the true
 # value is binomial, with a standard error of $\sqrt{q(1-q)/B}$. We step two such errors to each
-# side, and take a quarter of the distance between the quantiles that we land on.
+# side, and take a quarter of the distance between the quantiles that we land on. That needs
+# a few replicates beyond the quantile: with fewer than five, we give no figure.
 
 # %%
 draws = boot.replicates()
 
 
 def quantile_error(q):
+    if round(min(q, 1 - q) * len(draws), 6) < 5:
+        return np.nan * draws.mean()
     reach = 2 * np.sqrt(q * (1 - q) / len(draws))
-    return (draws.quantile(min(q + reach, 1)) - draws.quantile(max(q - reach, 0))) / 4
+    return (draws.quantile(q + reach) - draws.quantile(q - reach)) / 4
 
 
 points = {f"{100 * q:g}%": q for q in ((1 - level) / 2, 0.25, 0.5, 0.75, (1 + level) / 2)}
@@ -314,7 +317,7 @@ rows |= {"Maximum": (draws.max(), np.nan), "Mean": (draws.mean(), noise["mean"])
 rows |= {"Standard deviation": (draws.std(), noise["sd"])}
 pairs = {k: pd.DataFrame({"θ (%)": a, "±": b}).stack() for k, (a, b) in rows.items()}
 table_3 = pd.DataFrame(pairs).T.rename_axis(columns=[None, None])
-assert np.allclose(quantile_error((1 - level) / 2), noise["low"])
+assert np.allclose(quantile_error((1 - level) / 2), noise["low"], equal_nan=True)
 show.table(table_3)
 
 # %% [markdown]
@@ -475,7 +478,7 @@ show.text(
 # p-value, move from run to run, and does `monte_carlo_error` foresee it?
 
 # %% tags=["solution"]
-fewer, figures = max(replicates // 10, 40), ["low", "high", "p_value"]
+fewer, figures = max(replicates // 10, 200), ["low", "high", "p_value"]
 runs = [
     rainattr.bootstrap(fit, fewer, level=level, estimators="tho", rng=seed + k)
     for k in range(1, 21)

@@ -194,6 +194,8 @@ scores = pd.DataFrame(
 )
 by_estimator = scores.groupby(sets["estimator"], sort=False)
 result, noise = by_estimator.mean(), by_estimator.sem()
+# Intervals that all covered, or all missed, do not make the coverage certain.
+noise["coverage"] = noise["coverage"].clip(lower=100 / (by_estimator.size() + 1))
 
 assert np.allclose(result, study.summary())
 assert np.allclose(noise, study.monte_carlo_error())
@@ -484,7 +486,8 @@ fewer = max(study_replicates // 5, 50)
 settings = {"level": level, "estimators": both, "rng": seed, "jobs": jobs}
 null = rainattr.simulate(fit, datasets, fewer, scenario=no_effect, **settings).datasets
 alarms = (100.0 * (null["low"] > 0)).groupby(null["estimator"], sort=False)
-show.table(pd.DataFrame({"False alarms (%)": alarms.mean(), "±": alarms.sem()}), digits=1)
+alarm_noise = alarms.sem().clip(lower=100 / (datasets + 1))
+show.table(pd.DataFrame({"False alarms (%)": alarms.mean(), "±": alarm_noise}), digits=1)
 
 # %% tags=["solution", "remove-input"]
 tail = (1 - level) / 2

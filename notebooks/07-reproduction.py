@@ -96,7 +96,7 @@ show.table(kinds.loc[list(standards)].rename_axis("Kind"))
 #
 # Two details complete the rule. If you run this chapter with $n$ draws where the paper had $n_0$,
 # the $\sqrt2$ becomes $\sqrt{1 + n/n_0}$. And a p-value or a coverage is a *share* of draws, whose
-# estimated error is zero whenever the count happens to be zero. For shares we therefore take $s$
+# binomial error is zero whenever the count happens to be zero. For shares we therefore take $s$
 # from the two runs pooled, as in the usual test of two proportions. In the code, `whole` is the
 # value that a share is out of, 1 or 100, and is empty for any other figure.
 

@@ -28,8 +28,8 @@
 # %% tags=["parameters"]
 data = "oman"  # or "simulated"
 seed = 1
-replicates = 10_000  # B; the slow schemes get a fifth
-datasets = 800  # M; the cluster scheme gets a fifth
+replicates = 10_000  # B; those that redraw the wet gauges get a fifth
+datasets = 800  # M
 study_replicates = 200  # B, within each data set
 level = 0.95
 jobs = -1  # every core
@@ -79,16 +79,12 @@ common = {"level": level, "estimators": "tho", "rng": seed, "jobs": jobs}
 #
 # ## Nine intervals
 #
-# A `cluster` replicate has a new design, so it cannot share its algebra with the others and costs
-# much more. We give it fewer replicates. Throughout the chapter the estimator is `tho`.
+# Throughout the chapter the estimator is `tho`.
 
 # %%
 schemes = ["preb0", "preb1", "preb2", "reb0", "reb1", "reb2", "mreb1", "parametric", "cluster"]
-fewer = max(replicates // 5, 50)
-boots = {
-    s: rainattr.bootstrap(fit, fewer if s == "cluster" else replicates, scheme=s, **common)
-    for s in schemes
-}
+fewer = max(replicates // 5, 200)
+boots = {s: rainattr.bootstrap(fit, replicates, scheme=s, **common) for s in schemes}
 
 
 # %% tags=["hide-input"]
@@ -99,7 +95,8 @@ def gather(boots):
 
 
 def with_errors(values, errors, places=2):
-    text = values.map(f"{{:z.{places}f}}".format) + errors.map(f" ± {{:.{places}f}}".format)
+    errors = errors.map(f" ± {{:.{places}f}}".format).mask(errors.isna(), "")
+    text = values.map(f"{{:z.{places}f}}".format) + errors
     return text.replace("-", "−", regex=True)
 
 
@@ -123,7 +120,7 @@ width = summary["high"] - summary["low"]
 above = summary["low"] > 0
 show.text(
     "Figures are in percent of natural rain, and each ± is a Monte Carlo error. That of a p-value "
-    f"is at most {max(noise['p_value'].max(), 1 / fewer):.4f}. "
+    f"is at most {noise['p_value'].max():.4f}. "
     + ("All nine intervals lie" if above.all() else f"Of the nine intervals, {above.sum()} lie")
     + f" above zero. Their widths run from {width.min():.1f} percentage points, for "
     f"`{width.idxmin()}`, to {width.max():.1f}. The `cluster` scheme, which assumes the least, has "
@@ -242,8 +239,7 @@ def known_rain(truth, rng):
 # %% [markdown]
 # The rain in `small_trial` is only a placeholder, which lets the table be fitted. The scenario
 # `known_rain` makes the rain of every data set, with a true coefficient of 0.2. A seed gives the
-# same data sets whatever the scheme, so no scheme meets easier weather than another. `cluster`
-# again gets a fifth of the work, which here means the first fifth of the data sets.
+# same data sets whatever the scheme, so no scheme meets easier weather than another.
 
 
 # %%
@@ -256,12 +252,16 @@ def try_scheme(small, scheme, n):
     return (100.0 * pd.DataFrame(scores)).assign(Width=sets["high"] - sets["low"])
 
 
+def errors_of(grouped):
+    least = 100 / (datasets + 1)  # A share of none or all is not certain.
+    return grouped.sem().clip(lower=[least, least, least, 0], axis="columns")
+
+
 designs = {"Equal days": small_trial(equal), "Unequal days": small_trial(unequal)}
-n_sets = dict.fromkeys(schemes, datasets) | {"cluster": max(datasets // 5, 2)}
 pairs = [(d, s) for d in designs for s in schemes]
-scores = pd.concat({(d, s): try_scheme(designs[d], s, n_sets[s]) for d, s in pairs})
+scores = pd.concat({(d, s): try_scheme(designs[d], s, datasets) for d, s in pairs})
 grouped = scores.groupby(level=[0, 1], sort=False)
-result, result_noise = grouped.mean(), grouped.sem()
+result, result_noise = grouped.mean(), errors_of(grouped)
 
 # %% tags=["hide-input"]
 cover, reach = result["Coverage"], 2 * result_noise["Coverage"]
@@ -273,7 +273,7 @@ plots.intervals(
     label="Coverage (%), with two Monte Carlo errors to each side",
 )
 show.figure(
-    f"Coverage in {datasets:,} simulated small trials ({n_sets['cluster']:,} for `cluster`). The "
+    f"Coverage in {datasets:,} simulated small trials. The "
     "dotted line is the stated level. Within each colour, look for schemes that lag behind.",
     alt="Pairs of points with error bars for nine schemes. With unequal days, the reb schemes "
     "lie further left.",
@@ -305,15 +305,14 @@ show.text(
     f"{falling_short('Unequal days')}.\n\n"
     "Because the schemes met the same data sets, we can also compare two of them pair by pair. "
     f"With unequal days, the coverage of `preb1` less that of `reb1` is {lead.mean():.1f} ± "
-    f"{lead.sem():.1f} percentage points."
+    f"{max(lead.sem(), 100 / (len(lead) + 1)):.1f} percentage points."
 )
 
 # %% [markdown]
 # With equal days, drawing by size *is* drawing with equal chances, so each `preb` scheme and its
 # `reb` twin are in effect one scheme. A balanced trial has no need of the repair, and any gap
 # between twins in the second design is the work of the unequal days. Compare schemes within a
-# design, since they share its luck: an easy batch of data sets lifts them all together. The
-# exception is `cluster`, which met only part of the batch, so mind its longer bars.
+# design, since they share its luck: an easy batch of data sets lifts them all together.
 #
 # Do not read more into the study than it holds. Its rain follows the model exactly, which is the
 # home ground of `parametric` and gives `cluster` no chance to show its worth. The case for
@@ -472,7 +471,7 @@ units = {"Coverage": "Coverage (%)", "Width": "Width (points)"}
 by_days = small_trial(unequal, whole_days=True)
 chosen = ["preb0", "preb1", "reb1"]
 again = pd.concat({s: try_scheme(by_days, s, datasets) for s in chosen}).groupby(level=0)
-cells = with_errors(again.mean(), again.sem(), 1)
+cells = with_errors(again.mean(), errors_of(again), 1)
 show.table(cells[list(units)].rename(columns=units))
 
 # %% tags=["solution", "remove-input"]

@@ -420,7 +420,7 @@ show.text(
     f"{50 * alpha:.2g}% in its lower tail, where the test allows {100 * alpha:.2g}%. And the "
     "bootstrap measures from 0, not from the null mean. Its own p-value for `tho` in the paper's "
     f"model is {plain_boot.p_text('tho')}, with a Monte Carlo error of up to "
-    f"{max(plain_boot.monte_carlo_error().at['tho', 'p_value'], 1 / replicates):.1g}. Where the "
+    f"{plain_boot.monte_carlo_error().at['tho', 'p_value']:.1g}. Where the "
     "shuffles give a larger one, take that as the more cautious figure."
 )
 

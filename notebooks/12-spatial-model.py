@@ -36,7 +36,7 @@ data = "oman"  # or "simulated"
 seed = 1
 smoothnesses = [0.25, 1.5, 5]  # to try beside 0.5
 replicates = 1600  # of the paper's model
-spatial_replicates = 160  # of the spatial model, whose refit is slow
+spatial_replicates = 200  # of the spatial model, whose refit is slow
 datasets = 600
 study_replicates = 200
 permutations = 1000  # in Exercise 2
@@ -479,7 +479,9 @@ show.figure(
     "day independently. The ends of the last two are rough, so compare spreads in the table.",
     alt="Four horizontal intervals for attribution, with a dotted line at zero.",
 )
-with_errors = intervals.map("{:z.2f}".format) + errors.map(" ± {:.2f}".format)
+with_errors = intervals.map("{:z.2f}".format) + errors.map(" ± {:.2f}".format).mask(
+    errors.isna(), ""
+)
 counts = [boot.n_resamples for boot in boots.values()]
 labels = {"sd": "SD", "low": "Lower end", "high": "Upper end"}
 cells = with_errors[list(labels)].rename(columns=labels).replace("-", "−", regex=True)
@@ -494,7 +496,9 @@ show.text(
     f"and from {intervals['sd'].iloc[1:].min():.2f} to {intervals['sd'].iloc[1:].max():.2f} by the "
     f"other three. "
     + (
-        "All four intervals lie above zero, by more than Monte Carlo error."
+        "An end without a ± has too few replicates beyond it to tell where it lies."
+        if errors["low"].isna().any()
+        else "All four intervals lie above zero, by more than Monte Carlo error."
         if clear == len(intervals)
         else f"The lower end is clearly above zero in {clear} of the four intervals."
     )
@@ -545,12 +549,13 @@ for name, study in studies.items():
     covered[name] = 100.0 * sets["truth"].between(sets["low"], sets["high"])
     too_high = 100.0 * (sets["low"] > sets["truth"])
     sd_error = error.std() / np.sqrt(2 * len(error))
+    least = 100 / (len(sets) + 1)  # A share of none or all is not certain.
     performance[f"{name} errors"] = {
         "Bias of θ (points)": f"{error.mean():z.2f} ± {error.sem():.2f}",
         "SD of its error (points)": f"{error.std():.2f} ± {sd_error:.2f}",
         "Width of the interval (points)": f"{width.mean():.2f} ± {width.sem():.2f}",
-        "Coverage (%)": f"{covered[name].mean():.1f} ± {covered[name].sem():.1f}",
-        "Wholly above the truth (%)": f"{too_high.mean():.1f} ± {too_high.sem():.1f}",
+        "Coverage (%)": f"{covered[name].mean():.1f} ± {max(covered[name].sem(), least):.1f}",
+        "Wholly above the truth (%)": f"{too_high.mean():.1f} ± {max(too_high.sem(), least):.1f}",
     }
 show.table(pd.DataFrame(performance).replace("-", "−", regex=True))
 
@@ -561,7 +566,7 @@ show.text(
     f"replicates each, ± their Monte Carlo errors. The paper's {100 * level:g}% interval covers "
     f"the truth {covered['Independent'].mean():.1f}% of the time when its model holds, and "
     f"{covered['Correlated'].mean():.1f}% of the time under the fitted spatial correlation. Taken "
-    f"pair by pair, the loss is {loss.mean():z.1f} ± {loss.sem():.1f} points. "
+    f"pair by pair, the loss is {loss.mean():z.1f} ± {max(loss.sem(), least):.1f} points. "
     + (
         "The second and third rows say why. The estimate scatters more widely, and the bootstrap, "
         "which cannot see the cause, does not widen to match."

@@ -397,7 +397,7 @@ show.figure(
 
 def with_errors(result, columns, *quantity):
     values, errors = result.summary(*quantity), result.monte_carlo_error(*quantity)
-    cells = values.map("{:z.3f}".format) + errors.map(" ± {:.3f}".format)
+    cells = values.map("{:z.3f}".format) + errors.map(" ± {:.3f}".format).mask(errors.isna(), "")
     return cells[list(columns)].rename(columns=columns).replace("-", "−", regex=True)
 
 

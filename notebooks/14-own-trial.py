@@ -46,6 +46,7 @@ level = 0.95
 # %%
 import json
 import logging
+import re
 import runpy
 import subprocess
 import sys
@@ -146,7 +147,7 @@ show.table(table.groupby(["Role", "target_North", "target_South"]).size().rename
 # Now we add [the two models](02-rain-model.ipynb) to the spec. The upwind model predicts natural
 # rain from gauges that no ionizer could reach. In the downwind model, the `covariates` are what
 # would have shaped the rain anyway, and the `exposures` are the treatment. The last section says
-# what was randomised, for the permutation test.
+# what was randomised, so that the schedule can be shuffled.
 
 # %%
 spec["upwind"] = {"covariates": ["Elevation", "Humdity"]}
@@ -326,6 +327,30 @@ show.figure(
 )
 
 # %% [markdown]
+# ## An interval that rests on the schedule
+#
+# The bootstrap believes the model. **Rerandomisation** believes only that the schedule was drawn at
+# random. It supposes some gain, takes that out of the targets' rain, and asks whether the real
+# schedule still stands out among those that might have been drawn. The interval holds each gain
+# that leaves it looking ordinary. The rows below measure standing out in different ways: `model` by
+# the model's effect on wet gauges, `wet` by how often it rained, and the others by total rain.
+
+# %%
+shuffles = rainattr.rerandomise(fit, level=level, rng=seed)
+show.table(shuffles.summary()[["gain", "low", "high"]], digits=1)
+
+# %% tags=["remove-input"]
+by_model, noise = shuffles.summary().loc["model"], shuffles.monte_carlo_error().loc["model"]
+show.text(
+    f"These are percentages at the targets, where rain really gained {gain - 1:.0%}. By `model` "
+    f"that lies between {by_model.low:.1f}% and {by_model.high:.1f}%, with Monte Carlo errors "
+    f"of {noise.low:.1f} and {noise.high:.1f} on those ends."
+)
+
+# %% [markdown]
+# Report both intervals. If they disagree, [the manual](../book/reference/intervals.md) says which
+# to trust.
+#
 # ## The report
 #
 # None of this needs Python. Once the spec is in a file, one command adds the corridors, and a
@@ -366,7 +391,7 @@ page = (report / "report.html").read_text(encoding="utf-8")
 opening = page.split('<div class="answer">')[1].split("</div>")[0].strip()
 for tag, mark in {"<p>": "> ", "</p>\n": "\n>\n", "</p>": ""}.items():
     opening = opening.replace(tag, mark)
-show.text(opening.replace("<strong>", "**").replace("</strong>", "**"))
+show.text(re.sub("</?em>", "*", re.sub("</?strong>", "**", opening)))
 
 # %% [markdown]
 # It goes on to the limits of that result, the rows used and left out, every estimator, both models
