@@ -33,6 +33,7 @@ parts:
   - caption: Reference
     chapters:
       - file: book/reference/commands
+      - file: book/reference/intervals
       - file: book/reference/spec
       - file: book/reference/tables
       - file: book/reference/results
