@@ -204,7 +204,7 @@ class _ShuffledDesigns:
         trial, design, wet = fit.trial, fit.design, fit.trial.downwind.wet
         columns, rows = list(fit.downwind.terms.columns.values()), trial.table.iloc[wet]
         self.fit, self.shuffle = fit.downwind.fits, Shuffle(trial, wet, permute)
-        self.rebuild = Rebuild(self.shuffle, columns, rows, design.w)
+        self.rebuild = Rebuild(trial.randomised.plan, columns, rows, design.w)
         self.days, self.batch, self.pieces = trial.day[wet[design.starts]], None, []
         if self.shuffle.keeps_days and can_batch(design):
             with suppress(InputError):
@@ -242,7 +242,7 @@ class _Statistics:
         table = trial.table.iloc[stage.rows]
         self.shuffle = Shuffle(trial, stage.rows, permute)
         z = matrix(stage.exposures, table)
-        self.rebuild = Rebuild(self.shuffle, list(stage.exposures), table, z)
+        self.rebuild = Rebuild(trial.randomised.plan, list(stage.exposures), table, z)
         self.rain, self.statistic, self.role = trial.rain[stage.rows], statistic, trial.spec.role
         self.table = table if _needs_rows(statistic) else None
         observed = self._apply(self.shuffle.columns(self.shuffle.real), any_exposure(z))

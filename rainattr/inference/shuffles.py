@@ -8,7 +8,9 @@ import pandas as pd
 from rainattr.arrays import Array, Index
 from rainattr.errors import InputError, choose
 from rainattr.trials.schedule import members
-from rainattr.trials.terms import Column
+from rainattr.trials.spec import Randomisation
+from rainattr.trials.switching import reads_switch
+from rainattr.trials.terms import Column, sources
 from rainattr.trials.trial import Trial
 
 PERMUTATIONS = ("within-day", "between-days", "both", "gauge-days")
@@ -101,11 +103,10 @@ class Rebuild:
     """Recomputes the columns of a matrix that read a switch or a target."""
 
     def __init__(
-        self, shuffle: Shuffle, columns: list[Column | None], table: pd.DataFrame, matrix: Array
+        self, plan: Randomisation, columns: list[Column | None], table: pd.DataFrame, matrix: Array
     ) -> None:
-        shuffled = {*shuffle.switches, *shuffle.targets}
-        self.moving = {j: c for j, c in enumerate(columns) if c and shuffled & set(c.sources)}
-        fixed = {name for column in self.moving.values() for name in column.sources} - shuffled
+        self.moving = {j: c for j, c in enumerate(columns) if c and reads_switch(plan, c)}
+        fixed = set(sources([*self.moving.values()])).difference(plan.switches, plan.targets)
         self.fixed = {name: table[name].to_numpy() for name in sorted(fixed)}
         self.matrix = np.asfortranarray(matrix)
 
