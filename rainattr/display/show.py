@@ -6,6 +6,7 @@ compare every digit.
 
 import base64
 import io
+import math
 from collections.abc import Hashable, Mapping
 from html import escape
 from itertools import groupby
@@ -14,6 +15,28 @@ from typing import Any
 import pandas as pd
 from IPython.display import display
 from pandas.api.types import is_bool, is_float, is_integer, is_number
+
+from rainattr.display.wording import (
+    compare,
+    exceeds,
+    listed,
+    number,
+    plus_minus,
+    share,
+    with_error,
+)
+
+__all__ = [
+    "compare",
+    "exceeds",
+    "figure",
+    "listed",
+    "number",
+    "share",
+    "table",
+    "text",
+    "with_error",
+]
 
 _DIGITS = 2
 _DOTS_PER_INCH = 150
@@ -32,7 +55,12 @@ def text(markdown: str) -> None:
     display({"text/markdown": markdown}, raw=True)
 
 
-def table(frame: pd.DataFrame | pd.Series, digits: int | Mapping[Any, int] = _DIGITS) -> None:
+def table(
+    frame: pd.DataFrame | pd.Series,
+    digits: int | Mapping[Any, int] = _DIGITS,
+    *,
+    errors: pd.DataFrame | pd.Series | None = None,
+) -> None:
     """Show every row and column of a table, rounded.
 
     Text is shown as it stands, never as HTML, Markdown or maths. An index that only counts the
@@ -45,12 +73,20 @@ def table(frame: pd.DataFrame | pd.Series, digits: int | Mapping[Any, int] = _DI
     digits
         Decimal places, for all columns or by column; a column not named gets 2. A key may be a
         label of any level. Integers are never given decimals.
+    errors
+        Errors to show after ±, matched by row and column label. A cell whose labels are not there
+        gets none, and one whose error is missing gets "?".
     """
     if isinstance(frame, pd.Series):
         frame = frame.to_frame("" if frame.name is None else frame.name)
+    if isinstance(errors, pd.Series):
+        errors = errors.to_frame(frame.columns[0] if frame.shape[1] == 1 else errors.name)
     columns = [column for _, column in frame.items()]
     cells = pd.DataFrame(
-        {i: _format(column, _places(digits, column.name)) for i, column in enumerate(columns)},
+        {
+            i: _format(column, _places(digits, column.name), _errors_of(column, errors))
+            for i, column in enumerate(columns)
+        },
         index=frame.index,
     ).set_axis(frame.columns, axis="columns")
     is_words = [any(_is_word(value) for value in column) for column in columns]
@@ -94,12 +130,16 @@ def _places(digits: int | Mapping[Any, int], column: Hashable) -> int:
     return next((digits[key] for key in keys if key in digits), _DIGITS)
 
 
-def _format(column: pd.Series, places: int) -> list[str]:
+def _errors_of(column: pd.Series, errors: pd.DataFrame | None) -> dict[Hashable, float]:
+    return errors[column.name].to_dict() if errors is not None and column.name in errors else {}
+
+
+def _format(column: pd.Series, places: int, errors: dict[Hashable, float]) -> list[str]:
     # Commas start at five figures, which spares years.
     is_large = any(is_number(value) and abs(value) >= 10_000 for value in column)
     comma = "," if is_large else ""
 
-    def cell(value: Any) -> str:
+    def cell(label: Hashable, value: Any) -> str:
         if pd.isna(value) is True:
             return "–"
         if is_bool(value):
@@ -107,10 +147,12 @@ def _format(column: pd.Series, places: int) -> list[str]:
         if is_integer(value):
             return f"{value:{comma}d}".replace("-", "−")
         if is_float(value):
-            return f"{value:z{comma}.{places}f}".replace("-", "−")
+            has_error = label in errors and math.isfinite(value)
+            error = plus_minus(errors[label], places) if has_error else ""
+            return (number(value, places) + error).replace(",", comma)
         return str(value)
 
-    return [cell(value) for value in column]
+    return [cell(label, value) for label, value in column.items()]
 
 
 def _is_word(value: Any) -> bool:

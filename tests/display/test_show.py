@@ -55,3 +55,20 @@ def test_a_figure_comes_with_its_caption_and_is_closed(shown):
     assert shown[0]["text/plain"] == "A line."
     assert shown[1] == {"text/markdown": "It rises."}
     assert not plt.fignum_exists(number)
+
+
+def test_errors_follow_the_cells_whose_labels_they_share(shown):
+    frame = pd.DataFrame({"estimate": 1.0, "low": [-0.5, 0.25, -np.inf, 2.0]}, index=list("abcd"))
+    errors = pd.DataFrame({"low": [np.nan, 0.1, np.nan], "unused": 9.0}, index=list("bac"))
+    show.table(frame, errors=errors)
+    assert [row[1:] for row in rows(shown[0])[1:]] == [
+        ["1.00", "−0.50 ± 0.10"],
+        ["1.00", "0.25 ± ?"],
+        ["1.00", "−∞"],
+        ["1.00", "2.00"],
+    ]
+
+
+def test_a_series_takes_its_errors_under_any_name(shown):
+    show.table(pd.Series({"a": 1.0}, name="bias"), errors=pd.Series({"a": 0.5}))
+    assert rows(shown[0])[1] == ["a", "1.00 ± 0.50"]
