@@ -69,17 +69,9 @@ table = trial.table.rename(
 )
 
 # %% tags=["remove-input"]
-is_real = not trial.is_simulated
-show.text(
-    f"The table has {len(table):,} gauge-days, from {table['gauge'].nunique()} gauges on "
-    f"{len(trial.days)} days."
-    + (
-        ""
-        if is_real
-        else " **This run uses the simulated trial.** It has the design and the columns of "
-        "Oman's, but every position and reading below is invented."
-    )
-)
+show.text(f"The table has {len(table):,} gauge-days, from {table['gauge'].nunique()} gauges.")
+if trial.is_simulated:
+    show.text("**This run uses the simulated trial,** so every position and reading is invented.")
 
 # %% [markdown]
 # Each ionizer has a column for its switch: 1 for on, 0 for off, and empty before it was built.
@@ -107,12 +99,11 @@ show.table(growth.T)
 
 # %% tags=["hide-input"]
 ax = plots.elevation_map(trial, "Gauge.Elevation", unit="km")
-if is_real:
+if not trial.is_simulated:
     ax.plot(58.28, 23.59, "*", ms=13, color=plots.COLOURS["truth"], mec="white")
     ax.annotate("Muscat airport", (58.28, 23.59), (9, 5), textcoords="offset points")
 show.figure(
-    "The ionizers follow the mountains, and gauges cover the ground on both sides."
-    + (" The star marks Muscat airport, where the wind was measured." if is_real else ""),
+    "The ionizers follow the mountains, and gauges cover the ground on both sides.",
     alt="A relief map of a mountain range, with ten ionizers along it and gauges around.",
 )
 
@@ -136,15 +127,15 @@ show.figure(
 # | Out of Scope | Anywhere else | Not used |
 #
 # Targets and controls together are the **downwind** gauge-days. Let us look at one day: the day of
-# the last season on which the most gauges caught rain.
+# the last season on which the most gauges caught rain. Where corridors overlap, one working ionizer
+# is enough to make a target.
 
 # %% tags=["hide-input"]
 last_season = table[table["Year"] == table["Year"].max()]
 day = (last_season["rain"] > 0).groupby(last_season["day"]).sum().idxmax()
 plots.corridor_map(trial, day)
 show.figure(
-    f"The corridors on day {day % 1000} of {day // 1000}. Where an orange corridor overlaps a "
-    "blue one the gauges are targets, since one working ionizer is enough.",
+    f"Day {day % 1000} of {day // 1000}. The orange corridors are on, and the blue ones off.",
     alt="A map of parallel rectangles, one from each ionizer, with gauges coloured by role.",
 )
 
@@ -184,25 +175,15 @@ ours = is_target(table["wind_from"])
 differs = ours != (table["role"] == "Target")
 
 # %% tags=["remove-input"]
-rebuilt = rainattr.add_corridors(
-    trial.table.drop(columns=[trial.spec.role, *trial.spec.randomisation.corridors]).drop(
-        columns=list(trial.spec.randomisation.targets)
-    ),
-    trial.devices,
-    trial.spec,
-)
+made = [trial.spec.role, *trial.spec.randomisation.corridors, *trial.spec.randomisation.targets]
+rebuilt = rainattr.add_corridors(trial.table.drop(columns=made), trial.devices, trial.spec)
 assert (ours == (rebuilt[trial.spec.role] == "Target")).all()
-show.text(
-    "These lines pick the same targets as the package's `rainattr.add_corridors`. "
-    + (
-        f"They differ from the data's own roles on {differs.sum()} gauge-days, which is "
-        f"{differs.mean():.2%} of them. We drew the corridors on a flat map, and a small "
-        "change in the projection moves a gauge that sits near an edge. The rest of the book "
-        "uses the roles that came with the data."
-        if differs.any()
-        else "They also match the data's own roles on every gauge-day."
-    )
-)
+show.text(f"Our targets and the data's differ on {differs.sum()} of {len(table):,} gauge-days.")
+
+# %% [markdown]
+# The package's `rainattr.add_corridors` picks the same targets as our lines. Both draw the
+# corridors on a flat map, and another projection can move a gauge that sits near an edge. The rest
+# of the book uses the roles that came with the data.
 
 # %% [markdown] tags=["explorable-trial"]
 # The corridors swing with the wind, and the switches change beneath them, while the rain falls in
@@ -217,17 +198,16 @@ show.text(
 # %% tags=["hide-input"]
 plots.counts(trial, by="Year")
 show.figure(
-    "Gauge-days by year and role. As ionizers are added, their corridors take in a larger share "
-    "of the network.",
+    "Gauge-days by year and role. See how the downwind share changes as ionizers are added.",
     alt="Bars of the number of target, control, upwind and out-of-scope gauge-days in each year.",
 )
 
 # %% [markdown]
 # ## Most gauges are dry, most days
 #
-# An ionizer is meant to enhance rain, not to create it: with no cloud, there is nothing to work
-# on. The paper therefore analyses only the downwind gauge-days with some rain, which we call
-# **wet**. See how much of the table that leaves.
+# An ionizer is meant to enhance rain, not to create it: with no cloud, there is nothing to work on.
+# The paper therefore analyses only the downwind gauge-days with some rain, which we call **wet**.
+# The last row below counts them: $N$ readings on $T$ days, the data of the next chapters.
 
 # %%
 downwind = table[table["role"].isin(["Target", "Control"])]
@@ -238,24 +218,21 @@ sizes_of = {name: (len(rows), rows["day"].nunique()) for name, rows in stages.it
 show.table(pd.DataFrame(sizes_of, index=["Gauge-days", "Days"]).T)
 
 # %% tags=["remove-input"]
-n_wet = wet["role"].value_counts()
-share_wet = n_wet / downwind["role"].value_counts()
+share_wet = (downwind["rain"] > 0).groupby(downwind["role"]).mean()
 show.text(
-    f"Only {len(wet) / len(downwind):.1%} of the downwind gauge-days are wet. These "
-    f"$N$ = {len(wet):,} readings on $T$ = {wet['day'].nunique()} days are the data of the next "
-    f"chapters: {n_wet['Target']:,} targets and {n_wet['Control']:,} controls. It rained on "
-    f"{share_wet['Target']:.1%} of all targets and on {share_wet['Control']:.1%} of all controls."
+    f"It rained on {share_wet.Target:.1%} of targets and {share_wet.Control:.1%} of controls."
 )
 
 # %% [markdown]
-# Those last two figures matter, though as raw shares they allow for neither place nor weather.
-# Keeping only wet gauges is safe if the ionizers do not change *whether* it rains. If they turned
-# dry gauges into slightly damp ones, the targets would gain many tiny readings, and a machine that
-# added rain could appear to reduce it. [The chapter on randomisation](10-randomisation.ipynb)
-# looks for such a change.
+# Those two figures matter, though as raw shares they allow for neither place nor weather. Keeping
+# only wet gauges is safe if the ionizers do not change *whether* it rains. If they turned dry
+# gauges into slightly damp ones, the targets would gain many tiny readings, and a machine that
+# added rain could appear to reduce it. [The chapter on total rain](16-total-rain.ipynb) puts the
+# dry gauges back.
 #
 # When rain does come, it comes to many gauges at once. Here is the last season day by day, first
-# for each role as a whole and then for the gauge that was wet most often.
+# for each role as a whole and then for the gauge that was wet most often. Any break in the season
+# is closed up.
 
 # %% tags=["hide-input"]
 season = {"Year": day // 1000}
@@ -265,8 +242,7 @@ plots.daily_rain(trial, where=season, ax=above).set(xlabel="")
 plots.daily_rain(trial, gauge=gauge, where=season, ax=below)
 below.set(xlabel="Trial day (the year, then the day of the year)")
 show.figure(
-    f"The season of {season['Year']}. Above, see whether the roles have their wet days "
-    "together. Below, follow one gauge's role. Any break in the season is closed up.",
+    "Above, see whether the roles have their wet days together. Below, follow one gauge's role.",
     alt="Two daily series of rain, each mostly near zero with a few tall spikes.",
 )
 
@@ -281,25 +257,21 @@ show.figure(
 # %% tags=["hide-input"]
 plots.rain_map(trial)
 show.figure(
-    "Mean daily rain at each gauge, over all its days. Compare the dark points with the high "
-    "ground in the first map.",
+    "Mean daily rain at each gauge. Compare the dark points with the first map's high ground.",
     alt="A map of gauges shaded by their mean rain, darker in and near the mountains.",
 )
 
 # %% tags=["remove-input"]
-by_height = (table["rain"] > 0).groupby(table["elevation"] > 1).mean()
-height = table.groupby("role")["elevation"].mean() * 1000
+height = 1000 * table.groupby("role")["elevation"].mean()
 show.text(
-    f"Gauges above 1 km are wet on {by_height[True]:.1%} of days, and lower ones on "
-    f"{by_height[False]:.1%}. The average target stands at {height['Target']:.0f} m and the "
-    f"average control at {height['Control']:.0f} m, but the average upwind gauge at "
-    f"{height['Upwind']:.0f} m."
+    f"The average target stands at {height.Target:.0f} m, the average control at "
+    f"{height.Control:.0f} m, and the average upwind gauge at {height.Upwind:.0f} m."
 )
 
 # %% [markdown]
-# This is why upwind gauges cannot simply serve as the controls. The wind has its habits, so the
-# upwind gauges tend to be on different ground from the downwind ones. Targets and controls are far
-# more alike, since a random switch is what tells them apart.
+# Upwind gauges cannot simply serve as the controls. The wind has its habits, so they need not stand
+# on the same ground as the downwind ones. Targets and controls share their corridors, and a random
+# switch tells them apart.
 #
 # ## Days are of very unequal size
 #
@@ -315,13 +287,9 @@ show.figure(
 )
 
 # %% tags=["remove-input"]
-largest = sizes.nlargest(len(sizes) // 10)
 show.text(
-    f"Sizes run from {sizes.min()} to {sizes.max()}, with a median of {sizes.median():g}. On "
-    f"{(sizes == 1).sum()} days a single gauge was wet, while the largest tenth of the days hold "
-    f"{largest.sum() / sizes.sum():.0%} of the readings. So a day picked at random has "
-    f"{sizes.mean():.1f} wet gauges on average, but the day of a *reading* picked at random "
-    f"averages {(sizes**2).sum() / sizes.sum():.1f}."
+    f"Sizes run from {sizes.min()} to {sizes.max()}. They average {sizes.mean():.1f} for a day "
+    f"picked at random, and {sizes @ sizes / len(wet):.1f} for the day of a random *reading*."
 )
 
 # %% [markdown]
@@ -332,60 +300,40 @@ show.text(
 #
 # ## Rain is skewed, and its logarithm much less so
 #
-# Now for the amounts. Write $y_{it}$ for the rain at wet gauge $i$ on day $t$. We draw it as it
-# is, and after taking the natural logarithm.
+# Now for the amounts. Write $y_{it}$ for the rain at wet gauge $i$ on day $t$. We draw it as it is,
+# and after taking the natural logarithm. Under each histogram is a **Q-Q plot**, a sharper test of
+# shape. It sorts the readings, and plots each against the value that a standard normal sample would
+# have at the same rank. Gaussian data follow the straight line, which passes through the quartiles.
 
 # %% tags=["hide-input"]
-_, (left, right) = plt.subplots(1, 2, figsize=(7.5, 3.2))
-plots.rain_histogram(trial, ax=left)
-plots.rain_histogram(trial, log=True, ax=right)
+_, (above, below) = plt.subplots(2, 2, figsize=(7.5, 6))
+plots.rain_histogram(trial, ax=above[0])
+plots.rain_histogram(trial, log=True, ax=above[1])
+plots.qq(wet["rain"], label="Rain (mm)", ax=below[0])
+plots.qq(np.log(wet["rain"]), label="Log of rain (mm)", ax=below[1])
 show.figure(
-    "Wet downwind readings, with targets stacked on controls. The raw axis is stretched by a few "
-    "downpours too rare to see. The logarithm spreads the readings out.",
-    alt="Two histograms. Raw rain piles up near zero. Log rain is broad, with a spike at its left.",
+    "Wet downwind readings, targets stacked on controls. Below, see which ends leave the line.",
+    alt="Raw rain piles up near zero, and its Q-Q plot curves up. Log rain is far straighter.",
 )
 
 # %% tags=["remove-input"]
-rain = wet["rain"]
+rain, skewness = wet["rain"], show.number(np.log(wet["rain"]).skew())
 show.text(
-    f"The median reading is {rain.median():.1f} mm, the mean {rain.mean():.1f} mm and the largest "
-    f"{rain.max():.1f} mm. The wettest tenth of the readings hold "
-    f"{rain.nlargest(len(rain) // 10).sum() / rain.sum():.0%} of the water. Taking logs moves the "
-    f"skewness from {rain.skew():.1f} to {np.log(rain).skew():.2f}, where 0 is symmetric."
+    f"The median reading is {rain.median():.1f} mm and the largest {rain.max():.1f} mm. The "
+    f"skewness, which is 0 for a symmetric shape, is {rain.skew():.2f} raw and {skewness} in logs."
 )
-
-# %% [markdown]
-# A **Q-Q plot** is a sharper test of shape. It sorts the readings, and plots each against the
-# value that a standard normal sample would have at the same rank. Gaussian data follow a straight
-# line.
-
-# %% tags=["hide-input"]
-_, (left, right) = plt.subplots(1, 2, figsize=(7.5, 3.2))
-plots.qq(wet["rain"], label="Rain (mm)", ax=left)
-plots.qq(np.log(wet["rain"]), label="Log of rain (mm)", ax=right)
-show.figure(
-    "Each line passes through the quartiles. See how far each scale follows it, and on which "
-    "side the largest readings leave it.",
-    alt="Two Q-Q plots. The first curves steeply upward. The second bends away at both ends.",
-)
-
-# %% tags=["remove-input"]
 lower, upper, top = np.log(rain).quantile([0.25, 0.75, 0.99])
-gaussian_top = np.exp((lower + upper) / 2 + norm.ppf(0.99) * (upper - lower) / 2 / norm.ppf(0.75))
+on_line = (lower + upper) / 2 + norm.ppf(0.99) * (upper - lower) / 2 / norm.ppf(0.75)
 show.text(
-    f"Look at the top of the second plot, too. One reading in a hundred exceeds {np.exp(top):.0f} "
-    f"mm, where the line would put that mark at {gaussian_top:.0f} mm."
-    + (
-        " So the logarithm overcorrects: it leaves a lighter upper tail than a Gaussian has."
-        if gaussian_top > 1.5 * np.exp(top)
-        else ""
-    )
+    f"One reading in a hundred exceeds {np.exp(top):.0f} mm, where the line of the last plot "
+    f"would put that mark at {np.exp(on_line):.0f} mm."
 )
 
 # %% [markdown]
-# The steps at the bottom come from the instrument. A tipping gauge holds a small bucket that
-# empties each time it has caught 0.2 mm, and it counts the tips. One, two and three tips are close
-# together in millimetres, but far apart on the log scale.
+# If the largest readings fall below the line, the logarithm has overcorrected, and left a lighter
+# upper tail than a Gaussian has. The steps at the bottom come from the instrument. A tipping gauge
+# holds a small bucket that empties each time it has caught 0.2 mm, and it counts the tips. One, two
+# and three tips are close together in millimetres, but far apart on the log scale.
 #
 # Logs are the better scale for a model, then, though not a perfect one. They also have a price. A
 # water ministry wants to hear about millimetres, and the way back from logs is less innocent than
@@ -409,12 +357,8 @@ named = averages.rename(columns={"Target": "Target (mm)", "Control": "Control (m
 show.table(named, digits={"Target (mm)": 3, "Control (mm)": 3, "Excess (%)": 1})
 
 # %% tags=["remove-input"]
-excess = averages["Excess (%)"]
-low, high = (f"{value:z.1f}%".replace("-", "−") for value in (excess.min(), excess.max()))
-show.text(
-    f"The targets' excess is anything from {low} to {high}, according to the average we choose. "
-    + ("The three do not even agree on its sign." if excess.min() < 0 < excess.max() else "")
-)
+low, high = (show.number(value, 1) for value in averages["Excess (%)"].agg(["min", "max"]))
+show.text(f"The targets' excess is anything from {low}% to {high}%, by our choice of average.")
 
 # %% [markdown]
 # None of these is the book's answer. They make no allowance for elevation or for the day's weather,
@@ -443,48 +387,29 @@ show.table(schedule, digits=0)
 
 
 # %% tags=["remove-input"]
-def years(chosen):
-    *others, last = (str(year) for year in chosen.index[chosen])
-    return f"{', '.join(others)} and {last}" if others else last
-
-
-uneven = schedule["Days not half on"] > 0
-alternating = schedule["Switches changed overnight (%)"] > 65
-spans = table.groupby("gauge")[["latitude", "longitude"]].agg(np.ptp)
-km_apart = 111.195 * np.hypot(*(spans * [1, np.cos(np.radians(table["latitude"].mean()))]).T.values)
-moved = (km_apart > 0).sum()
-one_tip = np.isclose(wet["rain"], 0.2).sum()
-under_a_tip = (wet["rain"] < 0.19).sum()
-findings = [
-    f"**The halves were not always equal.** The rule fails on {is_uneven.sum()} days, in "
-    f"{years(uneven)}."
-    if uneven.any()
-    else "**The halves were equal** on every day.",
-    f"**Days were not drawn independently.** In {years(alternating)} about two thirds or more of "
-    "the switches change overnight, so a day tends to be the opposite of the one before. A "
-    "[permutation test](10-randomisation.ipynb) can only approximate such a schedule."
-    if alternating.any()
-    else "**Days show no strong tendency to alternate.**",
-    f"**The trial ran on {len(trial.days)} days,** of which {len(sizes)} had rain at a downwind "
-    "gauge. "
-    + ("The paper's count of trial days is the second number. " if is_real else "")
-    + "Someone [planning a trial](15-plan-a-trial.ipynb) must pay for the first.",
-    f"**A gauge's number does not fix its place.** {moved} of the {len(spans)} gauges appear at "
-    f"more than one position, and for {(km_apart > 1).sum()} the positions are over 1 km apart. "
-    "The table does not say whether a gauge was moved or its record corrected."
-    if moved
-    else "**No gauge moved.** Each has one position throughout.",
-    f"**{one_tip:,} of the {len(wet):,} wet readings are a single tip,** exactly 0.2 mm"
-    + (f", and {under_a_tip} are recorded as less than that" if under_a_tip else "")
-    + ". No Gaussian model gives such a spike, and [a later chapter](11-wrong-models.ipynb) "
-    "simulates what tipping does to the estimate.",
-]
+overnight = schedule["Switches changed overnight (%)"]
+positions = table.groupby("gauge")[["latitude", "longitude"]].nunique().max(axis="columns")
 show.text(
-    "This table and a few other counts show five things.\n\n"
-    + "\n".join(f"- {finding}" for finding in findings)
+    f"The halves were unequal on {is_uneven.sum()} days, and in {overnight.idxmax()} a switch "
+    f"changed on {overnight.max():.0f}% of nights. Beyond the schedule, {(positions > 1).sum()} "
+    f"gauges appear at more than one position, and {np.isclose(rain, 0.2).mean():.0%} of the "
+    "wet readings are a single tip, exactly 0.2 mm."
 )
 
 # %% [markdown]
+# Here is why such counts matter.
+#
+# - **The order of the days.** If well over half of the switches change overnight, a day tends to be
+#   the opposite of the one before, and days were not drawn independently. A test that shuffles the
+#   schedule must respect that. [The chapter on randomisation](10-randomisation.ipynb) draws the
+#   schedule day by day.
+# - **Positions.** Where one gauge has two, the table does not say whether it was moved or its
+#   record corrected.
+# - **Single tips.** No Gaussian model gives a spike at one value.
+#   [A later chapter](11-wrong-models.ipynb) simulates what tipping does to the estimate.
+# - **Dry days.** The paper's count of trial days is $T$, the days with rain at a downwind gauge.
+#   Someone [planning a trial](15-plan-a-trial.ipynb) must pay for the others too.
+#
 # These observations are this book's, not the paper's. Departures from a plan are normal in years of
 # field work, and none of them is a reason to discard a trial. They tell us which assumptions to
 # test once we have an estimate, and the second part of the book does so.
@@ -540,12 +465,12 @@ show.table(mixing.add_suffix("s exposed (%)"), digits=0)
 
 # %% tags=["solution", "remove-input"]
 contrast = mixing.loc[20, "Target"] - mixing.loc[20, "Control"]
-show.text(
-    "The groups become mixtures. With an error of 20° their exposure differs by "
-    f"{contrast:.0f} percentage points, not 100, so a comparison of the two would see about "
-    f"{contrast:.0f}% of a true effect. An error in the wind dilutes an effect. It does not "
-    "invent one, because the switches are still random."
-)
+show.text(f"With an error of 20°, the groups' exposure differs by {contrast:.0f} points, not 100.")
+
+# %% [markdown] tags=["solution"]
+# The groups become mixtures, and that difference is roughly the percentage of a true effect that a
+# comparison of the two would still see. An error in the wind dilutes an effect. It does not invent
+# one, because the switches are still random.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 3.** How much can one day matter? Leave out each day in turn, and recompute the wet
@@ -576,12 +501,11 @@ show.table(without_one.rename(columns=labels), digits=1)
 
 # %% tags=["solution", "remove-input"]
 swing = without_one["max"] - without_one["min"]
-show.text(
-    f"The choice of one day to drop moves the excess across {swing['Mean']:.1f} percentage points "
-    f"with means, and {swing['Geometric mean']:.1f} with geometric means. So the "
-    f"{swing.idxmin().lower()} is the steadier here. A downpour enters a mean at its full size, "
-    "whereas the logarithm shrinks it. Either can still be swayed by a day with many readings."
-)
+show.text(f"The {swing.idxmin().lower()} is steadier: it spans {swing.min():.1f} points.")
+
+# %% [markdown] tags=["solution"]
+# A downpour enters a mean at its full size, whereas the logarithm shrinks it. Either average can
+# still be swayed by a day with many readings.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 4 (a small study).** Put a standard error on the two excesses of Exercise 3 by
@@ -592,7 +516,8 @@ show.text(
 # %% [markdown] tags=["solution"]
 # A resample is a list of how many times each unit was drawn, so its totals are a weighted sum. The
 # same function serves for days and for readings. Other resamples would give slightly different
-# answers, and the last column, the **Monte Carlo error**, says by how much.
+# answers, and the figure after each ±, the **Monte Carlo error**, says by how much. For the
+# standard deviation of $B$ roughly Gaussian draws, it is $1/\sqrt{2(B - 1)}$ of the value.
 
 # %% tags=["solution"]
 rng = np.random.default_rng(seed)
@@ -606,21 +531,19 @@ def resample(units):
 
 
 draws = pd.concat({"Readings": resample(by_reading), "Days": resample(by_day)}, axis=1)
-errors = pd.DataFrame({"Standard error (points)": draws.std()})
-errors["Monte Carlo error"] = draws.std() * np.sqrt((draws.kurt() + 2) / replicates) / 2
-show.table(errors.rename_axis(["Drawing", "Average"]))
+errors = draws.std().rename("Standard error (points)").rename_axis(["Drawing", "Average"])
+relative_error = 1 / np.sqrt(2 * (replicates - 1))
+show.table(errors, errors=errors * relative_error)
 
 # %% tags=["solution", "remove-input"]
-by_days, by_readings = draws["Days"].std(), draws["Readings"].std()
-z = excesses(by_day.sum().to_frame().T).iloc[0] / by_days
-verdict = ("Neither reaches", "Only one reaches", "Both reach")[(z > 2).sum()]
+z = (excesses(by_day.sum().to_frame().T).iloc[0] / errors["Days"]).max()
 show.text(
-    "Trust the days, because the schedule was set by the day and a day's readings share their "
-    f"weather. Drawing days multiplies the standard error by {(by_days / by_readings).iloc[0]:.2f} "
-    f"for means and by {(by_days / by_readings).iloc[1]:.2f} for geometric means. "
-    "The factors would be larger if a day were all targets or all controls: with both in one "
-    "day, much of the shared weather "
-    f"cancels.\n\nThe two excesses are {z.iloc[0]:.1f} and {z.iloc[1]:.1f} standard errors above "
-    f"zero. {verdict} the conventional two. [A model for rain](02-rain-model.ipynb) can allow "
-    "for the day, the weather and the terrain, and can tell one ionizer from another."
+    f"With days drawn, the stronger excess is {show.with_error(z, z * relative_error)} standard "
+    f"errors. Does it pass the conventional two? {show.exceeds(z, 2, z * relative_error)}."
 )
+
+# %% [markdown] tags=["solution"]
+# Trust the days, because the schedule was set by the day and a day's readings share their weather.
+# Drawing readings ignores that, and would go most wrong if a day were all targets or all controls:
+# with both in one day, much of the shared weather cancels. [A model for rain](02-rain-model.ipynb)
+# can allow for the day, the weather and the terrain, and can tell one ionizer from another.
