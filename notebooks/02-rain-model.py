@@ -57,15 +57,9 @@ upwind = wet[wet["Gauge.Day.Type"] == "Upwind"]
 downwind = wet[wet["Gauge.Day.Type"].isin(["Target", "Control"])]
 
 # %% tags=["remove-input"]
-show.text(
-    f"There are {len(upwind):,} upwind readings on {upwind['day'].nunique()} days, and "
-    f"$N$ = {len(downwind):,} downwind readings on $T$ = {downwind['day'].nunique()} days."
-    + (
-        " **This run uses the simulated trial,** so every reading and estimate below is invented."
-        if trial.is_simulated
-        else ""
-    )
-)
+show.text(f"There are {len(upwind):,} upwind readings, and $N$ = {len(downwind):,} downwind.")
+if trial.is_simulated:
+    show.text("**This run uses the simulated trial,** so every reading and estimate is invented.")
 
 # %% [markdown]
 # ## Why logs?
@@ -77,32 +71,29 @@ show.text(
 #
 # There is a second reason. A linear model gives every reading the same amount of noise. We can see
 # whether that is reasonable by taking the days with at least ten wet gauges, and plotting the
-# spread of each day's readings against their mean.
+# spread of each day's readings against their mean. On either scale, a day of the very lightest rain
+# has little room to vary.
 
 # %% tags=["hide-input"]
 large_days = downwind.groupby("day").filter(lambda day: len(day) >= 10).groupby("day")
-means = large_days[["rain", "log_rain"]].mean()
-spreads = large_days[["rain", "log_rain"]].std()
 _, axes = plt.subplots(1, 2, figsize=(7.5, 3.2))
-for ax, column, name in zip(axes, means, ["rain (mm)", "log rain"], strict=True):
-    ax.scatter(means[column], spreads[column], s=14, alpha=0.7, linewidth=0)
+for ax, column, name in zip(axes, ["rain", "log_rain"], ["rain (mm)", "log rain"], strict=True):
+    ax.scatter(large_days[column].mean(), large_days[column].std(), s=14, alpha=0.7, linewidth=0)
     ax.set(xlabel=f"Day's mean of {name}", ylabel="Day's SD", ylim=(0, None))
 show.figure(
-    "Each point is a day. Constant noise would give a level band: see which scale comes "
-    "closer. On either, a day of the very lightest rain has little room to vary.",
+    "Each point is a day. Constant noise would give a level band: see which scale comes closer.",
     alt="Two plots of spread against mean. The first rises steeply, the second gently.",
 )
 
 # %% tags=["remove-input"]
-quarter = pd.qcut(means["rain"], 4, labels=False)
-growth = spreads[quarter == 3].mean() / spreads[quarter == 0].mean()
-show.text(
-    f"From the driest quarter of these {len(means)} days to the wettest, the standard deviation of "
-    f"raw rain is multiplied by {growth['rain']:.1f}. That of log rain is multiplied by "
-    f"{growth['log_rain']:.1f}. Without logs, a few stormy days would dominate the fit."
-)
+spreads = large_days[["rain", "log_rain"]].std()
+raw, logged = spreads.corrwith(large_days[["rain", "log_rain"]].mean()).map(show.number)
+show.text(f"Spread and mean have a correlation of {raw} for raw rain, and {logged} for log rain.")
 
 # %% [markdown]
+# Where the spread grows in step with the mean, a few stormy days dominate a fit. That is just the
+# kind of noise that logs even out.
+#
 # ## The model
 #
 # For wet gauge $i$ on day $t$, the model is
@@ -229,19 +220,18 @@ variances = pd.Series(
 table_2 = pd.concat([model.summary(), variances.to_frame("estimate")])
 show.table(table_2.set_axis(["Estimate", "Standard error"], axis="columns"), digits=3)
 
+# %% [markdown]
+# Start with expected log rain. Its coefficient would be 1 if the upwind model carried over
+# perfectly. Elevation is already inside that prediction, so its own coefficient here is only a
+# correction to the upwind one, and a negative value would not mean that mountains are dry.
+#
+# Now the variances. They give the correlation within a day, and the size of the noise against which
+# we must see the ionizers.
+
 # %% tags=["remove-input"]
-estimates, errors = model.coefficients, model.std_errors
-slope, slope_error = estimates["expected_log_rain"], errors["expected_log_rain"]
 show.text(
-    "Start with expected log rain. If the upwind model carried over perfectly, its coefficient "
-    f"would be 1. It is {slope:.2f}, with a standard error of {slope_error:.2f}. Elevation is "
-    "already inside that prediction, so its own coefficient here is only a correction to the "
-    "upwind one, and a negative value would not mean that mountains are dry.\n\n"
-    f"Now the variances. The day effect makes up {variances.iloc[0] / variances.sum():.1%} of "
-    "their sum, and that is the correlation between two gauges on one day. The error has a "
-    f"standard deviation of {model.error_variance**0.5:.2f} on the log scale, so an ordinary "
-    f"miss is a factor of {np.exp(model.error_variance**0.5):.1f}, up or down. That is the noise "
-    "against which we must see the ionizers."
+    f"Two gauges on one day have a correlation of {model.day_variance / variances.sum():.2f}. One "
+    f"standard deviation of error multiplies rain by {np.exp(model.error_variance**0.5):.1f}."
 )
 
 # %% [markdown]
@@ -273,27 +263,21 @@ changes = percent_change(pd.DataFrame(alone).T)
 # %% tags=["hide-input"]
 plots.intervals(changes, label="Change in a target's rain (%)")
 show.figure(
-    f"Each ionizer's effect, with its {100 * level:g}% interval. The later ionizers ran "
-    "for fewer seasons. Compare the widths of the intervals with the sizes of the effects.",
-    alt="Ten points with wide horizontal intervals, many of which cross a line at zero.",
+    f"Each ionizer's effect, with its {100 * level:g}% interval. Compare widths with effects.",
+    alt="Ten points with horizontal intervals, and a line at zero.",
 )
 
 
 # %% tags=["remove-input"]
-def listed(names):
-    return " and ".join(", ".join(names).rsplit(", ", 1)) or "none"
-
-
-above, below = changes.index[changes["low"] > 0], changes.index[changes["high"] < 0]
-show.text(
-    f"Of the ten estimates, {(changes['estimate'] > 0).sum()} are positive. The interval lies "
-    f"wholly above zero for {listed(above)}, and wholly below it for {listed(below)}. The "
-    f"narrowest spans {(changes['high'] - changes['low']).min():.0f} percentage points, so it "
-    "would be rash to rank the machines. The paper asks about their total, in which some of "
-    "these errors cancel."
-)
+above, below = (show.listed(changes.query(side).index) for side in ("low > 0", "high < 0"))
+show.text(f"The interval lies wholly above zero for {above}, and wholly below it for {below}.")
 
 # %% [markdown]
+# The later ionizers ran for fewer seasons, so less is known of them, and it would be rash to rank
+# machines whose intervals overlap. The paper asks about their total, in which some of these errors
+# cancel. One kind need not: a coefficient also picks up any wetness of its corridor that the
+# covariates miss. [The chapter on randomisation](10-randomisation.ipynb) measures that.
+#
 # ## What the model makes of a day
 #
 # The day effects are not parameters, but we can predict them once the model is fitted. Take a
@@ -316,33 +300,26 @@ print("These are the package's day effects.")
 
 # %% tags=["hide-input"]
 _, ax = plt.subplots()
-dots = {"s": 12, "alpha": 0.7, "linewidth": 0}
-grey = plots.COLOURS["neutral"]
-ax.scatter(days.size(), days.mean(), color=grey, label="Mean residual", **dots)
-ax.scatter(days.size() * 1.04, day_effects, color="C1", label="Predicted day effect", **dots)
-ax.set(xscale="log", xlabel="Wet gauges that day", ylabel="Log scale")
+ax.semilogx(days.size(), days.mean(), ".", color=plots.COLOURS["neutral"], label="Mean residual")
+ax.semilogx(days.size() * 1.04, day_effects, ".", color="C1", label="Predicted day effect")
+ax.set(xlabel="Wet gauges that day", ylabel="Log scale")
 ax.set_xticks([1, 2, 5, 10, 20, 50], labels=[1, 2, 5, 10, 20, 50])
 ax.legend()
 show.figure(
-    "Shrinkage. On the left the model believes little of what a day's gauges say. On the "
-    "right it believes most of it. If the model is right, days of every size scatter about zero.",
+    "Shrinkage. The model believes little of a small day's mean, and most of a large day's.",
     alt="Grey points fan out widely for small days. Amber points stay in a narrow band.",
 )
 
+# %% [markdown]
+# The model takes a day's size to say nothing about its effect, so days of every size should scatter
+# about zero. If widespread rain is also heavier, the points will climb from left to right. We
+# compare the two ends, each with its standard error.
+
 # %% tags=["remove-input"]
 small, large = days.mean()[days.size() <= 2], days.mean()[days.size() >= 20]
-is_tilted = large.mean() - small.mean() > 3 * np.hypot(small.sem(), large.sem())
-few, many = (f"{group.mean():+z.2f}".replace("-", "−") for group in (small, large))
-show.text(
-    f"The mean residual averages {few} on days with one or two wet gauges, and "
-    f"{many} on days with twenty or more. "
-    + (
-        "That gap is too large for chance. When rain is widespread it is also heavier, which the "
-        "model does not know: it takes a day's size to say nothing about its effect."
-        if is_tilted
-        else "That is no clear sign that widespread rain is also heavier."
-    )
-)
+verdict = show.compare(large.mean(), small.mean(), np.hypot(small.sem(), large.sem()))
+few, many = (show.with_error(group.mean(), group.sem()) for group in (small, large))
+show.text(f"The mean residual at 20 gauges or more, {many}, {verdict} that at 1 or 2, {few}.")
 
 # %% [markdown]
 # ## Does the model fit?
@@ -361,8 +338,7 @@ for (top, middle, bottom), (name, stage) in zip(axes.T, stages.items(), strict=T
     plots.qq(stage.residuals, label="Residual", ax=middle)
     plots.qq(stage.day_effects, label="Predicted day effect", ax=bottom)
 show.figure(
-    "Residuals against fitted values (top), and Q-Q plots of the residuals (middle) and "
-    "of the day effects (bottom). In a Q-Q plot, look for ends that leave the line.",
+    "Look for a level band in the top row, and for ends that leave the line in the Q-Q plots.",
     alt="Six panels. Two clouds with a sloping lower edge, then four Q-Q plots.",
 )
 
@@ -391,15 +367,13 @@ show.table(pd.DataFrame(shapes))
 # %% tags=["remove-input"]
 skewness, kurtosis, low_sd, high_sd = shapes["Downwind"].values()
 show.text(
-    f"The downwind residuals are {'nearly symmetric' if abs(skewness) < 0.3 else 'skewed'}, with "
-    f"tails that are {'lighter' if kurtosis < 0 else 'heavier'} than a Gaussian's. Their spread "
-    f"is {high_sd / low_sd:.2f} times as large where the model expects much rain as where it "
-    "expects little. Part of that is the gauge's floor, which leaves a small prediction little "
-    "room to be too high."
+    f"Downwind, the tails are {'lighter' if kurtosis < 0 else 'heavier'} than a Gaussian's, and "
+    f"the spread at high fitted values is {high_sd / low_sd:.2f} times that at low ones."
 )
 
 # %% [markdown]
-# So treat the model as a useful approximation. That is a reason to take intervals from
+# The gauge's floor works against an even spread, since it leaves a small prediction little room to
+# be too high. So treat the model as a useful approximation. That is a reason to take intervals from
 # [a bootstrap](05-preb-bootstrap.ipynb) that reuses the real residuals, and to measure
 # [what a wrong model costs](11-wrong-models.ipynb). These plots also cannot show whether
 # neighbouring gauges err together, which is a question for
@@ -491,14 +465,11 @@ predictions = {
 }
 show.table(pd.DataFrame(predictions))
 
-# %% tags=["solution", "remove-input"]
-show.text(
-    "Under the model it is the median. Half of the log readings lie above the prediction, so half "
-    "of the readings lie above its exponential. The mean is pulled up by the downpours. With "
-    "Gaussian noise it is "
-    rf"larger by $\exp\{{(\sigma_u^2 + \sigma_e^2)/2\}}$, here {np.exp(variances.sum() / 2):.1f} "
-    "times. The next chapter explains that formula."
-)
+# %% [markdown] tags=["solution"]
+# Under the model it is the median. Half of the log readings lie above the prediction, so half of
+# the readings lie above its exponential. The mean is pulled up by the downpours. With Gaussian
+# noise it is larger by the factor $\exp\{(\sigma_u^2 + \sigma_e^2)/2\}$, which gives the last
+# column. The next chapter explains that formula.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 3.** Ignore the days, and fit the downwind model by ordinary least squares. Which
@@ -511,13 +482,12 @@ comparison = pd.DataFrame({"Least squares": ordinary.bse, "Mixed model": model.s
 show.table(comparison.assign(Ratio=ratio), digits={"Least squares": 3, "Mixed model": 3})
 
 # %% tags=["solution", "remove-input"]
-show.text(
-    f"The largest ratio, {ratio.max():.2f}, belongs to `{ratio.idxmax()}`. Those of the exposures "
-    f"run from {ratio[z.columns].min():.2f} to {ratio[z.columns].max():.2f}. A term that is much "
-    "the same for all of a day's gauges has only as much evidence as there are days, and least "
-    "squares overcounts it. An exposure differs between gauges on the same day, and in that "
-    "comparison the day effect cancels."
-)
+show.text(f"The largest ratio, {ratio.max():.2f}, belongs to `{ratio.idxmax()}`.")
+
+# %% [markdown] tags=["solution"]
+# A term that is much the same for all of a day's gauges has only as much evidence as there are
+# days, and least squares overcounts it. An exposure differs between gauges on the same day, and in
+# that comparison the day effect cancels. So expect the exposures' ratios to be near 1.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 4 (a small study).** How much does the upwind stage buy? With `trial.respecify`, fit
@@ -543,12 +513,13 @@ results = pd.DataFrame(results).T
 show.table(results, digits={"Day variance": 3, "Error variance": 3, "Mean SE of β̂": 3})
 
 # %% tags=["solution", "remove-input"]
-saved = 1 - results.loc["Two stages"] / results.loc["No weather"]
+kept = results.loc["Two stages"] / results.loc["No weather"]
 show.text(
-    f"The upwind stage removes {saved['Day variance']:.0%} of the day variance, but it changes "
-    f"the exposures' standard errors by {abs(saved['Mean SE of β̂']):.1%}. The weather is measured "
-    "once a day, so it can explain only differences between days, and the day effect was already "
-    "absorbing those. Across the three models the estimate moves by "
-    f"{np.ptp(results['Naive θ (%)']):.1f} percentage points. To sharpen it, we would need a "
-    "covariate that says where in the network the rain will fall."
+    f"The upwind stage multiplies the day variance by {kept['Day variance']:.2f}, and the "
+    f"exposures' mean standard error by {kept['Mean SE of β̂']:.2f}."
 )
+
+# %% [markdown] tags=["solution"]
+# The weather is measured once a day, so it can explain only differences between days, and the day
+# effect was already absorbing those. To sharpen the estimate, we would need a covariate that says
+# where in the network the rain will fall.
