@@ -29,7 +29,7 @@
 
 # %% tags=["parameters"]
 seed = 1
-draws = 100_000  # for each check of a formula
+draws = 100_000  # for each check of a formula; with under 1,000, a check may fail by chance
 datasets = 2000  # for each study that refits the mixed model
 
 # %%
@@ -177,29 +177,21 @@ check({"Mean of exp(−β̂)": (share * np.exp(variance / 2), share_hat)})
 
 # %% tags=["hide-input"]
 _, (left, right) = plt.subplots(1, 2, figsize=(7.5, 3.2))
-panels = [
-    (left, beta_hat, beta, (-2, 2.4), r"Estimated effect, $\hat\beta$"),
-    (right, share_hat, share, (0, 3.5), r"Estimated natural share, $\exp(-\hat\beta)$"),
-]
-for ax, values, truth, limits, label in panels:
-    ax.hist(values, 70, range=limits, color=plots.COLOURS["neutral"], alpha=0.5, lw=0)
+for ax, values, truth in [(left, beta_hat, beta), (right, share_hat, share)]:
+    ax.hist(values, 120, range=(-2, 3.5), color=plots.COLOURS["neutral"], alpha=0.5, lw=0)
     ax.axvline(values.mean(), color=plots.COLOURS["naive"], linewidth=2.5, label="Mean")
     ax.axvline(truth, color=plots.COLOURS["truth"], ls="--", lw=1.2, label="Truth")
-    ax.set(xlabel=label, xlim=limits, yticks=[])
-left.set(ylabel="Simulated trials")
+left.set(xlabel=r"Estimated effect, $\hat\beta$", xlim=(-2, 2.4), ylabel="Simulated trials")
+right.set(xlabel=r"Estimated natural share, $\exp(-\hat\beta)$", xlim=(0, 3.5))
 right.legend()
 show.figure(
-    "The same simulated trials on two scales. On the left the mean sits on the truth. "
-    "On the right a long tail, which runs on past the edge, pulls it away.",
-    alt="A symmetric histogram centred on the truth, and a skewed one with a higher mean.",
+    "The same simulated trials on two scales. On each, compare the mean with the truth.",
+    alt="A symmetric histogram, and a skewed one whose right tail runs past the edge.",
 )
 
-# %% tags=["remove-input"]
-show.text(
-    f"The true share is {share:.3f}, so the formula puts the bias at {np.expm1(variance / 2):.0%}. "
-    "Yet the estimate is too high no more often than it is too low. The bias lies in the *size* of "
-    "the misses: the high ones are bigger."
-)
+# %% [markdown]
+# The estimated share is as likely to be too low as too high. The bias lies in the *size* of the
+# misses: the high ones are bigger, and their long tail pulls up the mean.
 
 # %% [markdown] tags=["explorable-bias"]
 # Picture the bell of estimated effects being carried through the falling curve
@@ -241,22 +233,18 @@ adjustments = {
     "λ̂, with estimated variances": np.exp(-variance_hat / 2),
 }
 misses = pd.DataFrame({name: a * share_hat / share - 1 for name, a in adjustments.items()})
-bias = 100 * pd.DataFrame({"Bias (%)": misses.mean(), "Monte Carlo error": misses.sem()})
-show.table(bias.rename_axis("Adjustment"))
+bias, error = 100 * misses.mean().rename_axis("Adjustment"), 100 * misses.sem()
+show.table(bias.rename("Bias (%) ± Monte Carlo error"), errors=error)
 
 
 # %% tags=["remove-input"]
-def minus(value):
-    return f"{value:z.1f}".replace("-", "−")
-
-
-unadjusted, _, estimated = bias["Bias (%)"]
-show.text(
-    f"The adjustment takes the bias of the share from {unadjusted:.1f}% to {minus(estimated)}%, "
-    "even with a variance estimated from 24 readings. A real trial has thousands."
-)
+before, _, after = map(show.with_error, bias, error)
+show.text(f"The share's bias, in percent, is {before} unadjusted and {after} with λ̂.")
 
 # %% [markdown]
+# Any gap between the last two rows comes from estimating a variance from just 24 readings. A real
+# trial has thousands.
+#
 # ## Coherence
 #
 # Each gauge-day has its own $\hat\lambda_{it}$, because each has its own exposures. A target of a
@@ -318,14 +306,11 @@ predicted = np.exp(model.fitted)
 totals = {"Observed": rows["rain"], "Predicted": predicted, "Smeared": mu * predicted}
 show.table(pd.DataFrame(totals).mean().rename("Mean rain in this trial (mm)"))
 
-# %% tags=["remove-input"]
-show.text(
-    f"Here $\\mu$ = {mu:.2f}, a large correction, and for prediction it is needed. It does not "
-    "close the whole gap, because the predicted day effects are shrunk: the wettest days keep "
-    "positive residuals, and one average factor is too small for them."
-)
-
 # %% [markdown]
+# For prediction, then, smearing is needed. Do not expect it to close the whole gap, because the
+# predicted day effects are shrunk: the wettest days keep positive residuals, and one average factor
+# is too small for them.
+#
 # Chambers et al. start from that smeared prediction. It is the product of a natural part, an effect
 # and $\mu$, and they share $\mu$ out between the first two. Call the shares $\mu_R$ and $\mu_E$.
 # One equation cannot fix two unknowns, so a second is needed. Their formula amounts to making the
@@ -362,14 +347,15 @@ print("The two shares multiply to μ, and the package has the same adjustment.")
 
 # %% tags=["remove-input"]
 show.text(
-    f"In this trial $m$ = {m:.1f} and $\\tilde\\lambda$ = {1 / mu_e:.3f}, while the paper's "
-    f"$\\hat\\lambda$ for a target is {adjustment.min():.3f}. And $\\tilde\\lambda$ is one number "
-    f"for all rows. So {1 - 1 / mu_e:.1%} of each *control's* rain is credited to an ionizer that "
-    f"never reached it, {older.loc[controls, 'attribution'].sum():,.0f} mm in all. This estimator "
-    "is not coherent."
+    rf"Here $\mu$ = {mu:.2f}, $m$ = {m:.1f} and $\tilde\lambda$ = {1 / mu_e:.3f}, against "
+    rf"$\hat\lambda$ = {adjustment.min():.3f} for a target."
 )
 
 # %% [markdown]
+# Unlike $\hat\lambda$, this $\tilde\lambda$ is one number for all rows. So the fraction
+# $1 - \tilde\lambda$ of each *control's* rain is credited to an ionizer that never reached it. This
+# estimator is not coherent.
+#
 # ### The choice of m decides the answer
 #
 # The recommended $m$ is a reasonable rule of thumb, but nothing in the model singles it out. Every
@@ -379,34 +365,21 @@ show.text(
 
 
 # %% tags=["hide-input"]
-def overall(natural):
-    return 100 * (rows["rain"].sum() / natural - 1)
-
-
-unadjusted_total = (rows["rain"] * np.exp(-rows["effect"])).sum()
-true_theta = overall((rows["rain"] * np.exp(-z * beta)).sum())
+thetas = fit.attribution()["percent_of_natural"]
+true_theta = 100 * (rows["rain"].sum() / (rows["rain"] @ np.exp(-z * beta)) - 1)
 grid = np.geomspace(0.01, 1000, 200)
-thetas = overall(unadjusted_total * chambers_adjustment(grid))
+curve = (100 + thetas["naive"]) / chambers_adjustment(grid) - 100
 
 _, ax = plt.subplots()
-colour = plots.COLOURS["chambers"]
-ax.plot(grid, thetas, color=colour, label="chambers, for each m")
-ax.plot(m, overall(unadjusted_total / mu_e), "o", ms=8, color=colour, label="Recommended")
-ax.axhline(overall(natural.sum()), color=plots.COLOURS["tho"], label="tho")
+ax.plot(grid, curve, color=plots.COLOURS["chambers"], label="chambers, for each m")
+ax.plot(m, thetas["chambers"], "o", ms=8, color=plots.COLOURS["chambers"], label="Recommended")
+ax.axhline(thetas["tho"], color=plots.COLOURS["tho"], label="tho")
 ax.axhline(true_theta, color=plots.COLOURS["truth"], ls="--", lw=1.2, label="Truth")
 ax.set(xscale="log", xlabel="$m$", ylabel=r"Overall attribution, $\theta$ (%)")
 ax.legend()
 show.figure(
-    "One simulated trial and one fitted model. Only $m$ changes along the curve.",
-    alt="A curve that falls from over a hundred percent to meet two low horizontal lines.",
-)
-
-# %% tags=["remove-input"]
-show.text(
-    f"The truth in this trial is {true_theta:.1f}%. By choosing $m$ we could report anything from "
-    f"{overall(unadjusted_total):.1f}% to {overall(unadjusted_total / mu):.0f}%. The recommended "
-    f"value gives {overall(unadjusted_total / mu_e):.1f}%, and `tho` gives "
-    f"{overall(natural.sum()):.1f}%. One trial may be lucky or unlucky, so we need many."
+    f"One simulated trial, one fit. The choice of $m$ moves θ by {np.ptp(curve):.0f} points.",
+    alt="A curve that falls steeply as m grows, and levels off near two horizontal lines.",
 )
 
 # %% [markdown]
@@ -419,10 +392,11 @@ show.text(
 # is our uncertainty about $\beta$.
 #
 # That gives a test. Uncertainty about $\beta$ fades as a trial grows, so $\hat\lambda$ tends to 1.
-# The scatter of the rain does not fade, so $\mu$ and $\tilde\lambda$ stay away from 1. We simulate
-# trials of three lengths, and let `rainattr.simulate` refit the mixed model to each. Its
-# `scenario` is a function that returns one data set's natural and observed rain, and the 0 in the
-# call asks for no bootstrap.
+# The scatter of the rain does not fade, so if there is any effect, $\tilde\lambda$ keeps its
+# distance from 1. One trial may be lucky or unlucky, so we simulate many at each of three lengths,
+# and let `rainattr.simulate` refit the mixed model to each. Its `scenario` is a function that
+# returns one data set's natural and observed rain, and the 0 in the call asks for no bootstrap. The
+# table gives the bias of $\hat\theta$ in percentage points, ± its Monte Carlo error.
 
 
 # %%
@@ -437,30 +411,28 @@ def bias_of_theta(fit, effect):
     scenario = partial(make_rain, effect=effect)
     study = rainattr.simulate(fit, datasets, 0, scenario=scenario, rng=rng)
     bias, error = study.summary()["bias_theta"], study.monte_carlo_error()["bias_theta"]
-    table = pd.DataFrame({"Bias (points)": bias, "Monte Carlo error": error})
-    return table.loc[["tho", "chambers"]].stack()
+    return pd.concat({"bias": bias[["tho", "chambers"]], "error": error})
 
 
 fits = {days: fit_one_trial(days) for days in (100, 400, 1600)}
 by_length = pd.DataFrame({days: bias_of_theta(f, beta) for days, f in fits.items()}).T
-show.table(by_length.rename_axis("Days"))
+show.table(by_length["bias"].rename_axis("Days"), errors=by_length["error"])
 
 # %% tags=["remove-input"]
-short, _, long = (row.xs("Bias (points)", level=1) for _, row in by_length.iterrows())
-show.text(
-    f"With sixteen times the data, the bias of `tho` goes from {minus(short['tho'])} to "
-    f"{minus(long['tho'])} percentage points. That of `chambers` goes from {short['chambers']:.1f} "
-    f"to {long['chambers']:.1f}. More data do not cure it."
-)
+for days, name in [(1600, "chambers"), (100, "tho")]:
+    bias, error = by_length["bias", name][days], by_length["error", name][days]
+    size, verdict = show.with_error(bias, error), show.compare(bias, 0, error)
+    show.text(f"With {days:,} days, the bias of `{name}`, {size} points, {verdict} zero.")
 
 # %% [markdown]
-# That is the argument for the paper's estimator. It follows from the model, it has nothing to
+# Here is the argument for the paper's adjustment. It follows from the model, it has nothing to
 # tune, it leaves the controls alone, and it fades when it is no longer needed.
 # [The next chapter](04-attribution.ipynb) applies both estimators to Oman.
 #
 # Before we go, note exactly what we proved: that the adjusted *share* is unbiased. Natural rain is
-# that share times a reading, and $\theta$ is a ratio of sums of those. Look again at `tho` in the
-# shortest trials above. [The bias that remains](08-remaining-bias.ipynb) picks up this thread.
+# that share times a reading, and $\theta$ is a ratio of sums of those. So `tho` can still be biased
+# for $\theta$, and the shortest trials are the place to look.
+# [The bias that remains](08-remaining-bias.ipynb) picks up this thread.
 
 # %% [markdown] tags=["key-ideas"]
 # ## Key ideas
@@ -517,15 +489,13 @@ check(
 skewed = np.sqrt(error_variance) * (rng.exponential(size=(draws, 2, 12)) - 1)
 targets, others = skewed.mean(axis=2).T  # the day effects cancel, so we leave them out
 miss = 100 * (lam * np.exp(-(targets - others)) - 1)
-show.table(pd.DataFrame({"Bias (%)": [miss.mean()], "Monte Carlo error": [sem(miss)]}))
+show.text(f"With λ, the bias in percent is {show.with_error(miss.mean(), sem(miss))}.")
 
-# %% tags=["solution", "remove-input"]
-show.text(
-    f"The bias is {minus(miss.mean())}%, against {np.expm1(variance / 2):.0%} unadjusted. The "
-    r"derivation needs only $\hat\beta$ to be Gaussian. It is an average of many errors, so the "
-    "central limit theorem brings it close, even when the errors are far from it. The balanced "
-    "design helps too, since the skewness of the targets' mean cancels that of the controls'."
-)
+# %% [markdown] tags=["solution"]
+# Set that beside the biases in the table of Step 4. The derivation needs only $\hat\beta$ to be
+# Gaussian. It is an average of many errors, so the central limit theorem brings it close, even when
+# the errors are far from it. The balanced design helps too, since the skewness of the targets' mean
+# cancels that of the controls'.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 4 (a small study).** Does `chambers` find rain where there is none? Simulate the
@@ -535,14 +505,16 @@ show.text(
 # %% tags=["solution"]
 sizes = (0.0, 0.1, 0.2, 0.4)
 by_effect = pd.DataFrame({s: bias_of_theta(fits[400], s) for s in sizes}).T
-show.table(by_effect.rename_axis("True effect"))
+show.table(by_effect["bias"].rename_axis("True effect"), errors=by_effect["error"])
 
 # %% tags=["solution", "remove-input"]
-none, *_, most = by_effect["chambers", "Bias (points)"]
-show.text(
-    f"With no effect `chambers` is too high by {none:.1f} percentage points, and with the largest "
-    f"by {most:.1f}. A larger fitted effect varies more between targets and controls. That lowers "
-    "$m$, which hands the effect more of the smearing. So the estimator mostly inflates an effect "
-    r"that is there. It also makes a little from nothing, since $\hat\beta$ is never exactly 0, "
-    r"and $\tilde\lambda$ is below 1 whichever sign it has."
-)
+bias, error = by_effect["bias", "chambers"], by_effect["error", "chambers"]
+none = show.compare(bias[0.0], 0, error[0.0])
+most = show.compare(bias[0.4], bias[0.0], np.hypot(error[0.4], error[0.0]))
+show.text(f"With no effect, the bias of `chambers` {none} zero. Its bias at 0.4 {most} that at 0.")
+
+# %% [markdown] tags=["solution"]
+# A larger fitted effect varies more between targets and controls. That lowers $m$, which hands the
+# effect more of the smearing. So the formula inflates an effect that is there. It can also make
+# something from nothing, since $\hat\beta$ is never exactly 0, and $\tilde\lambda$ is below 1
+# whichever sign it has.
