@@ -80,7 +80,7 @@ print("The package agrees, on every gauge-day and overall.")
 # %% [markdown]
 # The other estimators change the first line. `naive` makes no adjustment, and `chambers` uses the
 # single $\tilde\lambda$ of Chambers et al. (2022). `chambers_capped` adds those authors' safeguard
-# that natural rain is never put below half of the reading.
+# that natural rain is never put below half of the reading. None of these three uses $\hat\Sigma$.
 
 # %%
 labels = {
@@ -92,108 +92,76 @@ answers = overall.loc[["naive", "tho", "chambers", "chambers_capped"]]
 show.table(answers.rename(columns=labels), digits={"Extra rain (mm)": 0})
 
 # %% tags=["remove-input"]
-thetas, extra = overall["percent_of_natural"], overall["extra_rain"]
-if trial.is_simulated:
-    untouched = trial.table.loc[tho.index, "Natural.Rain"].sum()
-    source = (
-        "**This run uses the simulated trial,** in which the true value is "
-        f"{100 * (y.sum() / untouched - 1):.2f}%."
-    )
-else:
-    printed = rainattr.published()["printed"]
-    source = f"The paper reports {printed['theta:tho']}% and {printed['theta:chambers']}%."
+thetas = overall["percent_of_natural"]
 show.text(
     f"By the paper's estimator, the ionizers added **{theta:.2f}%** to the natural rain. By "
-    f"Chambers's they added **{thetas['chambers']:.2f}%**. {source}\n\n"
-    f"The wet downwind gauges caught {y.sum():,.0f} mm in all, and `tho` credits "
-    f"{extra['tho']:,.0f} mm to the ionizers. That is {extra['tho'] / is_target.sum():.2f} mm "
-    "for each wet target."
+    f"Chambers's they added **{thetas['chambers']:.2f}%**."
 )
+if trial.is_simulated:
+    truth = 100 * (y.sum() / trial.table.loc[tho.index, "Natural.Rain"].sum() - 1)
+    show.text(f"**This run uses the simulated trial,** in which the true value is {truth:.2f}%.")
+else:
+    printed = rainattr.published()["printed"]
+    show.text(f"The paper reports {printed['theta:tho']}% and {printed['theta:chambers']}%.")
 
 # %% [markdown]
 # Take care over what these numbers mean. The millimetres are a sum over gauges, so twice as many
 # gauges would have given twice as many: they are not the depth of water on any piece of ground. And
 # $\theta$ has the controls' rain in its denominator. It describes the trial as it was run, with
-# half of the ionizers off, and not the gain at a gauge that was exposed. Exercise 1 finds that.
+# half of the ionizers off, and not the gain at a gauge that was exposed. Exercise 1 finds that. Nor
+# does $\theta$ count dry gauges, as [the chapter on total rain](16-total-rain.ipynb) does.
 #
 # ## Gauge-day by gauge-day
 #
-# The paper's Figure 4 sets the two adjustments side by side.
+# The paper's Figure 4 sets the two adjustments side by side. Every control has a $\hat\lambda$ of
+# exactly 1, and every target has less. Wherever $\hat\lambda$ is above $\tilde\lambda$, `chambers`
+# finds less natural rain than `tho`, and more attribution.
 
 # %%
 chambers = fit.gauge_days("chambers")
 common = chambers["adjustment"].iloc[0]  # the same on every row
 
 # %% tags=["hide-input"]
-by_role = {"hue": "role", "hue_order": ["Target", "Control"], "palette": plots.COLOURS}
-
-edges = np.linspace(min(common, adjustment.min()) - 0.002, 1, 45)
-ax = sns.histplot(tho, x="adjustment", bins=edges, multiple="stack", linewidth=0, **by_role)
+by_role = {"hue": "role", "hue_order": ["Target", "Control"], "palette": plots.COLOURS, "lw": 0}
+ax = sns.histplot(tho, x="adjustment", bins=40, multiple="stack", **by_role)
 ax.axvline(common, color=plots.COLOURS["chambers"], linestyle=":")
-ax.text(common + 0.001, len(y) / 3, r"Chambers's $\tilde\lambda$")
 ax.set(xlabel=r"The paper's adjustment, $\hat\lambda$", ylabel="Gauge-days")
 sns.move_legend(ax, "upper center", title=None)
 show.figure(
-    "After the paper's Figure 4. Every control has an adjustment of exactly 1, and every "
-    "target a little less. Chambers's estimator gives them all the value at the line.",
+    rf"After the paper's Figure 4. The dotted line is Chambers's $\tilde\lambda$, {common:.3f}.",
     alt="A histogram piled up at 1, with a thin tail that runs toward a dotted line.",
 )
 
 # %% tags=["remove-input"]
-lower = (adjustment < common).sum()
-weighted = np.average(adjustment[is_target], weights=(y * np.exp(-z @ beta))[is_target])
-show.text(
-    f"The median target has $\\hat\\lambda$ = {np.median(adjustment[is_target]):.3f}, and the "
-    f"smallest is {adjustment.min():.3f}. Chambers's $\\tilde\\lambda$ is {common:.3f}. "
-    + (
-        f"Only {lower} gauge-days have a $\\hat\\lambda$ below that, so on all the others "
-        if lower
-        else "That is below every one of them, so on every single gauge-day "
-    )
-    + "`chambers` finds less natural rain than `tho`, and more attribution."
-)
+show.text(rf"Here $\hat\lambda$ is the larger on {(adjustment > common).mean():.0%} of gauge-days.")
 
 # %% [markdown]
 # The paper's Figure 5 shows the attributions themselves. Most readings are small, and so are most
 # attributions. We draw the counts on a log scale, or the few large ones could not be seen.
 
 # %% tags=["hide-input"]
-panels = {
-    "tho": tho["attribution"],
-    "chambers": chambers["attribution"],
-    "chambers less tho": chambers["attribution"] - tho["attribution"],
-}
-_, axes = plt.subplot_mosaic(
-    [["tho", "chambers"], ["chambers less tho"] * 2], figsize=(7.5, 5.2), sharey=True
-)
-for name, values in panels.items():
-    is_gap = name == "chambers less tho"
-    span = values if is_gap else pd.concat([panels["tho"], panels["chambers"]])
-    width = np.ptp(span) / 32
-    edges = width * np.arange(span.min() // width, span.max() // width + 3)
-    edges -= 0 if is_gap else width / 2
-    style = {"bins": edges, "multiple": "dodge", "alpha": 1, "lw": 0, "legend": is_gap}
-    sns.histplot(tho.assign(value=values), x="value", ax=axes[name], **style, **by_role)
-    axes[name].set(title=name, xlabel="Attribution (mm)", ylabel="Gauge-days")
-axes[name].set(yscale="log", ylim=(0.7, None), xlabel="Difference in attribution (mm)")
-sns.move_legend(axes[name], "upper right", title=None)
+panels = {"tho": tho["attribution"], "chambers": chambers["attribution"]}
+panels["chambers less tho"] = panels["chambers"] - panels["tho"]
+_, axes = plt.subplots(3, figsize=(7, 5.6), sharex=True, sharey=True)
+bars = {"discrete": True, "multiple": "dodge", "alpha": 1, **by_role}
+for ax, (name, values) in zip(axes, panels.items(), strict=True):
+    sns.histplot(tho, x=values.round(), legend=name == "tho", ax=ax, **bars)
+    ax.set(title=name, xlabel="Attribution, to the nearest mm", ylabel="Gauge-days")
+ax.set(yscale="log", ylim=(0.7, None))
+sns.move_legend(axes[0], "upper right", title=None)
 show.figure(
-    "After the paper's Figure 5. Follow the controls: `tho` keeps them in one bar at zero, "
-    "and `chambers` spreads them to the right.",
+    "After the paper's Figure 5. Follow the controls, which `tho` keeps in one bar at zero.",
     alt="Three histograms that peak at zero. Controls have no tail in the first.",
 )
 
 # %% tags=["remove-input"]
-gains, losses = tho["attribution"].clip(lower=0), -tho["attribution"].clip(upper=0)
-show.text(
-    f"Attribution can be negative. On {(losses > 0).sum():,} of the {is_target.sum():,} targets "
-    "the estimated effect is a loss, and the total is what remains of "
-    f"{gains.sum():,.0f} mm gained after {losses.sum():,.0f} mm lost. These are not measurements "
-    "of what happened at each gauge. Each is just a reading times a factor that depends on its "
-    "exposures, so a large attribution mostly marks a large reading."
-)
+show.text(f"`tho` estimates a loss at {(natural > y).sum():,} of the {is_target.sum():,} targets.")
 
 # %% [markdown]
+# Attribution can be negative, and the total is the gains less the losses. These are not
+# measurements of what happened at each gauge. Each is just a reading times a factor that depends on
+# its exposures, so a large attribution mostly marks a large reading.
+#
 # ## Why the two estimates differ
 #
 # Both estimators start from the naive natural rain, $y\exp(-z^\top\hat\beta)$, and an adjustment
@@ -219,11 +187,9 @@ parts["Gap"] = parts["chambers"] - parts["tho"]
 show.table(parts.add_suffix(" (mm)"), digits=0)
 
 # %% tags=["hide-input"]
-_, ax = plt.subplots(figsize=(7, 2.2))
 colours = [plots.COLOURS[name] for name in ("neutral", "Target", "Control")]
-parts.iloc[:3, [1, 0]].T.plot.barh(stacked=True, color=colours, width=0.65, ax=ax)
+ax = parts.iloc[:3, [1, 0]].T.plot.barh(stacked=True, color=colours, figsize=(7, 2.2), grid=False)
 ax.set(xlabel="Extra rain (mm)")
-ax.grid(False)
 ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3)
 show.figure(
     "The grey part is the same for both estimators. All of the gap is adjustment.",
@@ -231,14 +197,12 @@ show.figure(
 )
 
 # %% tags=["remove-input"]
-gap = parts["Gap"]
-adjusted = 1 - parts.loc["From the coefficients"] / parts.loc["Extra rain"]
+shares = parts / parts.loc["Extra rain"]
+adjusted, on_controls = 1 - shares.iloc[0], shares.at["Adjustment, on controls", "Gap"]
 show.text(
-    f"Of the gap of {gap['Extra rain']:,.0f} mm, "
-    f"{gap['Adjustment, on controls'] / gap['Extra rain']:.0%} is rain at *controls*, where no "
-    "ionizer was at work. The rest is on targets, whose natural rain `chambers` cuts by "
-    f"{1 - common:.1%} and `tho` by {1 - weighted:.1%} on average. The adjustment makes up "
-    f"{adjusted['tho']:.0%} of the paper's total, and {adjusted['chambers']:.0%} of Chambers's."
+    f"The adjustment makes up {adjusted['tho']:.0%} of the paper's total and "
+    f"{adjusted['chambers']:.0%} of Chambers's. Of the gap, {on_controls:.0%} is rain at "
+    "*controls*, where no ionizer was at work."
 )
 
 # %% [markdown]
@@ -268,7 +232,7 @@ print("The package agrees.")
 
 # %% tags=["remove-input"]
 show.text(
-    f"Here $\\mu$ = {mu:.2f} and $m$ = {m:.1f}. With half that $m$, Chambers's estimate would be "
+    rf"Here $\mu$ = {mu:.2f} and $m$ = {m:.1f}. With half that $m$, Chambers's estimate would be "
     f"{chambers_theta(m / 2):.1f}%, and with twice it, {chambers_theta(2 * m):.1f}%."
 )
 
@@ -291,7 +255,8 @@ show.text(
 # The first inverts and then takes a block. The second takes a block and then inverts. It would be
 # the covariance of $\hat\beta$ if we *knew* $\alpha$. But we estimate an effect by comparing
 # targets with a baseline, and the baseline is uncertain too. So the first is the real covariance,
-# and the second can only understate it.
+# and the second can only understate it. The choice matters to `tho`, and not to `naive` or
+# `chambers`.
 
 # %%
 information = np.linalg.inv(model.covariance)  # W'V⁻¹W
@@ -312,20 +277,17 @@ show.table(results, digits=4)
 
 # %% tags=["remove-input"]
 full, as_printed = results["θ (%)"]
-verdict = ""
+show.text(f"The two estimates differ by {full - as_printed:.2f} percentage points.")
 if not trial.is_simulated:
-    matches = [f"{value:.2f}" == printed["theta:tho"] for value in (full, as_printed)]
-    assert matches == [True, False]
-    verdict = (
+    assert f"{full:.2f}" == printed["theta:tho"] != f"{as_printed:.2f}"
+    show.text(
         f"Only the first rounds to the published {printed['theta:tho']}%. So the paper's number "
-        "agrees with the right matrix, and the slip appears to be in the printed formula alone. "
+        "agrees with the right matrix, and the slip appears to be in the printed formula alone."
     )
-show.text(
-    f"{verdict}The estimates differ by {full - as_printed:.2f} percentage points, which changes "
-    "no conclusion. The book uses the first throughout."
-)
 
 # %% [markdown]
+# The book uses the block of the inverse throughout.
+#
 # ## By year
 #
 # Every gauge-day has its own attribution, so we can add them up over any group. A total needs a
@@ -364,30 +326,24 @@ def theta_by_year(b):
 by_year = with_interval(theta_by_year)
 
 # %% tags=["hide-input"]
-ends = {"estimate": "θ (%)", "low": "Low", "high": "High"}
-amounts = {
-    "Wet targets": totals(is_target),
-    "Rain (mm)": totals(y),
-    "Extra rain (mm)": totals(y - natural),
-}
-years = pd.DataFrame(amounts).join(by_year.rename(columns=ends))
-show.table(years, digits=dict.fromkeys(amounts, 0) | dict.fromkeys(ends.values(), 1))
+amounts = {"Wet targets": is_target, "Rain (mm)": y, "Extra rain (mm)": y - natural}
+ends = by_year.set_axis(["θ (%)", f"{100 * level:g}% interval, from", "to"], axis="columns")
+years = pd.DataFrame(amounts).apply(totals).join(ends)
+show.table(years, digits=dict.fromkeys(amounts, 0) | dict.fromkeys(ends, 1))
 
 # %% tags=["remove-input"]
-seasons = years.drop("All")
-best = seasons["Extra rain (mm)"].idxmax()
-least, most = (f"{v:z.1f}%".replace("-", "−") for v in seasons["θ (%)"].agg(["min", "max"]))
-show.text(
-    f"The last two columns are the ends of {100 * level:g}% intervals. The yearly estimates run "
-    f"from {least} to {most}. The most water, "
-    f"{seasons.at[best, 'Extra rain (mm)'] / extra['tho']:.0%} of the total, is credited to {best}."
-)
+least, most = (show.number(value, 1) for value in years["θ (%)"].agg(["min", "max"]))
+show.text(f"The yearly estimates run from {least}% to {most}%.")
 
 # %% [markdown]
 # It is tempting to read this table as six replications of the result. It is not. The model gives
 # each ionizer one effect for all years, so the rows share their coefficients. They differ only in
 # which ionizers existed, and in whose corridors the rain happened to fall. Exercise 4 lets each
 # year speak for itself.
+#
+# The last row is no verdict either, as its interval trusts the model.
+# [The chapter on randomisation](10-randomisation.ipynb) puts that trust to the test, and
+# [the verdict](17-verdict.ipynb) weighs what is left.
 #
 # ## By ionizer
 #
@@ -422,43 +378,23 @@ assert np.isclose(by_ionizer["estimate"].sum(), overall.at["tho", "extra_rain"])
 print("The ten shares add up to the total.")
 
 # %% tags=["hide-input"]
-exposed = pd.DataFrame(z[:, :10] > 0, columns=by_ionizer.index)
-credit = by_ionizer["estimate"]
-ionizers = pd.DataFrame(
-    {
-        "Wet targets": exposed.sum(),
-        "Extra rain (mm)": credit,
-        "% of its targets' natural rain": 100 * credit / (natural @ exposed),
-        "Points of θ": 100 * credit / natural.sum(),
-    }
-)
-show.table(ionizers, digits={"Extra rain (mm)": 0, "% of its targets' natural rain": 1})
-
-# %% tags=["hide-input"]
 plots.intervals(by_ionizer, label="Extra rain (mm)")
 show.figure(
-    f"Each ionizer's share of the extra rain, with its {100 * level:g}% interval. A "
-    "share depends on the ionizer's effect, and on how much rain fell in its corridor.",
+    f"Each ionizer's share of the extra rain, with its {100 * level:g}% interval.",
     alt="Ten points with horizontal intervals, on both sides of a line at zero.",
 )
 
 # %% tags=["remove-input"]
-leaders = by_ionizer["estimate"].nlargest(3)
-negative = by_ionizer.index[by_ionizer["estimate"] < 0]
-show.text(
-    f"The rule matters for the {(exposed.sum(axis='columns') > 1).sum():,} targets that were in "
-    f"more than one working corridor. The largest shares go to {leaders.index[0]}, "
-    f"{leaders.index[1]} and {leaders.index[2]}, which together have {leaders.sum():,.0f} mm "
-    f"against a net total of {extra['tho']:,.0f} mm. The share is negative for "
-    f"{' and '.join(', '.join(negative).rsplit(', ', 1)) or 'none'}. Of the ten intervals, "
-    f"{(by_ionizer['low'] * by_ionizer['high'] < 0).sum()} include zero."
-)
+leaders = show.listed(by_ionizer["estimate"].nlargest(3).index)
+unsure = len(by_ionizer.query("low < 0 < high"))
+show.text(f"The largest shares go to {leaders}. Zero lies inside {unsure} of the ten intervals.")
 
 # %% [markdown]
-# Do not make a league table of this. The largest of ten noisy estimates is likely to be an
-# overestimate. And each ionizer stays on its own mountain, so its coefficient also picks up
-# anything about its corridor that the covariates miss.
-# [The chapter on randomisation](10-randomisation.ipynb) measures how much that matters.
+# A share depends on the ionizer's effect, and on how much rain fell in its corridor. Do not make a
+# league table of this. The largest of ten noisy estimates is likely to be an overestimate. And each
+# ionizer stays on its own mountain, so its coefficient also picks up anything about its corridor
+# that the covariates miss. [The chapter on randomisation](10-randomisation.ipynb) measures how much
+# that matters.
 
 # %% [markdown] tags=["key-ideas"]
 # ## Key ideas
@@ -487,12 +423,12 @@ assert np.isclose(on_targets, targets_only.at["tho", "percent_of_natural"])
 print("The package agrees.")
 
 # %% tags=["solution", "remove-input"]
-show.text(
-    f"No. Targets had {natural[is_target].sum() / natural.sum():.0%} of the natural rain, and "
-    f"$\\theta$ spreads their gain over all of it. On the targets alone the same "
-    f"{extra['tho']:,.0f} mm is {on_targets:.1f}%. Either figure is right if its denominator is "
-    "stated, and both are about gauges that would have been wet anyway."
-)
+show.text(f"On the targets alone the figure is {on_targets:.1f}%, where θ is {theta:.1f}%.")
+
+# %% [markdown] tags=["solution"]
+# So $\theta$ is not the answer: it spreads the targets' gain over the controls' natural rain as
+# well. Either figure is right if its denominator is stated, and both are about gauges that would
+# have been wet anyway.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 2.** Could Chambers's estimator be mended by making it coherent? Apply
@@ -504,11 +440,11 @@ mended = 100 * (y.sum() / coherent.sum() - 1)
 
 # %% tags=["solution", "remove-input"]
 closed = (thetas["chambers"] - mended) / (thetas["chambers"] - theta)
-show.text(
-    f"It gives {mended:.2f}%, which closes {closed:.0%} of the gap. Incoherence is the visible "
-    "symptom. The cause is that smearing measures the scatter of the rain and not the uncertainty "
-    "of the effect, and that is as true on targets as on controls."
-)
+show.text(f"It gives {mended:.2f}%, which closes {closed:.0%} of the gap.")
+
+# %% [markdown] tags=["solution"]
+# Incoherence is the visible symptom. The cause is that smearing measures the scatter of the rain
+# and not the uncertainty of the effect, and that is as true on targets as on controls.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 3.** Here are two other rules for overlaps. Credit an ionizer with the rain that would
@@ -529,12 +465,12 @@ show.table(rules.add_suffix(" (mm)"), digits=0)
 
 # %% tags=["solution", "remove-input"]
 spread = np.ptp(rules.drop("Sum"), axis=1)
-show.text(
-    "Only the proportional rule must add up. When two effects multiply, the first alternative "
-    "gives their joint part to both ionizers, and the second gives it to neither. But the choice "
-    f"moves no ionizer by more than {spread.max():.0f} mm, and the narrowest of the intervals "
-    f"above is {(by_ionizer['high'] - by_ionizer['low']).min():.0f} mm wide."
-)
+show.text(f"The choice of rule moves an ionizer's share by at most {spread.max():.0f} mm.")
+
+# %% [markdown] tags=["solution"]
+# Set that beside the intervals in the last figure. Only the proportional rule must add up. When two
+# effects multiply, the first alternative gives their joint part to both ionizers, and the second
+# gives it to neither.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 4 (a small study).** Fit each year alone, with `trial.respecify(keep=...)` and only the
@@ -554,12 +490,14 @@ alone["Shared fit, tho"] = by_year["estimate"]
 show.table(alone.add_suffix(" (%)"), digits=1)
 
 # %% tags=["solution", "remove-input"]
-lift = alone["Alone, tho"] - alone["Alone, naive"]
+span, lift = alone.agg(np.ptp), alone["Alone, tho"] - alone["Alone, naive"]
 show.text(
-    f"The years' own estimates span {np.ptp(alone['Alone, tho']):.0f} percentage points, against "
-    f"{np.ptp(seasons['θ (%)']):.0f} from the shared fit. One season says little. And its "
-    f"coefficients are so uncertain that the adjustment adds as much as {lift.max():.1f} points, "
-    f"where in the whole trial it adds {theta - thetas['naive']:.1f}. In a short trial it matters "
-    "whether the adjustment is exactly right, which is the subject of "
-    "[the bias that remains](08-remaining-bias.ipynb)."
+    f"The years' own estimates span {span['Alone, tho']:.0f} percentage points, against "
+    f"{span['Shared fit, tho']:.0f} from the shared fit. The adjustment adds as much as "
+    f"{lift.max():.1f} points in a season, and {theta - thetas['naive']:.1f} overall."
 )
+
+# %% [markdown] tags=["solution"]
+# One season says little about its coefficients, and the adjustment grows with their variance. So in
+# a short trial it matters whether the adjustment is exactly right, which is the subject of
+# [the bias that remains](08-remaining-bias.ipynb).
