@@ -44,6 +44,8 @@ level = 0.95
 jobs = -1  # every core
 
 # %%
+from itertools import cycle
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -65,11 +67,7 @@ days = np.split(np.arange(len(response)), np.cumsum(design.sizes)[:-1])  # each 
 # %% tags=["remove-input"]
 show.text(
     f"We work with the {len(response):,} wet downwind gauge-days, on {len(days)} days."
-    + trial.is_simulated
-    * (
-        " **This run uses the simulated trial.** Its readings are invented, and its errors were "
-        "drawn independently, so it shows what these tools do when there is nothing to find."
-    )
+    + trial.is_simulated * " **This run uses the simulated trial**, whose errors are independent."
 )
 
 # %% [markdown]
@@ -142,27 +140,17 @@ show.figure(
 )
 
 # %% tags=["remove-input"]
-flat = ordinary.downwind.error_variance
-near, far = pairs[pairs["km"] < 15], pairs[pairs["km"] >= 30]
-low, high = near["semivariance"].mean(), far["semivariance"].mean()
-pulls = [(s["semivariance"] - s["semivariance"].mean()) / len(s) for s in (near, far)]
-closest = (pairs["km"] < 5).sum()
-gap_se = np.linalg.norm(pd.concat([pulls[0], -pulls[1]]).groupby(pairs["day"]).sum())
+near, far = (pairs.query(rule)["semivariance"].mean() for rule in ("km < 15", "km >= 30"))
 show.text(
-    f"Pairs under 15 km apart have a semivariance of {low:.2f}, and pairs over 30 km apart have "
-    f"{high:.2f}. The difference has a standard error of {gap_se:.2f}. "
-    + (
-        "So neighbours do agree more than distant gauges, though they still disagree a good deal. "
-        "A model needs room for both facts."
-        if high - low > 2 * gap_se
-        else "That is no clear sign that neighbours agree. We fit the spatial model all the same, "
-        "to see what it makes of such data."
-    )
-    + f" Of the {len(pairs):,} pairs, {closest:,} are within 5 km"
-    + (", so what we say of gauges side by side is an extrapolation." if closest < 100 else ".")
+    f"Pairs under 15 km apart have a semivariance of {near:.2f}, and pairs over 30 km apart have "
+    f"{far:.2f}. Of the {len(pairs):,} pairs, {(pairs['km'] < 5).sum():,} are within 5 km."
 )
 
 # %% [markdown]
+# A climb from the left says that neighbours agree more than distant gauges. A start well above zero
+# says that even neighbours disagree. A model needs room for both. Mind the count of close pairs,
+# too: where they are few, what we say of gauges side by side is an extrapolation.
+#
 # ## A model with a sense of distance
 #
 # We keep the paper's equation, $\log y_{it} = x_{it}^\top\alpha + z_{it}^\top\beta + u_t + e_{it}$,
@@ -200,21 +188,11 @@ estimated = pd.DataFrame({name: parameters(fit) for name, fit in fits.items()}).
 estimated.columns = ["Day variance", "Error variance", "Range (km)", "Nugget"]
 show.table(estimated, digits={"Day variance": 3, "Error variance": 3, "Range (km)": 1})
 
-# %% tags=["remove-input"]
-before, after = parameters(ordinary), parameters(spatial)
-show.text(
-    f"The fit puts {after['nugget']:.0%} of the error variance in the nugget. The rest is shared "
-    f"with neighbours, over a range of {after['range_km']:.1f} km. The day variance goes from "
-    f"{before['day_variance']:.3f} to {after['day_variance']:.3f}"
-    + (
-        ". Much of what the paper's model calls a wet day is, on this reading, one wet patch with "
-        "several gauges in it."
-        if after["day_variance"] < 0.8 * before["day_variance"]
-        else ", so the day effect keeps its role."
-    )
-)
-
 # %% [markdown]
+# What the nugget leaves of the error variance is shared with neighbours. Watch the day variance
+# too. One wet patch with several gauges in it looks like a wet day to the paper's model, so the
+# spatial model can move variance out of the day effect and into the surface.
+#
 # ### What the fit does
 #
 # The recipe of [the rain model](02-rain-model.ipynb) does not need independent errors. All that it
@@ -295,26 +273,18 @@ show.figure(
     alt="The variogram's points, the flat dashed line, and a curve that rises to a plateau.",
 )
 
+# %% [markdown]
+# The criterion puts a number on the improvement. By the usual likelihood ratio test, two useless
+# parameters would lower it by more than 6 only one time in twenty. That yardstick is rough here,
+# since a nugget of 1 lies on the edge of what is possible and leaves the range without meaning. So
+# we ask for a fall of 20, and Exercise 2 gives a test that needs no yardstick.
+
 # %% tags=["remove-input"]
 flat_criterion = least_squares(covariances(**parameters(ordinary)))[2]
 fall = flat_criterion - criterion
-curve = np.interp(variogram["km"], km, fitted_variogram(**best))
-off_curve, off_line = (
-    (abs(variogram["semivariance"] - expected) > 2 * variogram["se"]).sum()
-    for expected in (curve, flat)
-)
 show.text(
-    f"The curve misses {off_curve} of the {len(variogram)} bars, and the flat line misses "
-    f"{off_line}. The two extra parameters lower the criterion by {fall:.1f}. By the usual "
-    "likelihood ratio test, two useless ones would lower it by more than 6 only one time in "
-    "twenty. That yardstick is only rough here, since a nugget of 1 lies on the "
-    "edge of what is possible and leaves the range without meaning. "
-    + (
-        "But this fall is so far beyond it that the fine print cannot matter."
-        if fall > 20
-        else "This fall is not large enough to settle the matter, and Exercise 2 gives a test "
-        "that needs no yardstick."
-    )
+    f"The range and the nugget lower the criterion by {show.number(fall, 1)}. That is "
+    f"{'clear' if fall > 20 else 'no clear'} evidence that neighbours share their errors."
 )
 
 # %% [markdown]
@@ -333,46 +303,22 @@ theta = pd.concat(
 )
 show.table(theta)
 
-# %% [markdown]
-# These are percentages of natural rain. To see where a difference comes from, compare the exposure
-# coefficients under the two models.
-
-# %% tags=["hide-input"]
-exposures = list(trial.spec.downwind.exposures)
-both = pd.concat(
-    fit.downwind.summary().loc[exposures].assign(model=name) for name, fit in fits.items()
-)
-both["low"] = both["estimate"] - 2 * both["std_error"]
-both["high"] = both["estimate"] + 2 * both["std_error"]
-plots.intervals(both, hue="model", label="Effect on log rain (per km, for the last two)")
-show.figure(
-    "Each exposure's coefficient, with two standard errors either side. Compare how far the dots "
-    "move with how long the lines are.",
-    alt="Twelve pairs of horizontal intervals, one of each pair for each model.",
-)
-
 # %% tags=["remove-input"]
-old, new = (fit.downwind.summary().loc[exposures] for fit in fits.values())
-growth = new["std_error"] / old["std_error"] - 1
-largest_move = ((new["estimate"] - old["estimate"]).abs() / old["std_error"]).max()
-was, now = theta.loc["tho"]
+exposures = list(trial.spec.downwind.exposures)
+old, new = (fit.downwind.summary().loc[exposures, "std_error"] for fit in fits.values())
+was, now = theta.loc["tho"].map(show.number)
 show.text(
-    f"`tho` goes from {was:.2f}% to {now:.2f}%. No coefficient moves by more than "
-    f"{np.ceil(10 * largest_move) / 10:.1f} of its standard error, and the standard errors change "
-    f"by between {growth.min():+z.1%} and {growth.max():+z.1%}. "
-    + (
-        "The better model reports *less* precision. It has lost nothing: it has stopped counting "
-        "the same storm several times."
-        if growth.min() > 0.01
-        else "The two models broadly agree on how much the trial knows."
-        if growth.abs().max() < 0.05
-        else "The two models weigh the gauges differently."
-    )
+    f"As a share of natural rain, `tho` is {was}% under the paper's model and {now}% under the "
+    f"spatial one. The standard errors of the spatial model's exposure coefficients are, on "
+    f"average, {(new / old).mean():.2f} times the paper's."
 )
 
 # %% [markdown]
-# The estimates move because the weights do. The spatial model gives a tight cluster of gauges less
-# say than the same number spread out. It also sets great store by a target and a control that stand
+# A model that fits better can report *less* precision. It has lost nothing: it has stopped counting
+# the same storm several times.
+#
+# Estimates move because the weights do. A spatial model gives a tight cluster of gauges less say
+# than the same number spread out. It also sets great store by a target and a control that stand
 # side by side, because the storm that they share drops out of their difference.
 #
 # ## Does the shape of the curve matter?
@@ -404,44 +350,31 @@ for nu in smoothnesses:
 
 # %% tags=["hide-input"]
 ax, shapes = draw_variogram(), {}
-for place, (nu, fit) in enumerate(sorted(smooth.items())):
-    found, style = parameters(fit), [":", "-", "-.", "--"][place % 4]
-    colour = f"C{list(smooth).index(nu)}"  # the exponential keeps its colour
-    ax.plot(km, fitted_variogram(**found, shape=matern(nu)), style, c=colour, label=f"ν = {nu}")
-    score = least_squares(covariances(**found, shape=matern(nu)))[2]
-    shapes[str(nu)] = {
-        "Range (km)": found["range_km"],
-        "Nugget": found["nugget"],
-        "Fall in criterion": flat_criterion - score,
-        "tho (%)": fit.attribution().at["tho", "percent_of_natural"],
-    }
-shapes = pd.DataFrame(shapes).T.rename_axis("Smoothness ν")
+for (nu, fit), style in zip(smooth.items(), cycle(["-", ":", "-.", "--"])):
+    found = parameters(fit) | {"shape": matern(nu)}
+    ax.plot(km, fitted_variogram(**found), style, label=f"ν = {nu}")
+    fall = flat_criterion - least_squares(covariances(**found))[2]
+    tho = fit.attribution().at["tho", "percent_of_natural"]
+    shapes[f"ν = {nu}"] = found["range_km"], found["nugget"], fall, tho
+shapes = pd.DataFrame(shapes, ["Range (km)", "Nugget", "Fall in criterion", "tho (%)"]).T
 ax.set_xlim(0, 50)
 ax.legend(loc="lower right", ncols=3)
 show.figure(
-    "Each smoothness, over the first 50 km. Look at where the curves part, and at how well the "
-    "points there can choose between them.",
+    "Each smoothness, over the first 50 km. See how well the points can choose between curves.",
     alt="Fitted variograms drawn through the same points.",
 )
-show.table(shapes)
+show.table(shapes.sort_index())
 
 # %% tags=["remove-input"]
-least, most = shapes.min(), shapes.max()
-spread = most - least
-show.text(
-    f"The range runs from {least['Range (km)']:.1f} to {most['Range (km)']:.1f} km and the nugget "
-    f"from {least['Nugget']:.2f} to {most['Nugget']:.2f}, so neither means much unless ν is quoted "
-    f"with it. The criteria lie within {spread['Fall in criterion']:.1f} of each other"
-    + (
-        ", which is too little to choose by. "
-        if spread["Fall in criterion"] < 4
-        else f", and favour ν = {shapes['Fall in criterion'].idxmax()}. "
-    )
-    + f"Attribution varies by {spread['tho (%)']:.2f} percentage points. Keep that figure in mind "
-    "as we turn to its sampling error."
-)
+if len(shapes) > 1:
+    fall, tho = np.ptp(shapes[["Fall in criterion", "tho (%)"]], axis=0)
+    show.text(f"The criteria lie within {fall:.1f} of each other, and `tho` within {tho:.2f}.")
 
 # %% [markdown]
+# The range and the nugget adapt to each $\nu$, so neither means much unless $\nu$ is quoted with
+# it. Criteria within about 4 of each other are too close to choose by. What matters is whether the
+# choice moves attribution by much beside its sampling error, to which we turn next.
+#
 # ## Intervals that keep gauges in their places
 #
 # The [PREB bootstrap](05-preb-bootstrap.ipynb) deals a donor day's residuals out to the gauges at
@@ -475,36 +408,30 @@ intervals = pd.DataFrame({name: boot.summary().loc["tho"] for name, boot in boot
 errors = pd.DataFrame({name: b.monte_carlo_error().loc["tho"] for name, b in boots.items()}).T
 plots.intervals(intervals)
 show.figure(
-    f"`tho`, with four {100 * level:g}% intervals. Only the first bootstrap draws the errors of a "
-    "day independently. The ends of the last two are rough, so compare spreads in the table.",
+    f"`tho`, with four {100 * level:g}% intervals. Only the first bootstrap ignores where the "
+    "gauges stand. Compare spreads in the table, since ends are rougher.",
     alt="Four horizontal intervals for attribution, with a dotted line at zero.",
 )
-with_errors = intervals.map("{:z.2f}".format) + errors.map(" ± {:.2f}".format).mask(
-    errors.isna(), ""
-)
-counts = [boot.n_resamples for boot in boots.values()]
 labels = {"sd": "SD", "low": "Lower end", "high": "Upper end"}
-cells = with_errors[list(labels)].rename(columns=labels).replace("-", "−", regex=True)
-show.table(cells.assign(Replicates=counts))
+cells = intervals[list(labels)].assign(Replicates=[b.n_resamples for b in boots.values()])
+cells["Above zero?"] = [show.exceeds(intervals.low[name], 0, errors.low[name]) for name in boots]
+show.table(cells.rename(columns=labels), errors=errors.rename(columns=labels))
 
 # %% tags=["remove-input"]
-clear = int((intervals["low"] > 2 * errors["low"]).sum())
+(block, whole, *_), error = intervals["sd"], np.hypot(*errors["sd"].iloc[:2])
 show.text(
-    "Each ± is a Monte Carlo error. A spatial refit is slow beside an ordinary one, so the last "
-    "two rows have few replicates: raise `spatial_replicates` before you quote them. The "
-    f"standard deviation is {intervals['sd'].iloc[0]:.2f} points by the paper's method, "
-    f"and from {intervals['sd'].iloc[1:].min():.2f} to {intervals['sd'].iloc[1:].max():.2f} by the "
-    f"other three. "
-    + (
-        "An end without a ± has too few replicates beyond it to tell where it lies."
-        if errors["low"].isna().any()
-        else "All four intervals lie above zero, by more than Monte Carlo error."
-        if clear == len(intervals)
-        else f"The lower end is clearly above zero in {clear} of the four intervals."
-    )
+    f"With the paper's model, the standard deviation by `cluster`, {whole:.2f} points, "
+    f"{show.compare(whole, block, error)} that by `preb1`, {block:.2f}."
 )
 
 # %% [markdown]
+# Each ± is a Monte Carlo error, and "?" means too few replicates to know it. A spatial refit is
+# slow, so raise `spatial_replicates` before you quote the last two rows.
+#
+# These are not four separate proofs of a gain. All use the paper's covariates, so if those credit a
+# wet corridor to the ionizers, all four sit too high together.
+# [Fake schedules](10-randomisation.ipynb) test for that.
+#
 # ## How often does the paper's interval miss?
 #
 # One data set cannot tell us whether an interval is too short. For that we need a world where the
@@ -530,87 +457,85 @@ def world(**chosen):
 
 
 # %% [markdown]
-# For comparison, we also make a world in which the paper's model is true. The two
-# worlds are built from the same normal numbers. Luck then tends to strike them alike, which
-# sharpens the comparison.
+# For comparison, we also make a world in which the paper's model is true. The two worlds are built
+# from the same normal numbers. Luck then tends to strike them alike, which sharpens the comparison.
+#
+# An interval can miss because it is too short, or because it is off centre. To tell these apart we
+# follow two estimators: the paper's `tho`, and `joint`, which removes
+# [the bias that `tho` leaves](08-remaining-bias.ipynb).
 
 # %%
 worlds = {"Independent": world(**parameters(ordinary)), "Correlated": world(**best)}
-studies = {
-    name: rainattr.simulate(ordinary, datasets, study_replicates, scenario=made, **options)
-    for name, made in worlds.items()
-}
+studies, both = {}, options | {"estimators": ["tho", "joint"]}
+for name, made in worlds.items():
+    studies[name] = rainattr.simulate(ordinary, datasets, study_replicates, scenario=made, **both)
+
 
 # %% tags=["hide-input"]
-covered, performance = {}, {}
-for name, study in studies.items():
-    sets = study.datasets.set_index("dataset")
-    error, width = sets["estimate"] - sets["truth"], sets["high"] - sets["low"]
-    covered[name] = 100.0 * sets["truth"].between(sets["low"], sets["high"])
-    too_high = 100.0 * (sets["low"] > sets["truth"])
-    sd_error = error.std() / np.sqrt(2 * len(error))
-    least = 100 / (len(sets) + 1)  # A share of none or all is not certain.
-    performance[f"{name} errors"] = {
-        "Bias of θ (points)": f"{error.mean():z.2f} ± {error.sem():.2f}",
-        "SD of its error (points)": f"{error.std():.2f} ± {sd_error:.2f}",
-        "Width of the interval (points)": f"{width.mean():.2f} ± {width.sem():.2f}",
-        "Coverage (%)": f"{covered[name].mean():.1f} ± {max(covered[name].sem(), least):.1f}",
-        "Wholly above the truth (%)": f"{too_high.mean():.1f} ± {max(too_high.sem(), least):.1f}",
+def performance(sets):
+    error, width = sets["error"], sets["high"] - sets["low"]
+    sd_error = error.std() / np.sqrt(2 * (len(sets) - 1))
+    return {
+        "Bias of θ (points)": show.with_error(error.mean(), error.sem()),
+        "Standard error (points)": show.with_error(error.std(), sd_error),
+        "Width of the interval (points)": show.with_error(width.mean(), width.sem()),
+        "Covers the truth": show.share(sets["covers"]),
+        "Wholly above the truth": show.share(sets["low"] > sets["truth"]),
     }
-show.table(pd.DataFrame(performance).replace("-", "−", regex=True))
+
+
+cases = {}
+for name, study in studies.items():
+    sets = study.datasets.eval("error = estimate - truth").eval("covers = low <= truth <= high")
+    for estimator, rows in sets.set_index("dataset").groupby("estimator", sort=False):
+        cases[name, estimator] = rows
+show.table(pd.DataFrame({key: performance(rows) for key, rows in cases.items()}))
+
 
 # %% tags=["remove-input"]
-loss = (covered["Independent"] - covered["Correlated"]).dropna()
+def sd_ratio(one, other):  # and its Monte Carlo error, which needs ten pairs
+    ratio, freedom = one.std() / other.std(), len(one) - 2 if len(one) >= 10 else np.nan
+    return ratio, ratio * np.sqrt((1 - one.corr(other) ** 2) / freedom)
+
+
+plain, _, local, joint = cases.values()
+ratio, ratio_error = sd_ratio(local["error"], plain["error"])
+gap = local["covers"].astype(float) - plain["covers"]
 show.text(
-    f"These are simulated results, from {datasets:,} data sets with {study_replicates} `preb1` "
-    f"replicates each, ± their Monte Carlo errors. The paper's {100 * level:g}% interval covers "
-    f"the truth {covered['Independent'].mean():.1f}% of the time when its model holds, and "
-    f"{covered['Correlated'].mean():.1f}% of the time under the fitted spatial correlation. Taken "
-    f"pair by pair, the loss is {loss.mean():z.1f} ± {max(loss.sem(), least):.1f} points. "
-    + (
-        "The second and third rows say why. The estimate scatters more widely, and the bootstrap, "
-        "which cannot see the cause, does not widen to match."
-        if loss.mean() > 2 * loss.sem() > 0
-        else "This study cannot tell that from no loss at all."
-    )
-    + " A percentile interval from so few replicates tends to be short, which is why we compare "
-    "with the independent world and not with the nominal level."
+    f"These are {datasets:,} simulated data sets with {study_replicates:,} `preb1` replicates "
+    "each, ± Monte Carlo errors. Correlation multiplies the standard error of `tho` by "
+    f"{show.with_error(ratio, ratio_error)}. Its {100 * level:g}% interval then covers "
+    f"{show.share(local['covers'])} of the time, which "
+    f"{show.compare(gap.mean(), 0, gap.sem())} its coverage with independent errors. That of "
+    f"`joint` covers {show.share(joint['covers'])}."
 )
+
+# %% [markdown]
+# Read the table in two directions. From one world to the other, compare the standard error with the
+# width. `preb1` cannot see correlation, so it does not widen to match any extra scatter. From
+# `tho` to `joint` within a world, the scatter and the width are much the same, so a gap in coverage
+# is the work of bias.
+#
+# So the factor on the standard error is not the factor by which the interval should grow. An
+# interval may have had width to spare, and one that misses on one side needs moving more than it
+# needs widening. To judge the width alone, set the coverage of `joint` beside the nominal level,
+# but remember that a percentile interval from few replicates tends to be short in either world.
 
 # %% tags=["hide-input"]
 plots.coverage(studies["Correlated"])
 show.figure(
     "The paper's interval on simulated rain that is correlated in space. Each line is one data "
-    "set's interval, less its true attribution. The misses gather at the top: see how far down "
-    "they reach, and on which side.",
+    "set's interval, less its true attribution. Any misses gather at the top: see on which side.",
     alt="A zip plot of many horizontal intervals, with those that miss zero marked at the top.",
 )
 
-# %% tags=["remove-input"]
-plain, local = (s.datasets.set_index("dataset").eval("estimate - truth") for s in studies.values())
-ratio = local.std() / plain.std()
-ratio_se = ratio * np.sqrt(max(1 - local.corr(plain) ** 2, 0) / len(local))
-show.text(
-    "So does the trial know less than the paper's interval says? "
-    + (
-        "If the spatial model is right, yes: the correlation multiplies the estimate's standard "
-        f"error by {ratio:.2f} ± {ratio_se:.2f}, and the interval should grow with it. "
-        if loss.mean() > 2 * loss.sem() > 0
-        else "This run gives no clear sign of it. "
-    )
-    + (
-        "The finding of extra rain survives all four of this chapter's intervals."
-        if clear == len(intervals)
-        else "Whether there was extra rain is not clear from every interval that we tried."
-    )
-)
-
 # %% tags=["front-spatial", "remove-cell"]
+is_clear = show.exceeds(ratio, 1.01, ratio_error) == "Yes"
 show.text(
-    "- **Shared storms.** A model in which [neighbouring gauges share their showers]"
-    f"(12-spatial-model.ipynb) gives {now:.1f}%."
-    + f" If it is right, the paper's interval should be about {ratio - 1:.0%} wider."
-    * bool(ratio - 1 > max(2 * ratio_se, 0.02))
+    "- **Shared storms.** A model in which neighbouring gauges share their showers gives "
+    f"[{show.number(theta.at['tho', 'Spatial model'], 1)}%](12-spatial-model.ipynb)."
+    + f" In simulations, such sharing adds about {ratio - 1:.0%} to the chance error of the "
+    "paper's estimate." * is_clear
 )
 
 # %% [markdown]
@@ -618,6 +543,7 @@ show.text(
 # travel with the wind. It is the same on every day, drizzle or downpour. And it describes only how
 # much rain falls at wet gauges, not which gauges are wet. The `cluster` interval allows any pattern
 # within a day, which is a good reason to report it beside any other.
+# [The verdict](17-verdict.ipynb) weighs the book's checks together.
 
 # %% [markdown] tags=["key-ideas"]
 # ## Key ideas
@@ -630,6 +556,7 @@ show.text(
 #   that they make together.
 # - Ignoring correlation does not bias the coefficients. It misstates their precision, when gauges
 #   that share their errors also share their treatment.
+# - An interval can miss through its width or through its centre. Ask which before you widen it.
 # - A bootstrap must keep the dependence that matters. Draw whole days, or draw from the fitted
 #   covariance.
 
@@ -657,17 +584,9 @@ apart = pd.Series([1, 10, 100], index=["1 km", "10 km", "100 km"])
 alike = pd.DataFrame({name: correlation(apart, **parameters(f)) for name, f in fits.items()})
 show.table(alike, digits=3)
 
-# %% tags=["solution", "remove-input"]
-gap = alike["Spatial model"] - alike["Paper's model"]
-show.text(
-    "The paper's model has one number for all distances, so it has to compromise. "
-    + (
-        "It is too low for neighbours and too high for distant gauges."
-        if gap.iloc[0] > 0.01 and gap.iloc[-1] < -0.01
-        else f"Here it differs from the spatial model by {gap.iloc[0]:z.3f} at 1 km, and by "
-        f"{gap.iloc[-1]:z.3f} at 100 km."
-    )
-)
+# %% [markdown] tags=["solution"]
+# The paper's model has one number for all distances, so it has to compromise. Where correlation
+# fades with distance, that number is too low for neighbours, and can be too high far apart.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 2.** Test for spatial correlation without fitting it. If position is irrelevant, the
@@ -688,22 +607,14 @@ def close_semivariance(values):
 
 orders = (np.argsort(design.day + rng.random(len(residuals))) for _ in range(permutations))
 shuffled = np.array([close_semivariance(residuals[order]) for order in orders])
-as_low = np.sum(shuffled <= close_semivariance(residuals))
+as_low = shuffled <= close_semivariance(residuals)
 
 # %% tags=["solution", "remove-input"]
-p_value = (1 + as_low) / (1 + permutations)
-show.text(
-    f"The real value is {close_semivariance(residuals):.2f}. The shuffles average "
-    f"{shuffled.mean():.2f}, with a standard deviation of {shuffled.std():.2f}, and {as_low} of "
-    f"{permutations:,} are as low. So the p-value is {p_value:.3f}"
-    + (
-        f" ± {np.sqrt(p_value * (1 - p_value) / permutations):.3f}. "
-        if as_low
-        else ", the smallest that so many shuffles can give. "
-    )
-    + "A block bootstrap does much the same to its residuals, so the shuffles also show the "
-    "world in which its replicates live."
-)
+show.text(f"Of {permutations:,} shuffles, {show.share(as_low)} are as low as the real value.")
+
+# %% [markdown] tags=["solution"]
+# That share, ± its Monte Carlo error, estimates the p-value. A block bootstrap does much the same
+# to its residuals, so the shuffles also show the world in which its replicates live.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 3.** Which range does most harm? Keep the fitted variances, set the nugget to 0.5, and
@@ -712,12 +623,12 @@ show.text(
 # bootstrap.
 
 # %% tags=["solution"]
-scatter = {}
+misses = {}
 for range_km in (0.1, 3, 10, 30, 100, 10_000):
     made = world(**best | {"range_km": range_km, "nugget": 0.5})
     sets = rainattr.simulate(ordinary, datasets, 0, scenario=made, **options).datasets
-    scatter[range_km] = (sets["estimate"] - sets["truth"]).std()
-scatter = pd.Series(scatter)
+    misses[range_km] = sets["estimate"] - sets["truth"]
+scatter = pd.DataFrame(misses).std()
 
 # %% tags=["solution", "hide-input"]
 _, ax = plt.subplots()
@@ -730,11 +641,15 @@ show.figure(
 )
 
 # %% tags=["solution", "remove-input"]
+ratio, ratio_error = sd_ratio(misses[30], misses[0.1])
 show.text(
-    f"Of these ranges, the scatter is greatest at {scatter.idxmax():,g} km. Both extremes are "
-    "cases that the paper's model gets right. At a tiny range the errors are independent. At a "
-    "huge one the surface is level across the network, which makes it a day effect, and it cancels "
-    "when targets are compared with the same day's controls. The danger lies between, with a storm "
-    "large enough to fill one corridor and small enough to miss the next. The corridors are "
+    f"The scatter at a range of 30 km {show.compare(ratio, 1, ratio_error)} that at 100 m: their "
+    f"ratio is {show.with_error(ratio, ratio_error)}. The corridors are "
     f"{trial.spec.corridors.width_km:g} km wide."
 )
+
+# %% [markdown] tags=["solution"]
+# Both extremes are cases that the paper's model gets right. At a tiny range the errors are
+# independent. At a huge one the surface is level across the network, which makes it a day effect,
+# and it cancels when targets are compared with the same day's controls. The danger lies between,
+# with a storm large enough to fill one corridor and small enough to miss the next.
