@@ -30,9 +30,9 @@
 data = "oman"  # or "simulated"
 seed = 1
 datasets = 2000  # in each scenario, for bias
-coverage_datasets = 400  # in each scenario, for coverage
+coverage_datasets = 600  # in each scenario, for coverage
 study_replicates = 200  # the bootstrap inside each of those
-replicates = 10_000  # the bootstrap of each specification
+replicates = 10_000  # each bootstrap of each specification
 level = 0.95
 jobs = -1  # every core
 
@@ -50,17 +50,7 @@ trial = rainattr.load(data)
 fit = rainattr.fit(trial)
 wet = trial.table.loc[fit.gauge_days().index]  # the fitted rows, in the design's order
 
-
 # %% tags=["remove-input"]
-def number(value, digits=1):
-    return f"{value:z.{digits}f}".replace("-", "−")
-
-
-def listed(words):
-    *others, last = words
-    return f"{', '.join(others)} and {last}" if others else last
-
-
 show.text(
     "**This run uses the simulated trial,** so even the readings that we call real are invented. "
     * trial.is_simulated
@@ -151,20 +141,20 @@ def omitted_related(truth, rng):
 
 
 # %%
-def with_errors(truth, rng, errors):
-    """As fitted, but with these errors, which should have mean 0 and variance 1."""
+def with_errors(truth, rng, reshape):
+    """As fitted, but `reshape` swaps standard Gaussian errors for others of mean 0, variance 1."""
     day_effects = rng.normal(0, np.sqrt(truth.day_variance), truth.day.max() + 1)
-    noise = day_effects[truth.day] + np.sqrt(truth.error_variance) * errors
-    return with_noise(truth, noise)
+    errors = np.sqrt(truth.error_variance) * reshape(rng.normal(size=len(wet)))
+    return with_noise(truth, day_effects[truth.day] + errors)
 
 
 def heavy_tails(truth, rng):
-    spread = np.where(rng.random(len(wet)) < 0.1, 2, 1) / np.sqrt(0.1 * 4 + 0.9)
-    return with_errors(truth, rng, rng.normal(0, spread))
+    spreads = np.array([1, 2]) / np.sqrt(0.9 + 0.1 * 4)
+    return with_errors(truth, rng, lambda e: e * rng.choice(spreads, len(e), p=[0.9, 0.1]))
 
 
 def skewed(truth, rng):
-    return with_errors(truth, rng, (rng.gamma(16, size=len(wet)) - 16) / 4)
+    return with_errors(truth, rng, lambda e: (rng.gamma(16, size=len(e)) - 16) / 4)
 
 
 # %% [markdown]
@@ -185,7 +175,7 @@ is_high = (wet["Gauge.Elevation"] > wet["Gauge.Elevation"].median()).to_numpy()
 
 def spread_by_height(truth, rng):
     spread = np.where(is_high, 1.5, 1)
-    return with_errors(truth, rng, rng.normal(0, spread / np.sqrt(np.mean(spread**2))))
+    return with_errors(truth, rng, lambda e: e * spread / np.sqrt(np.mean(spread**2)))
 
 
 def spread_by_ionizer(truth, rng):
@@ -207,8 +197,9 @@ def spread_by_ionizer(truth, rng):
 
 # %%
 def tipping(truth, rng):
+    rains = as_fitted(truth, rng)
     in_bucket = rng.random(len(wet))
-    return tuple(0.2 * np.floor(rain / 0.2 + in_bucket) for rain in as_fitted(truth, rng))
+    return tuple(0.2 * np.floor(rain / 0.2 + in_bucket) for rain in rains)
 
 
 # %% [markdown]
@@ -252,52 +243,48 @@ def measure(studies, column):
     return (pd.DataFrame(x).T.rename_axis(columns=None) for x in (values, errors))
 
 
-def with_error(values, errors, digits=2):
-    return values.map(number, digits=digits) + errors.map(f" ± {{:.{digits}f}}".format)
-
-
-def true_theta(studies):
-    truths = {n: s.datasets.groupby("dataset")["truth"].first() for n, s in studies.items()}
-    return pd.DataFrame(truths).agg(["mean", "sem"]).T
+def change_in(score, studies):
+    """The mean change in a score of `tho` from the first study, paired by data set."""
+    rows = {n: s.datasets.query("estimator == 'tho'") for n, s in studies.items()}
+    scores = pd.DataFrame({n: r.set_index("dataset").eval(score) for n, r in rows.items()})
+    changes = scores.iloc[:, 1:].sub(scores.iloc[:, 0], axis="index")
+    return changes.mean(), changes.sem().replace(0, np.nan)  # Ties alone don't give an error.
 
 
 bias, bias_error = measure(studies, "bias_theta")
-truths = true_theta(studies)
-mean_truth = with_error(truths["mean"], truths["sem"]).rename("mean (%)")
-shown = {"True θ": mean_truth, "Bias (points)": with_error(bias, bias_error)}
-show.table(pd.concat(shown, axis="columns"))
+truths = pd.DataFrame({n: s.datasets.groupby("dataset").truth.first() for n, s in studies.items()})
+errors = bias_error.assign(**{"True θ": truths.sem()})
+show.table(truths.mean().to_frame("True θ").join(bias), errors=errors)
 
+# %% [markdown]
+# The first column is the mean true $\theta$, in percent. The others are each estimator's bias, in
+# percentage points. Each scenario makes the same first draws as the top one, and alters them, so
+# we compare the two data set by data set. Luck that they share then cancels, and a difference can
+# be known better than either of its parts.
 
 # %% tags=["hide-input"]
 ends = {"estimate": bias, "low": bias - 2 * bias_error, "high": bias + 2 * bias_error}
 points = pd.DataFrame({key: end.stack() for key, end in ends.items()})
-points = points.rename_axis([None, "estimator"]).reset_index("estimator")
 _, ax = plt.subplots(figsize=(7, 4.6))
-plots.intervals(points, hue="estimator", label="Bias of θ (percentage points)", ax=ax)
+plots.intervals(points.reset_index(1), hue="level_1", label="Bias of θ (percentage points)", ax=ax)
 for row in range(0, len(scenarios), 2):
     ax.axhspan(row - 0.5, row + 0.5, color=plots.COLOURS["neutral"], alpha=0.08, lw=0)
 show.figure(
-    "Bias in simulated data. Bars of two Monte Carlo errors may be hidden by their dots. "
-    "Compare each row with the top one, where the model is right.",
+    f"Bias in {datasets:,} simulated data sets a row. Bars of two Monte Carlo errors may be hidden "
+    "by their dots. Compare each row with the top one, where the model is right.",
     alt="A dot plot with a row for each scenario and a colour for each estimator.",
 )
 
-
 # %% tags=["remove-input"]
-def bias_text(name, estimator="tho"):
-    return f"{number(bias.at[name, estimator], 2)} ± {bias_error.at[name, estimator]:.2f}"
-
-
-shift = (bias["tho"] - bias.at["As fitted", "tho"]).drop("As fitted")
-mild = [f"“{name}”" for name in shift.index[shift.abs() < 0.5]]
-furthest = (bias.abs().idxmax(axis="columns") == "chambers").sum()
+said = bias["tho"].combine(bias_error["tho"], show.with_error)
+shift, shift_error = change_in("estimate - truth", studies)
+named = ["Omitted, related", "Spread by ionizer", "Tipping gauges"]
+side = shift.combine(shift_error, lambda value, error: show.compare(value, 0, error))
 show.text(
-    f"Each row is from {datasets:,} simulated data sets, and bias is in percentage points. With "
-    f"the model right, the bias of `tho` is {bias_text('As fitted')}. "
-    + (f"It stays within half a point of that under {listed(mild)}. " if mild else "")
-    + f"It moves furthest under “{shift.abs().idxmax()}”. Of the four estimators, "
-    f"`chambers` is the most biased in {'all' if furthest == len(bias) else f'{furthest} of the'} "
-    f"{len(bias)} scenarios."
+    f"With the model right, the bias of `tho` is {said['As fitted']} points. "
+    + " ".join(f"Under “{n}” it is {said[n]}, which {side[n]} that." for n in named)
+    + f" The other four faults move it by at most {shift.drop(named).abs().max():.2f} in this run, "
+    f"with Monte Carlo errors of up to {shift_error.drop(named).max():.2f}."
 )
 
 # %% [markdown]
@@ -311,71 +298,55 @@ show.text(
 # Do not expect even the unrelated omission to match the top row exactly. Every data set reuses the
 # trial's one schedule and its one record of moisture, so any chance link between the two is
 # repeated each time.
-
-# %% tags=["remove-input"]
-gain = truths.at["Spread by ionizer", "mean"] - truths.at["As fitted", "mean"]
-variance = fit.downwind.day_variance + fit.downwind.error_variance
-show.text(
-    "**A related omission breaks the first condition.** Gauges under several corridors are wetter "
-    "by nature and are more often targets, so $\\hat\\beta$ takes the credit. The bias of `tho` is "
-    f"{bias_text('Omitted, related')}, and that of `joint` {bias_text('Omitted, related', 'joint')}"
-    ". No back-transformation can repair a wrong coefficient. The cure is to put the "
-    "[corridors in the model](10-randomisation.ipynb).\n\n"
-    "**A change of spread by the ionizers breaks the second.** The mean of an exponential "
-    "[grows with the variance](03-back-transformation.ipynb), so widening log rain adds water "
-    "without moving the mean of the logs. A stretch of 3% multiplies the targets' mean rain by "
-    f"{np.exp((1.03**2 - 1) * variance / 2):.2f}, and the true $\\theta$ rises by {number(gain)} "
-    "points. A model for the mean of log rain cannot see this, and the bias of `tho` is "
-    f"{bias_text('Spread by ionizer')}. Had the ionizers narrowed the spread, the error would "
-    "have had the other sign.\n\n"
-    "**Tipping bends both a little.** An ionizer lifts some showers just over the first tip. "
-    "They enter the data as the lightest of readings, and pull the targets' mean log rain down. "
-    f"The bias of `tho` is {bias_text('Tipping gauges')} and that of `joint` is "
-    f"{bias_text('Tipping gauges', 'joint')}."
-    + " Here `tho` comes out the better, because its own upward bias pulls the other way."
-    * bool(abs(bias.at["Tipping gauges", "tho"]) < abs(bias.at["Tipping gauges", "joint"]))
-)
-
-# %% [markdown]
+#
+# **A related omission breaks the first condition.** Gauges under several corridors are wetter by
+# nature and are more often targets, so $\hat\beta$ takes the credit. No back-transformation can
+# repair a wrong coefficient. The cure is to put the
+# [corridors in the model](10-randomisation.ipynb).
+#
+# **A change of spread by the ionizers breaks the second.** The mean of an exponential
+# [grows with the variance](03-back-transformation.ipynb), so widening log rain adds water without
+# moving the mean of the logs. Look for that water in the column of true $\theta$. A model for the
+# mean of log rain cannot see it. Had the ionizers narrowed the spread, the error would have had the
+# other sign.
+#
+# **Tipping bends both.** An ionizer lifts some showers just over the first tip. They enter the data
+# as the lightest of readings, and pull the targets' mean log rain down. That works against the
+# [upward bias of `tho`](08-remaining-bias.ipynb), so a bias near 0 may be two errors that cancel.
+#
 # ## Coverage
 #
 # A small bias may be harmless if the interval is wide enough to absorb it. So we repeat the study
 # with the paper's bootstrap, `preb1`, inside every data set, and count how often the interval holds
-# that data set's true $\theta$. This costs hundreds of fits for each data set, so we use fewer.
+# that data set's true $\theta$. This costs hundreds of fits for each data set, so we use fewer, and
+# keep to `tho`.
 
 # %%
 covered = {
-    name: study(scenario, coverage_datasets, study_replicates)
+    name: study(scenario, coverage_datasets, study_replicates, "tho")
     for name, scenario in scenarios.items()
 }
 
-# %% tags=["hide-input"]
-coverage, coverage_error = measure(covered, "coverage")
-shown = {"Coverage (%)": with_error(coverage, coverage_error, digits=1)}
-intervals = {n: s.datasets.query("estimator == 'tho'") for n, s in covered.items()}
-widths = pd.DataFrame({n: d["high"] - d["low"] for n, d in intervals.items()})
-shown["Width"] = with_error(widths.mean(), widths.sem(), digits=1).rename("tho")
-show.table(pd.concat(shown, axis="columns"))
+# %% [markdown]
+# A percentile interval from few replicates [covers a little too seldom](09-which-bootstrap.ipynb)
+# even when all is well. So judge each row against the first, and not against the stated level. The
+# loss of coverage is again a paired difference, and counts as clear when it passes three of its
+# Monte Carlo errors.
 
-# %% tags=["remove-input"]
-base = coverage.at["As fitted", "tho"]
-margin = 2 * np.hypot(coverage_error["tho"], coverage_error.at["As fitted", "tho"])
-short = coverage["tho"][coverage["tho"] < base - margin]
+# %% tags=["hide-input"]
+coverage, coverage_error = (table["tho"] for table in measure(covered, "coverage"))
+loss, loss_error = change_in("100 * (truth < low or truth > high)", covered)
+widths = pd.DataFrame({name: s.datasets.eval("high - low") for name, s in covered.items()})
+headings = ["Coverage (%)", "Width (points)", "Loss (points)"]
+results = pd.concat([coverage, widths.mean(), loss], axis=1, keys=headings)
+errors = pd.concat([coverage_error, widths.sem(), loss_error], axis=1, keys=headings)
+results["A clear loss?"] = loss.combine(loss_error, lambda x, error: show.exceeds(x, 0, error))
+show.table(results, 1, errors=errors)
+clear = show.listed(f"“{name}”" for name in results.index[results["A clear loss?"] == "Yes"])
 show.text(
-    f"Each row is from {coverage_datasets} simulated data sets with {study_replicates} replicates "
-    f"each, and the last column is the interval's mean width in points. The aim is "
-    f"{100 * level:g}%, but a percentile interval from so few replicates loses about "
-    f"{200 * level / (study_replicates + 1):.1f} points of coverage by itself. So judge each row "
-    f"against the first, where `tho` covers {base:.1f}%. "
-    + (
-        "It falls short of that by more than two Monte Carlo errors under "
-        + listed([f"“{name}” ({value:.1f}%)" for name, value in short.items()])
-        + ". "
-        if len(short)
-        else "No scenario falls short of that by more than two Monte Carlo errors. "
-    )
-    + f"The coverage of `chambers` runs from {coverage['chambers'].min():.0f}% to "
-    f"{coverage['chambers'].max():.0f}%."
+    f"Each row is from {coverage_datasets:,} simulated data sets, with {study_replicates:,} "
+    f"replicates for each {100 * level:g}% interval. Faults that clearly cost coverage in this "
+    f"run: **{clear}**. Where it is too small to tell, there may still be a loss."
 )
 
 # %% [markdown]
@@ -383,9 +354,8 @@ show.text(
 # narrow, and on one side if it is in the wrong place.
 
 # %% tags=["hide-input"]
-chosen = ["As fitted", "Omitted, related", "Spread by ionizer"]
 _, panels = plt.subplots(1, 3, figsize=(7.5, 3.6), sharex=True, sharey=True)
-for ax, name in zip(panels, chosen, strict=True):
+for ax, name in zip(panels, ["As fitted", "Omitted, related", "Spread by ionizer"], strict=True):
     plots.coverage(covered[name], "tho", ax=ax).get_legend().remove()
     ax.set(title=name, xlabel="Interval − truth (points)")
     ax.label_outer()
@@ -423,39 +393,28 @@ groups = {
 shapes = pd.DataFrame({name: r.agg(["std", "skew", "kurt"]) for name, r in groups.items()})
 show.table(shapes.set_axis(["SD", "Skewness", "Excess kurtosis"]).T)
 
+# %% [markdown]
+# A Gaussian has 0 for both skewness and excess kurtosis. Our skewed errors had a skewness of 0.5,
+# and heavy tails make the excess kurtosis positive. Our higher gauges had 1.5 times the SD of the
+# lower ones, and our ionizers multiplied the SD by 1.03. Could we see a change as small as that?
+
 # %% tags=["remove-input"]
-sd, kurtosis = shapes.loc["std"], shapes.at["kurt", "All"]
 # The delta method for a log ratio of SDs, with each day's rows summed since they share weather.
-influence = sum(
-    sign
-    * (groups[role] ** 2 / (groups[role] ** 2).mean() - 1).reindex(wet.index, fill_value=0)
-    / (2 * len(groups[role]))
-    for role, sign in (("Targets", 1), ("Controls", -1))
-)
-ratio_error = np.sqrt((influence.groupby(wet[trial.spec.day]).sum() ** 2).sum())
-ratio = sd["Targets"] / sd["Controls"]
+by_role = (residuals**2).groupby(fit.design.is_target)
+influence = by_role.transform(lambda squares: (squares / squares.mean() - 1) / (2 * len(squares)))
+error = np.linalg.norm(np.bincount(fit.design.day, influence * (2 * fit.design.is_target - 1)))
+ratio = shapes.at["std", "Targets"] / shapes.at["std", "Controls"]
 show.text(
-    "A Gaussian has 0 for both skewness and excess kurtosis, and our skewed scenario has a "
-    f"skewness of 0.5. These residuals have {number(shapes.at['skew', 'All'], 2)} and "
-    f"{number(kurtosis, 2)}"
-    + (", so their tails are lighter than a Gaussian's, not heavier" if kurtosis < -0.3 else "")
-    + f". The SD at the higher gauges is {sd['Higher gauges'] / sd['Lower gauges']:.2f} times that "
-    "at the lower ones, where our scenario had 1.5.\n\n"
     f"The targets' SD is {ratio:.3f} times the controls', with a standard error of "
-    f"{ratio * ratio_error:.3f} that allows for shared days. "
-    + (
-        "That gives no sign of a change in spread. "
-        if abs(np.log(ratio)) < 2 * ratio_error
-        else "That is more than two standard errors from 1. "
-    )
-    + f"But a ratio only one standard error above 1 would by itself add about "
-    f"{100 * np.expm1(ratio_error * fit.downwind.error_variance):.0f}% to the targets' rain, if "
-    "the errors were Gaussian. A fault can be large enough to matter and still be hard to see."
+    f"{ratio * error:.3f} that allows for shared days. A ratio one standard error above 1 would by "
+    f"itself add about {np.expm1(error * fit.downwind.error_variance):.0%} to the targets' rain, "
+    "if the errors were Gaussian."
 )
 
 # %% [markdown]
-# Residuals are of even less help with a related omission, because the fit has already absorbed the
-# harmful part into $\hat\beta$. The way to look for one is to change the model.
+# So a fault can be large enough to matter and still be hard to see. Residuals are of even less help
+# with a related omission, because the fit has already absorbed the harmful part into $\hat\beta$.
+# The way to look for one is to change the model.
 #
 # ## One estimate, many specifications
 #
@@ -465,7 +424,7 @@ show.text(
 # include the day effect from that day's upwind rain. Each year could have its own level, and so
 # could each place, by [the corridor terms](10-randomisation.ipynb) of the last chapter. We can also
 # ask whether the result belongs to a part of the trial, by splitting it in two and by leaving out
-# each year in turn. `trial.respecify` makes each of these from the paper's spec.
+# each year in turn. `trial.respecify` makes each of these from the paper's spec, by one change.
 
 # %%
 model = trial.spec.downwind
@@ -481,120 +440,79 @@ def keeping(years):
     return {"keep": {"Year": years}}
 
 
-specifications = {
-    "The model": {
-        "As in the paper": {},
-        "Fixing the weather's weight": {"upwind": {"enters_as": "offset"}},
-        "Using the day's upwind rain": {"upwind": {"prediction": "conditional"}},
-        "Letting years differ": adding("factor(Year)"),
-        "Letting places differ": adding(*twins),
-    },
-    "Half of the years": {f"{y[0]} to {y[-1]}": keeping(y) for y in (years[:3], years[3:])},
-    "All years but one": {
-        f"Without {year}": keeping([y for y in years if y != year]) for year in years
-    },
+models = {
+    "As in the paper": {},
+    "Fixing the weather's weight": {"upwind": {"enters_as": "offset"}},
+    "Using the day's upwind rain": {"upwind": {"prediction": "conditional"}},
+    "Letting years differ": adding("factor(Year)"),
+    "Letting places differ": adding(*twins),
 }
+halves = {f"{y[0]} to {y[-1]}": keeping(y) for y in (years[:3], years[3:])}
+but_one = {f"Without {year}": keeping([y for y in years if y != year]) for year in years}
 
 # %% [markdown]
-# Each is a full analysis, with both stages refitted and a bootstrap of its own. Expect one warning:
-# the last ionizers had not been built in the early years, so their terms must go.
+# Each is a full analysis, with both stages refitted. The bootstrap is a choice too, so each gets
+# two intervals: the paper's `preb1`, and [`cluster`](09-which-bootstrap.ipynb), which draws whole
+# days and trusts the model less. Expect a warning: the last ionizers had not been built in the
+# early years, so their terms must go.
 
 # %%
+options = {"level": level, "estimators": "tho", "rng": seed, "jobs": jobs}
 boots = {}
-for group, members in specifications.items():
-    for name, changes in members.items():
-        refit = rainattr.fit(trial.respecify(**changes))
-        boots[group, name] = rainattr.bootstrap(
-            refit, replicates, level=level, estimators=["tho", "joint"], rng=seed, jobs=jobs
-        )
+for name, changes in (models | halves | but_one).items():
+    refit = rainattr.fit(trial.respecify(**changes))
+    for scheme in ("preb1", "cluster"):
+        boots[scheme, name] = rainattr.bootstrap(refit, replicates, scheme=scheme, **options)
 
-tho, joint = (
-    pd.DataFrame({key: boot.summary().loc[name] for key, boot in boots.items()}).T
-    for name in ("tho", "joint")
-)
+tho = pd.DataFrame({key: boot.summary().loc["tho"] for key, boot in boots.items()}).T
 
-# %% tags=["hide-input", "front-picture"]
-ink, grey, teal = (plots.COLOURS[key] for key in ("truth", "neutral", "tho"))
-_, ax = plt.subplots(figsize=(7.4, 5.3))
-beside = {"xycoords": ("axes fraction", "data"), "textcoords": "offset points", "va": "center"}
-height = 0
-for group, members in specifications.items():
-    ax.annotate(group, (0, height), (-165, 0), weight="bold", **beside)
-    for name in members:
-        height += 1
-        estimate, low, high = tho.loc[(group, name), ["estimate", "low", "high"]]
-        is_paper = not members[name]
-        colour, weight = (ink, "bold") if is_paper else (teal, "normal")
-        ax.plot([low, high], [height, height], color=colour, lw=2.2, solid_capstyle="round")
-        ax.plot(estimate, height, "D" if is_paper else "o", color=colour, mec="white", ms=8)
-        ax.annotate(name, (0, height), (-157, 0), weight=weight, **beside)
-        ax.annotate(
-            f"{number(estimate)}%", (1, height), (40, 0), ha="right", weight=weight, **beside
-        )
-        ax.annotate(f"{number(low)} to {number(high)}", (1, height), (108, 0), ha="right", **beside)
-    height += 1.5
-ax.annotate("Estimate", (1, 0), (40, 0), ha="right", weight="bold", **beside)
-ax.annotate("Interval", (1, 0), (108, 0), ha="right", weight="bold", **beside)
-ax.axvline(tho["estimate"].iloc[0], color=grey, ls="--", lw=0.9, zorder=1)
-ax.axvline(0, color=ink, lw=0.9, zorder=1)
-ax.annotate("No effect", (0, -0.7), ha="center", va="bottom", annotation_clip=False)
-ax.set(ylim=(height - 0.7, -0.6), yticks=[])
-ax.set_xlabel("Extra rain, as a share of natural rain" + " (simulated)" * trial.is_simulated)
-ax.xaxis.set_major_formatter(lambda x, _: f"{number(x, 0)}%")
-ax.locator_params(axis="x", nbins=6, steps=[1, 2, 5, 10], integer=True)
-ax.grid(axis="x")
-ax.spines["left"].set_visible(False)
-source = "a simulated trial" if trial.is_simulated else "the Oman trial"
-n_clear = (tho["low"] > 0).sum()
+# %% tags=["hide-input"]
+ax = plots.intervals(tho.reset_index(0), hue="level_0")
+ax.axvline(tho["estimate"].iloc[0], color=plots.COLOURS["neutral"], lw=0.8, zorder=0)
+for row in (len(models), len(models | halves)):
+    ax.axhline(row - 0.5, color=plots.COLOURS["neutral"], lw=0.5)
 show.figure(
-    f"Extra rain in {len(tho)} analyses of {source}, as a share of what would have fallen "
-    "anyway at the downwind gauges that caught rain. The top row and the dashed line are the "
-    "paper's method, and each other row makes one change to it. Dots are estimates. Bars are "
-    f"{100 * level:g}% confidence intervals, the range of gains that would fit the readings. "
-    f"{'All' if n_clear == len(tho) else f'{n_clear} of the'} {len(tho)} bars lie wholly above "
-    f"zero; with this book's further correction for bias, {(joint['low'] > 0).sum()} would. "
-    "The rows reuse the same readings, so they are not independent confirmations.",
-    alt=f"{len(tho)} estimates of extra rain with their intervals, one above another. The "
-    f"estimates run from {number(tho['estimate'].min())}% to {number(tho['estimate'].max())}%.",
+    f"Estimates by `tho` for the {'simulated' if trial.is_simulated else 'Oman'} trial, each with "
+    f"two {100 * level:g}% intervals. The top row and the upright grey line are the paper's model, "
+    "and each other row makes one change to it. See which bars reach the dotted line at zero.",
+    alt="Pairs of horizontal intervals: five models, two halves, and each year left out in turn.",
 )
 
 # %% tags=["remove-input"]
-of_models, halves, but_one = (tho.loc[group] for group in specifications)
-end_error = max(b.monte_carlo_error()[["low", "high"]].max(axis=None) for b in boots.values())
-difference, its_error = np.ptp(halves["estimate"]), np.hypot(*halves["sd"])
-
-
-def span(rows):
-    return f"from {number(rows['estimate'].min())}% to {number(rows['estimate'].max())}%"
-
-
+noise = pd.DataFrame({key: b.monte_carlo_error().loc["tho"] for key, b in boots.items()}).T
+low, low_error = (table["low"].unstack(0, sort=False) for table in (tho, noise))
+estimate, sd = tho.loc["preb1", "estimate"], tho.loc["preb1", "sd"]
+lower_ends = low.add_prefix("Lower end, ")
+errors = low_error.add_prefix("Lower end, ")
+show.table(estimate.to_frame("Estimate (%)").join(lower_ends), errors=errors)
+by_model, by_year = estimate[list(models)], estimate[list(but_one)]
 show.text(
-    f"**The choice of model** moves the estimate {span(of_models)}. Set that against a standard "
-    f"error of {of_models['sd'].iloc[0]:.1f} points for the paper's own: here "
-    + (
-        "chance is a larger source of doubt than these choices."
-        if np.ptp(of_models["estimate"]) < of_models["sd"].iloc[0]
-        else "the choice of model matters as much as chance."
-    )
-    + "\n\n**The two halves** of the trial share no readings. They give "
-    f"{listed([f'{number(x)}%' for x in halves['estimate']])}, which differ by "
-    f"{difference / its_error:.1f} standard errors of their difference. They need not straddle "
-    "the whole, since each has coefficients of its own, and `tho` has more upward bias "
-    "in a smaller trial.\n\n"
-    f"**Leaving out a year** gives estimates {span(but_one)}. The lowest is "
-    f"{but_one['estimate'].idxmin().lower()}, so that is the year on which the result leans most."
-    f"\n\nWith `joint` in place of `tho`, the estimates run {span(joint)}, and "
-    f"{(joint['low'] > 0).sum()} of the {len(joint)} intervals lie above 0. Such counts are "
-    "fragile when an interval ends near 0. The ends have Monte Carlo errors of up to "
-    f"{end_error:.2f} points, from {replicates:,} replicates each."
+    f"**Of the {len(low)} intervals, {(low['preb1'] > 0).sum()} lie wholly above zero with `preb1`,"
+    f" and {(low['cluster'] > 0).sum()} with `cluster`.** Another seed could change those counts "
+    "wherever a lower end is within three Monte Carlo errors of zero, or has no known error. That "
+    f"is so for {low.size - (low.abs() > 3 * low_error).sum(axis=None)} of the {low.size} ends.\n\n"
+    f"The five models give estimates from {show.number(by_model.min(), 1)}% to "
+    f"{show.number(by_model.max(), 1)}%, where `preb1` puts the standard error of the paper's at "
+    f"{sd.iloc[0]:.1f} points. The two halves differ by {np.ptp(estimate[list(halves)]):.1f} "
+    f"points, with a standard error of {np.hypot(*sd[list(halves)]):.1f}. Of the years left out, "
+    f"the lowest estimate is {show.number(by_year.min(), 1)}%, {by_year.idxmin().lower()}."
 )
 
 # %% [markdown]
-# A figure like this answers one worry, that the result was a lucky choice of model. It cannot
+# The halves need not straddle the whole, since each has coefficients of its own, and `tho` has more
+# upward bias in a smaller trial. Nor is a count of bars a vote. The rows reuse the same readings,
+# and an interval that ends just above zero says much the same as one that ends just below it.
+#
+# A figure like this speaks to one worry, that the result was a lucky choice of model. It cannot
 # answer a worry that all of its rows share. Every one leaves out the dry gauges, takes the effect
-# to be a multiplier, and treats neighbouring gauges as no more alike than distant ones.
-# [The previous chapter](10-randomisation.ipynb) looked at the first, and our scenarios at the
-# second. [The next](12-spatial-model.ipynb) takes up the third.
+# to be a multiplier, and fits neighbouring gauges as no more alike than distant ones. The chapter
+# on [total rain](16-total-rain.ipynb) takes up the first, our scenarios the second, and
+# [the next chapter](12-spatial-model.ipynb) the third. And every bar comes from a bootstrap, where
+# [the schedule itself](10-randomisation.ipynb) offers a check that does not trust the model.
+#
+# We have also made only one change at a time, and changes that do little apart may do more
+# together. [The verdict](17-verdict.ipynb) crosses the model, the years, the estimator and the
+# interval.
 
 # %% [markdown] tags=["key-ideas"]
 # ## Key ideas
@@ -602,13 +520,13 @@ show.text(
 # - A scenario gives both natural and observed rain. Whatever differs between them is the true
 #   effect, so decide with care which of the two each ingredient belongs to.
 # - The paper's estimator rests on a sound $\hat\beta$ and on an effect that multiplies all rain
-#   alike. The shape of the errors matters much less.
+#   alike. Neither calls for Gaussian errors.
 # - An omitted variable does harm when it is related to exposure. No adjustment $\lambda$ repairs
 #   that, and the bootstrap does not notice it.
 # - A change in the spread of log rain is a change in mean rain, and a model for the mean of the
 #   logs cannot see it.
-# - Show every specification that you tried. Their agreement rules out a lucky choice among them,
-#   but not a fault that they share.
+# - Show every specification that you tried, and count the bootstrap as one of the choices.
+#   Agreement can rule out a lucky choice among them, but not a fault that they share.
 
 # %% [markdown]
 # ## Exercises
@@ -625,43 +543,34 @@ def only_places(truth, rng):
     return natural, natural
 
 
-placebo = {"Only places differ": study(only_places, datasets // 2)}
-invented, invented_error = measure(placebo, "bias_theta")
-show.table(with_error(invented, invented_error))
-
-# %% tags=["solution", "remove-input"]
+placebo = {"Only places differ": study(only_places, max(datasets // 2, 2))}
 assert (placebo["Only places differ"].datasets["truth"] == 0).all()
-show.text(
-    "The two arrays are the same, so the true $\\theta$ is exactly 0 and the bias is the mean "
-    f"estimate. `tho` reports {number(invented['tho'].iloc[0])}% of extra rain where there is "
-    f"none. Some of that is its own bias, but even `joint` reports "
-    f"{number(invented['joint'].iloc[0])}%. The switches were random, but being a target also "
-    "depends on where a gauge stands, and that was not."
-)
+invented, invented_error = measure(placebo, "bias_theta")
+show.table(invented, errors=invented_error)
+
+# %% [markdown] tags=["solution"]
+# The two arrays are the same, so the true $\theta$ is exactly 0, and each bias in the table is the
+# mean percentage of extra rain that is reported where there is none. For `tho`, some of that is its
+# own bias. So look at `joint`, which is built to remove that part: what is left comes from the
+# places. The switches were random, but being a target also depends on where a gauge stands, and
+# that was not.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 2.** Give the errors a $t$ distribution with 5 degrees of freedom, scaled to a variance
-# of 1. Compare the true $\theta$ across data sets with that of the fitted model. Why does it vary
-# so much more, when $\beta$ is the same?
+# of 1. Compare the true $\theta$ across data sets with that of the fitted model. Why should it vary
+# more, when $\beta$ is the same?
 
 
 # %% tags=["solution"]
 def student(truth, rng):
-    return with_errors(truth, rng, rng.standard_t(5, len(wet)) * np.sqrt(3 / 5))
+    return with_errors(truth, rng, lambda e: rng.standard_t(5, len(e)) * np.sqrt(3 / 5))
 
 
-worlds = {"As fitted": studies["As fitted"]}
-worlds["Student's t"] = study(student, estimators="tho")
-thetas = {n: s.datasets.query("estimator == 'tho'")["truth"] for n, s in worlds.items()}
-
-# %% tags=["solution", "hide-input"]
-percentiles = {}
-for label, q in {"5th percentile": 0.05, "Median": 0.5, "95th percentile": 0.95}.items():
-    reach = 2 * np.sqrt(q * (1 - q) / datasets)
-    steps = [max(q - reach, 0), q, min(q + reach, 1)]
-    below, value, above = (pd.Series({n: t.quantile(s) for n, t in thetas.items()}) for s in steps)
-    percentiles[label] = with_error(value, (above - below) / 4, digits=1)
-show.table(pd.DataFrame(percentiles).rename_axis("True θ (%)"))
+worlds = {"As fitted": studies["As fitted"], "Student's t": study(student, estimators="tho")}
+for name, world in worlds.items():
+    theta = world.datasets.query("estimator == 'tho'")["truth"]
+    far = show.share(abs(theta - theta.median()) > 5)
+    print(f"{name}: the true θ is over 5 points from its median in {far} of the data sets.")
 
 # %% [markdown] tags=["solution"]
 # $\theta$ is a mean of the gauge-days' effects, weighted by their natural rain. With $t$ errors a
@@ -684,19 +593,22 @@ def rescued_drizzle(truth, rng):
 
 
 drizzle = {"As fitted": studies["As fitted"]}
-drizzle["Drizzle"] = study(rescued_drizzle, datasets // 4)
+drizzle["Drizzle"] = study(rescued_drizzle, max(datasets // 4, 2))
 drizzle_bias, drizzle_error = measure(drizzle, "bias_theta")
-show.table(with_error(drizzle_bias, drizzle_error))
+show.table(drizzle_bias, errors=drizzle_error)
 
 # %% tags=["solution", "remove-input"]
+gain, moved = (pd.concat(change_in(score, drizzle)) for score in ("truth", "estimate"))
 show.text(
-    "The rescued drizzle is a gain, though it holds so little water that the mean true $\\theta$ "
-    f"hardly moves: it is {number(true_theta(drizzle).at['Drizzle', 'mean'])}%. Yet the bias of "
-    f"`tho` is {number(drizzle_bias.at['Drizzle', 'tho'])} points. The controls have lost some "
-    "of their lightest readings, which raises their mean log rain and makes the targets look "
-    "worse. On the log scale a trace of drizzle weighs as much as a downpour. Keeping only "
-    "wet gauges selects on an outcome, and randomisation does not protect an estimate from that."
+    f"On the same simulated weather, the drizzle changes the true $\\theta$ by "
+    f"{show.with_error(*gain)} points, and the estimate of `tho` by {show.with_error(*moved)}."
 )
+
+# %% [markdown] tags=["solution"]
+# The rescued drizzle is a gain, though it holds little water. But the controls have lost some of
+# their lightest readings, which raises their mean log rain and makes the targets look worse. On the
+# log scale a trace of drizzle weighs as much as a downpour. Keeping only wet gauges selects on an
+# outcome, and randomisation does not protect an estimate from that.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 4 (a small study).** Some gauges are wetter than others year after year, for reasons
@@ -710,8 +622,10 @@ gauge, gauges = pd.factorize(wet[trial.spec.gauge])
 
 def lasting(share):
     def scenario(truth, rng):
-        own = np.sqrt(share) * rng.normal(size=len(gauges))[gauge]
-        return with_errors(truth, rng, own + np.sqrt(1 - share) * rng.normal(size=len(wet)))
+        def reshape(e):
+            return np.sqrt(1 - share) * e + np.sqrt(share) * rng.normal(size=len(gauges))[gauge]
+
+        return with_errors(truth, rng, reshape)
 
     return scenario
 
@@ -721,17 +635,21 @@ by_share = {"0%": covered["As fitted"]} | {
     for share in (0.1, 0.3)
 }
 headings = {"bias_theta": "Bias", "mse_theta": "MSE", "coverage": "Coverage (%)"}
-results = {h: with_error(*measure(by_share, key), 1)["tho"] for key, h in headings.items()}
-show.table(pd.DataFrame(results).rename_axis("Gauges' share"))
+results = pd.DataFrame({key: s.summary().loc["tho"] for key, s in by_share.items()}).T
+errors = pd.DataFrame({key: s.monte_carlo_error().loc["tho"] for key, s in by_share.items()}).T
+results = results[list(headings)].rename(columns=headings).rename_axis("Gauges' share")
+show.table(results, 1, errors=errors.rename(columns=headings))
 
 # %% tags=["solution", "remove-input"]
-none, *_, most = (s.summary().loc["tho"] for s in by_share.values())
+mse, mse_error = (x["30%"] for x in change_in("(estimate - truth) ** 2", by_share))
+held, held_error = (x["30%"] for x in change_in("100 * (low <= truth <= high)", by_share))
 show.text(
-    f"From a share of 0% to 30%, the mean squared error goes from {none['mse_theta']:.1f} to "
-    f"{most['mse_theta']:.1f} squared points, and coverage from {none['coverage']:.0f}% to "
-    f"{most['coverage']:.0f}%. The gauge effects are unrelated to exposure on average. But in "
-    "any one data set the same gauges sit near the same ionizers for years, so their luck does not "
-    "average away, and $\\hat\\beta$ is noisier than $\\Sigma$ says. Exponentiating turns some of "
-    "that noise into bias. The bootstrap treats days as independent, and cannot allow for anything "
-    "that lasts from one to the next."
+    f"At a share of 30%, the mean squared error {show.compare(mse, 0, mse_error)} that at 0%. "
+    f"The coverage {show.compare(held, 0, held_error)} that at 0%."
 )
+
+# %% [markdown] tags=["solution"]
+# The gauge effects are unrelated to exposure on average. But in any one data set the same gauges
+# sit near the same ionizers for years, so their luck does not average away, and $\hat\beta$ is
+# noisier than $\Sigma$ says. Exponentiating turns some of that noise into bias. The bootstrap
+# treats days as independent, and cannot allow for anything that lasts from one to the next.
