@@ -20,14 +20,15 @@
 # None of this is in the paper by Tho, Chambers and Welsh. Five of the estimators are those that the
 # authors' R package, RainAttr, offers after
 # [Chambers, Ranjbar, Salvati and Pacini (2022)](../book/bibliography.md). The sixth, the checks of
-# overlap and balance, and the comparison of bootstraps are this book's additions.
+# overlap and balance, the weights from the design and the comparison of bootstraps are this book's
+# additions.
 
 # %% [markdown] tags=["goals"]
 # **Learning goals.** After this chapter you can:
 #
 # - say how an average treatment effect differs from attribution;
 # - compute model-based, weighted and doubly robust estimates in a few lines each;
-# - check that propensities overlap, and that their weights balance the covariates;
+# - check overlap and balance, and work out propensities from a trial's design;
 # - tell when a bootstrap has brought back the very model that an estimator set out to avoid.
 
 # %% tags=["parameters"]
@@ -40,12 +41,11 @@ level = 0.95
 jobs = -1  # every core
 
 # %%
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import seaborn as sns
 from scipy.optimize import minimize_scalar
-from scipy.special import comb, expit
+from scipy.special import expit, ndtri
 
 import rainattr
 from rainattr import plots, show
@@ -71,6 +71,7 @@ fit = rainattr.fit(trial)
 design = fit.design
 rows = trial.table.loc[fit.downwind.residuals.index]  # the wet downwind gauge-days
 target, control = design.is_target, ~design.is_target
+roles = np.where(target, "Target", "Control")
 v = np.log(design.rain) - design.offset
 
 # %% tags=["remove-input"]
@@ -102,8 +103,8 @@ show.text(
 #
 # A difference of logs is the log of a ratio, so $e^\tau$ is a geometric mean of the factors by
 # which rain is multiplied. Both quantities concern wet gauge-days alone. So both rely on a gauge
-# being wet or dry regardless of the switches, which we examined under
-# [randomisation](10-randomisation.ipynb).
+# being wet or dry regardless of the switches, which [a later chapter](16-total-rain.ipynb)
+# examines.
 #
 # ## Trust the model
 #
@@ -117,17 +118,17 @@ effect = design.z @ beta
 estimates = {"model_based": effect[target].mean()}
 
 # %% tags=["remove-input"]
-theta = fit.attribution().at["tho", "percent_of_natural"]
-on_controls = design.rain[control].sum() / design.rain.sum()
 typical = 100 * np.expm1(estimates["model_based"])
 show.text(
-    f"The mean is {estimates['model_based']:.3f}, a change of {typical:+.1f}% at a typical target. "
-    f"Attribution by `tho` is {theta:.1f}%. The two do not contradict each other: attribution "
-    f"spreads the gain over all the rain, and {on_controls:.0%} of that fell on controls. "
-    "Exercise 1 accounts for the rest of the gap."
+    f"The mean is {show.number(estimates['model_based'], 3)}, a change of "
+    f"{show.number(typical, 1)}% at a typical target. Attribution by `tho` is "
+    f"{show.number(fit.attribution().at['tho', 'percent_of_natural'], 1)}%."
 )
 
 # %% [markdown]
+# The two need not match, since attribution spreads the gain over all the rain, the controls' too.
+# Exercise 1 goes from one to the other.
+#
 # ## Trust the weights
 #
 # The sceptic would rather subtract the controls' mean from the targets'. That is fair if the two
@@ -254,21 +255,13 @@ print("The package agrees on all six.")
 table = pd.DataFrame({"Effect on log rain": estimates, "As a %": 100 * np.expm1(estimates)})
 show.table(table, digits={"Effect on log rain": 3, "As a %": 1})
 
-# %% tags=["remove-input"]
-modelled = ["model_based", "ipw_model"]
-weighted = ["ipw", "ipw_assisted", "aipw", "aipw_published"]
-show.text(
-    "Read them as two families, not as six opinions. The two that average the model's effects "
-    f"give {estimates[modelled].min():.3f} to {estimates[modelled].max():.3f}. The four that "
-    f"compare weighted readings give {estimates[weighted].min():.3f} to "
-    f"{estimates[weighted].max():.3f}. For comparison, the plain difference of the two groups' "
-    f"means is {v[target].mean() - v[control].mean():.3f}."
-)
-
 # %% [markdown]
-# The families use the data differently. The mixed model takes out most of a busy day's level, and
-# leans on comparisons between the gauges of one day. The weighted estimators pool all the days. And
-# all six percentages are gains at a target. If one of them happens to match $\theta$, which is
+# Read them as two families, not as six opinions. `model_based` and `ipw_model` average the model's
+# effects, and the other four compare weighted readings. The mixed model takes out most of a busy
+# day's level, and leans on comparisons between the gauges of one day. The weighted estimators pool
+# all the days. Before you read anything into a gap between the families, check the weights.
+#
+# All six percentages are gains at a target. If one of them happens to match $\theta$, which is
 # diluted by the controls, that is not agreement.
 #
 # ## Do the propensities overlap?
@@ -278,35 +271,21 @@ show.text(
 # huge weights and the estimate hangs on them.
 
 # %% tags=["hide-input"]
-_, ax = plt.subplots()
-roles = np.where(target, "Target", "Control")
-style = {"palette": plots.COLOURS, "hue_order": ["Target", "Control"], "element": "step"}
-sns.histplot(x=pi, hue=roles, bins=np.linspace(0, 1, 101), ax=ax, **style)
+ax = sns.histplot(x=pi, hue=roles, binwidth=0.01, palette=plots.COLOURS, element="step")
 ax.set(xlim=(0, 1), xlabel="Estimated chance of being a target", ylabel="Wet gauge-days")
 show.figure(
-    "Propensities from the four weather covariates. Trouble would show as one colour "
-    "alone, or as a pile near either end.",
+    "Propensities from the weather. Trouble would show as one colour alone, or a pile at an end.",
     alt="Two overlaid histograms of propensities, on an axis from 0 to 1.",
 )
 
 # %% [markdown]
 # One number sums up the cost of unequal weights. A weighted mean of independent readings is as
-# precise as a plain mean of $1/\sum \omega^2$ of them, the **effective sample size**.
+# precise as a plain mean of $1/\sum \omega^2$ of them, the **effective sample size**. If the
+# switches were set without regard to the weather, it should be close to the real size.
 
 # %%
-effective = 1 / np.sum(omega1[target] ** 2), 1 / np.sum(omega0[control] ** 2)
-
-# %% tags=["remove-input"]
-show.text(
-    f"The propensities run from {pi.min():.2f} to {pi.max():.2f}. The {target.sum():,} targets are "
-    f"worth {effective[0]:,.0f}, and the {control.sum():,} controls {effective[1]:,.0f}. "
-    + (
-        "The weights cost almost nothing, as we should expect when the switches were set without "
-        "regard to the weather."
-        if sum(effective) > 0.95 * len(v)
-        else "The weights are uneven enough to cost precision."
-    )
-)
+sizes = pd.Series(contrast**2).groupby(roles).agg(Rows="size", Effective=lambda w: 1 / w.sum())
+show.table(sizes, digits=0)
 
 # %% [markdown]
 # ## Do the weights balance the covariates?
@@ -322,43 +301,24 @@ show.text(
 # lay in that day, whether they were on or off.
 
 # %%
-corridors = rows[list(trial.spec.randomisation.corridors)].sum(axis="columns")
+plan = trial.spec.randomisation
+corridors = rows[list(plan.corridors)].sum(axis="columns")
 others = ["Gauge.Elevation", "Gauge.Latitude", "Steering.Wind.Speed", "Year"]
 covariates = rows[weather + others].assign(**{"Number of corridors": corridors})
 
 plain = target / target.sum() - control / control.sum()
 standardised = covariates / covariates.std()
-balance = pd.DataFrame({"Unweighted": plain @ standardised})
-balance["Weighted"] = contrast @ standardised
+balance = pd.DataFrame({"Unweighted": plain @ standardised, "Weighted": contrast @ standardised})
 
 # %% tags=["hide-input"]
-_, ax = plt.subplots()
-grey = plots.COLOURS["neutral"]
-ax.axvspan(-0.1, 0.1, color=grey, alpha=0.15, lw=0)
-ax.axvline(0, color=plots.COLOURS["truth"], ls=":", lw=1)
-ax.plot(balance["Unweighted"], balance.index, "o", c=grey, mfc="none", ms=9, label="Unweighted")
-ax.plot(balance["Weighted"], balance.index, "o", ms=5, label="Weighted")
-ax.axhline(len(weather) - 0.5, color=grey, lw=0.8)
-ax.set(xlabel="Targets less controls (standard deviations)", ylim=(len(balance) - 0.5, -0.5))
-ax.legend(loc="upper right")
+gaps = balance.melt(var_name="Weights", ignore_index=False).reset_index()
+ax = sns.scatterplot(gaps, x="value", y="index", hue="Weights", style="Weights", s=60)
+ax.axvspan(-0.1, 0.1, color=plots.COLOURS["neutral"], alpha=0.15, lw=0)
+ax.set(xlabel="Targets less controls (standard deviations)", ylabel=None)
 show.figure(
-    "Balance before and after weighting. The four covariates above the line are in the "
-    "propensity model. Look for dots outside the shaded band.",
+    "Balance before and after weighting. Only the top four covariates are in the propensity model. "
+    f"Left outside the shaded band: {show.listed(balance.query('abs(Weighted) > 0.1').index)}.",
     alt="A dot plot of standardised differences for nine covariates, with a band about zero.",
-)
-
-# %% tags=["remove-input"]
-gaps = balance.abs()
-before, after = gaps.loc[weather].max()
-left = gaps["Weighted"].drop(weather)
-outside = ", ".join(f"*{name}* ({gap:.2f})" for name, gap in left[left > 0.1].items())
-show.text(
-    f"Among the weather covariates, the largest gap goes from {before:.3f} to {after:.3f}. "
-    + (
-        f"Among the others, weighting leaves too large a gap in {outside}."
-        if outside
-        else "The others all lie within the band."
-    )
 )
 
 # %% [markdown]
@@ -369,47 +329,95 @@ show.text(
 #
 # If it rains differently where corridors cross, all six estimates can mistake that for an effect,
 # because neither the weights nor $x$ know about it. A histogram of propensities can look perfect
-# for the very reason that the model has left out what matters. Exercise 2 works out the chances
-# that the design really gave.
+# for the very reason that the model has left out what matters.
+#
+# ## The design's own propensities
+#
+# In a randomised trial we need not estimate propensities, because the schedule gives them. The days
+# of [one block](10-randomisation.ipynb) could have swapped their switches, while the wind fixed the
+# corridors. So a gauge-day's chance of being a target is the share of its block's days on which one
+# of its corridors' ionizers was on.
+#
+# That chance can be 0 or 1. No weight can find a match for such a row, so we leave it out. This is
+# a failure of overlap that the histogram could not show.
+
+# %%
+schedule = trial.table.groupby(trial.spec.day).first()  # a row for each day
+switches = schedule[list(plan.switches)].fillna(0).to_numpy()
+would_be_target = rows[list(plan.corridors)].to_numpy() @ switches.T > 0  # gauge-days by days
+
+
+def by_design(block):
+    same_block = rows[[block]].to_numpy() == schedule[block].to_numpy()
+    chance = would_be_target.mean(axis=1, where=same_block)
+    weight = ((chance > 0) & (chance < 1)) / np.where(target, chance, 1 - chance)
+    return weight * (target / (weight @ target) - control / (weight @ control))
+
+
+# %% [markdown]
+# Like `contrast`, this gives each row a signed weight, and the estimate is the weighted sum of $v$.
+# For a standard error, the folded cell takes the weights as known, adds up each day's weighted
+# deviations, and treats the days as independent.
+
+
+# %% tags=["hide-input"]
+def summarise(signed):
+    means = np.where(target, (signed * target) @ v, -(signed * control) @ v)
+    reach = ndtri((1 + level) / 2) * np.linalg.norm(np.bincount(design.day, signed * (v - means)))
+    found = {"Estimate": signed @ v, "Low": signed @ v - reach, "High": signed @ v + reach}
+    gap = signed @ standardised["Number of corridors"]
+    return found | {"Gap in corridors": gap, "Rows left out": np.sum(signed == 0)}
+
+
+weighings = {"Weather": summarise(contrast), "Design": summarise(by_design(plan.blocks))}
+weighings = pd.DataFrame.from_dict(weighings, orient="index").rename_axis("Propensities")
+show.table(weighings, digits=3)
+weathered, direct = weighings["Estimate"].map(lambda tau: show.number(tau, 3))
+low, high = weighings.loc["Design", ["Low", "High"]]
+show.text(
+    f"Weights from the weather give {weathered}, and the model gives "
+    f"{show.number(estimates['model_based'], 3)}. The design's own weights give {direct}. Their "
+    f"{100 * level:g}% interval {'includes' if low <= 0 <= high else 'excludes'} zero."
+)
+
+# %% tags=["front-weighted", "remove-cell"]
+gain, least, most = (show.number(100 * np.expm1(tau), 0) for tau in weighings.iloc[1, :3])
+show.text(
+    "- **No model of rain.** Comparing gauges directly gives a gain of "
+    f"[{gain}%](13-treatment-effects.ipynb) at just those downwind of a working ionizer, where the "
+    f"model gives {show.number(typical, 0)}%. This check is rough: its {100 * level:g}% interval "
+    f"runs from {least}% to {most}%."
+)
+
+# %% [markdown]
+# Of the two, trust the weights that close the gap in corridors, and read their estimate with its
+# interval. An interval that holds both zero and the model's answer neither confirms the model nor
+# contradicts it. These weights also do nothing about chance differences in the weather, and they
+# rest on blocks that were read from the switches. Exercise 2 shows how much those can matter.
 #
 # ## How sure can we be?
 #
-# With `[propensity]` in the spec, every bootstrap replicate recomputes all six. We run the paper's
-# `preb1`, and also `cluster`, which draws whole days with their own readings.
+# We return to the package's six estimates, with their weights from the weather. Every bootstrap
+# replicate recomputes them all. We run the paper's `preb1`, and also `cluster`, which draws whole
+# days with their own readings.
 
 # %%
 options = {"estimators": "tho", "rng": seed, "jobs": jobs}
-boots = {
-    scheme: rainattr.bootstrap(fit, replicates, scheme=scheme, level=level, **options)
-    for scheme in ("preb1", "cluster")
-}
-summaries = {scheme: boot.summary("treatment_effects") for scheme, boot in boots.items()}
+boots = {}
+for scheme in ("preb1", "cluster"):
+    boots[scheme] = rainattr.bootstrap(fit, replicates, scheme=scheme, level=level, **options)
 
 # %% tags=["hide-input"]
-both = pd.concat(summary.assign(scheme=scheme) for scheme, summary in summaries.items())
-plots.intervals(both.loc[modelled + weighted], hue="scheme", label="Effect on log rain")
+both = pd.concat(b.summary("treatment_effects").assign(scheme=name) for name, b in boots.items())
+plots.intervals(both, hue="scheme", label="Effect on log rain")
 show.figure(
-    f"Each estimate with two {100 * level:g}% percentile intervals. In the lower four rows, see "
-    "whether the dot sits in the middle of its line.",
+    f"Each estimate with two {100 * level:g}% percentile intervals. See whether the dot sits in "
+    "the middle of its line.",
     alt="Six pairs of horizontal intervals, one of each pair for each bootstrap scheme.",
 )
 
-
-def with_errors(result, columns, *quantity):
-    values, errors = result.summary(*quantity), result.monte_carlo_error(*quantity)
-    cells = values.map("{:z.3f}".format) + errors.map(" ± {:.3f}".format).mask(errors.isna(), "")
-    return cells[list(columns)].rename(columns=columns).replace("-", "−", regex=True)
-
-
-columns = {"mean": "Mean", "low": "Lower end", "high": "Upper end"}
-cells = {name: with_errors(boot, columns, "treatment_effects") for name, boot in boots.items()}
-cells = pd.concat(cells, names=["scheme", "estimator"]).swaplevel().loc[modelled + weighted]
-cells.insert(0, "Estimate", cells.index.get_level_values("estimator").map(estimates))
-show.table(cells, digits=3)
-
 # %% [markdown]
-# Each ± is a Monte Carlo error. Compare the replicates' means with the estimates. We
-# can predict where the `preb1` replicates of `ipw` will gather, without drawing any. A block
+# We can predict where the `preb1` replicates of `ipw` will gather, without drawing any. A block
 # bootstrap builds each replicate from the fitted model, as $v^* = W\hat\gamma + u^* + e^*$, and the
 # noise averages zero. Since `ipw` is a fixed weighted sum of $v$, its replicates average the same
 # sum of $W\hat\gamma$.
@@ -418,36 +426,13 @@ show.table(cells, digits=3)
 predicted_centre = contrast @ design.w @ fit.downwind.coefficients.to_numpy()
 
 # %% tags=["remove-input"]
-block, cluster = summaries["preb1"], summaries["cluster"]
-mc = {name: b.monte_carlo_error("treatment_effects").loc["ipw"] for name, b in boots.items()}
-above = {name: int((s.loc[weighted, "low"] > 0).sum()) for name, s in summaries.items()}
-how_many = ["none", "one", "two", "three", "all four"]
+ipw = both.loc["ipw"].set_index("scheme")[["estimate", "mean", "low", "high"]]
+noise = pd.DataFrame({s: boots[s].monte_carlo_error("treatment_effects").loc["ipw"] for s in boots})
+show.table(ipw, digits=3, errors=noise.T)
 show.text(
-    f"That predicts {predicted_centre:.3f}, and the `preb1` replicates average "
-    f"{block.at['ipw', 'mean']:.3f} ± {mc['preb1']['mean']:.3f}. Set this beside the `model_based` "
-    f"estimate of {estimates['model_based']:.3f} and the `ipw` estimate of {estimates['ipw']:.3f}. "
-    f"Under `cluster`, the replicates of `ipw` average {cluster.at['ipw', 'mean']:.3f} ± "
-    f"{mc['cluster']['mean']:.3f}. Of the weighted estimators, {how_many[above['preb1']]} had an "
-    f"interval above zero under `preb1`, and {how_many[above['cluster']]} under `cluster`"
-    + (
-        ". The choice of bootstrap decides the verdict."
-        if above["preb1"] != above["cluster"]
-        else ", so here the choice does not change the verdict."
-    )
-)
-
-# %% tags=["front-weighted", "remove-cell"]
-direct = cluster.loc["ipw"]
-if direct["low"] > 0:
-    finding = "also shows a gain"
-elif direct["estimate"] <= 0:
-    finding = "shows no gain"
-else:
-    size = "a smaller gain" if direct["estimate"] < estimates["model_based"] else "a gain"
-    finding = f"points to {size}, and does not rule out zero"
-show.text(
-    "- **No model of rain.** [Comparing gauges directly](13-treatment-effects.ipynb), those "
-    f"downwind of a working ionizer against those downwind of an idle one, {finding}."
+    f"These are the replicates of `ipw`, ± Monte Carlo errors. We predicted a `preb1` mean of "
+    f"{show.number(predicted_centre, 3)}. The lower end under `cluster` "
+    f"{show.compare(ipw.at['cluster', 'low'], 0, noise.at['low', 'cluster'])} zero."
 )
 
 # %% [markdown]
@@ -460,36 +445,27 @@ show.text(
 # estimate. It also keeps the [spatial correlation](12-spatial-model.ipynb) within days. For the
 # four weighted estimators, it is the interval to report.
 #
-# A permutation test gives a third view, which rests on the random schedule. We shuffle each day's
-# switches, work out afresh which gauges are targets, and refit everything, propensities included.
+# A [permutation test](10-randomisation.ipynb) gives a third view, which rests on the random
+# schedule. We shuffle the days' switches within each year, work out afresh which gauges are
+# targets, and refit everything, propensities included.
 
 # %%
 test = rainattr.permutation_test(fit, permutations, **options)
 
-# %% tags=["hide-input"]
-columns = {"mean": "Null mean", "sd": "Null SD", "p_value": "p"}
-cells = with_errors(test, columns).loc[modelled + weighted]
-cells.insert(0, "Estimate", estimates)
-show.table(cells, digits=3)
-
 # %% tags=["remove-input"]
-p, p_error = test.summary()["p_value"], test.monte_carlo_error()["p_value"]
-show.text(
-    f"From {permutations:,} shuffles, the one-sided p-value is {p['model_based']:.3f} for "
-    f"`model_based` and {p['ipw']:.3f} for `ipw`. Attribution by `tho` has {p['tho']:.3f} ± "
-    f"{p_error['tho']:.3f} on the same shuffles. "
-    + (
-        "The evidence is stronger with the model than without it. A good model buys precision, but "
-        "a reader who doubts this one is entitled to the weaker figure."
-        if p["ipw"] > p["model_based"] + 2 * p_error["ipw"]
-        else "Within Monte Carlo error, the evidence is no weaker without the model than with it."
-    )
-)
+null, noise = test.summary(), test.monte_carlo_error()
+show.table(null.loc[estimates.index, ["mean", "sd", "p_value"]], digits=3, errors=noise)
+p = {name: show.with_error(null.p_value[name], noise.p_value[name], 3) for name in null.index}
+show.text(f"One-sided, p is {p['model_based']} for `model_based`, and {p['ipw']} for `ipw`.")
 
 # %% [markdown]
+# The mean and the standard deviation are those of the shuffles, and each ± is a Monte Carlo error.
+# A good model buys precision, but a reader who doubts this one is entitled to the figure for `ipw`.
+#
 # The test stays valid even if the propensity model is poor. Whatever bias an estimator has when the
-# ionizers do nothing, it has in the shuffles too, where it shows as a null mean away from zero.
-# What the test does need is that the shuffles mimic the way in which the schedule was really drawn.
+# ionizers do nothing, it has in the shuffles too, where it shows as a mean away from zero. What the
+# test does need is that the shuffles mimic the way in which the schedule was really drawn.
+# [The verdict](17-verdict.ipynb) weighs the book's analyses together.
 
 # %% [markdown] tags=["key-ideas"]
 # ## Key ideas
@@ -499,7 +475,8 @@ show.text(
 # - Weighting trades a model of rain for a model of treatment. A doubly robust estimator needs only
 #   one of the two to be right.
 # - Check overlap and balance, above all on covariates that the propensity model left out.
-# - Random switches do not give all gauges the same propensity, because corridors cross.
+# - Random switches do not give all gauges the same propensity, because corridors cross. The
+#   schedule gives the real propensities.
 # - A bootstrap that rebuilds the data from a model centres every estimator on that model. For an
 #   interval that is free of it, resample whole days.
 
@@ -512,7 +489,8 @@ show.text(
 # its rain, then bring in the controls, then apply the paper's adjustment. Which step is largest?
 
 # %% [markdown] tags=["solution"]
-# With no adjustment, a gauge-day's natural rain is $y \exp(-z^\top\hat\beta)$.
+# With no adjustment, a gauge-day's natural rain is $y \exp(-z^\top\hat\beta)$. The third row below
+# is `naive`, and the last is `tho`.
 
 # %% tags=["solution"]
 rain, natural = design.rain, design.rain * np.exp(-effect)
@@ -526,43 +504,22 @@ steps = 100 * (pd.Series(factors, name="Gain (%)") - 1)
 show.table(steps)
 
 # %% tags=["solution", "remove-input"]
-moves = steps.diff().abs()
-show.text(
-    f"The largest step, of {moves.max():.1f} percentage points, leads to the row "
-    f"“{moves.idxmax()}”. The third row is `naive`, and the last is `tho`."
-)
+show.text(f"The largest step leads to the row “{steps.diff().abs().idxmax()}”.")
 
 # %% [markdown] tags=["exercise"]
-# **Exercise 2.** In a randomised trial we need not estimate propensities. Suppose that $K$ ionizers
-# were deployed on a day, that $F$ of them were off, and that every such choice was equally likely.
-# What is the chance that a gauge in $c$ corridors is a target? Does overlap still hold? Recompute
-# `ipw` with these chances, and check the balance of $c$.
-
-# %% [markdown] tags=["solution"]
-# The gauge is a control when all of its $c$ ionizers are among the $F$, so
-# $\pi = 1 - \binom{F}{c} / \binom{K}{c}$. If $c > F$, it is certain to be a target. No weight can
-# find a control to match such a row, so we must leave it out.
+# **Exercise 2.** We have no protocol for the schedule, so its blocks are an inference. Suppose that
+# any two days of a year could have swapped their switches. Work out the design's weights again.
+# What happens to overlap, to balance and to the estimate?
 
 # %% tags=["solution"]
-switches = rows[list(trial.spec.randomisation.switches)]
-deployed, off = switches.count(axis="columns"), (switches == 0).sum(axis="columns")
-chance = 1 - comb(off, corridors) / comb(deployed, corridors)
-either = (chance > 0) & (chance < 1)
+found = {block: summarise(by_design(block)) for block in (plan.blocks, "Year")}
+show.table(pd.DataFrame.from_dict(found, orient="index").rename_axis("Blocks"), digits=3)
 
-weight = either / np.where(target, chance, 1 - chance)
-by_design = weight * (target / (weight @ target) - control / (weight @ control))
-
-# %% tags=["solution", "remove-input"]
-show.text(
-    f"Overlap fails for {(~either).sum()} of the {len(v):,} gauge-days, which the histogram above "
-    f"could not show. On the rest, the chances run from {chance[either].min():.2f} to "
-    f"{chance[either].max():.2f}. The standardised difference in the number of corridors is now "
-    f"{by_design @ standardised['Number of corridors']:z.2f}, and the estimate is "
-    f"{by_design @ v:.3f}, against {estimates['ipw']:.3f} before. Judge that move against the "
-    f"`cluster` standard deviation of `ipw`, {cluster.at['ipw', 'sd']:.3f}. These weights do "
-    "nothing about chance differences in the weather, so a good next step is to use them in a "
-    "doubly robust estimator."
-)
+# %% [markdown] tags=["solution"]
+# A larger block offers more patterns, so fewer rows are certain of their role. The two estimates
+# thus average over different rows, with different weights. Judge the gap between them against the
+# width of the intervals. Weights from the design are free of a model of rain, but not of what we
+# suppose the design to have been.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 3.** Put double robustness to the test, in a world where treatment is far from random.
@@ -598,19 +555,17 @@ study = pd.concat(
     {(a, b): errors(chances[a], *models[b]) for a in chances for b in models},
     names=["Propensities", "Predictions"],
 ).groupby(["Propensities", "Predictions"])
-bias, bias_error = study.mean(), study.sem()
-cells = bias.map("{:z.3f}".format) + bias_error.map(" ± {:.3f}".format)
-show.table(cells.replace("-", "−", regex=True))
+show.table(study.mean(), digits=3, errors=study.sem())
 
 # %% tags=["solution", "remove-input"]
-rescue = bias.loc["wrong", "right"].map("{:z.2f}".format).str.replace("-", "−")
+rescue = study.get_group(("wrong", "right"))
+bias = {name: show.with_error(each.mean(), each.sem()) for name, each in rescue.items()}
 show.text(
-    f"These are biases in {datasets:,} simulated data sets, ± their Monte Carlo errors. The third "
-    "row is the telling one, where good predictions have the chance to rescue bad weights. The "
-    f"bias of `ipw` is {rescue['ipw']}, and `aipw` brings it to {rescue['aipw']}. "
-    f"That of `aipw_published` is {rescue['aipw_published']}: with its sign, the corrections "
-    "cancel when they ought to add. So it is not doubly robust, though it is sound when the "
-    "propensities are right. In the trial the two versions "
-    f"differ by {abs(estimates['aipw'] - estimates['aipw_published']):.3f}, beside a `cluster` "
-    f"standard deviation of {cluster.at['aipw', 'sd']:.3f}."
+    f"In the third row, {datasets:,} simulated data sets give `aipw` a bias of {bias['aipw']}, and "
+    f"`aipw_published` one of {bias['aipw_published']}. Each ± is a Monte Carlo error."
 )
+
+# %% [markdown] tags=["solution"]
+# That row is the telling one, where good predictions have the chance to rescue bad weights. With
+# the published sign, the two corrections cancel when they ought to add. So that version is not
+# doubly robust, though it is sound when the propensities are right.
