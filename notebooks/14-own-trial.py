@@ -16,8 +16,8 @@
 # This chapter makes that journey with a small **simulated** trial that comes with the package.
 # Every position and reading in it is invented, which has one great advantage: at the end we can
 # look up the true answer. The model, the estimator and the bootstrap are the
-# [paper's](../book/bibliography.md). The reading of files, the checks and the report are this
-# book's.
+# [paper's](../book/bibliography.md). The reading of files, the checks, the interval from the
+# schedule and the report are this book's.
 #
 # If you are in a hurry, these lines do everything, in any empty folder. The rest of the chapter
 # explains them, and shows what to do when your own file is refused.
@@ -35,6 +35,7 @@
 # - lay out a table of gauge-days, and write the spec that describes it;
 # - turn positions, winds and switches into targets and controls;
 # - read a refusal, and choose a cure that does not bend the result;
+# - get an interval from the model and one from the schedule, and know which to lead with;
 # - make a report, and say what it does and does not show.
 
 # %% tags=["parameters"]
@@ -231,18 +232,11 @@ print((example / "spec.toml").read_text(encoding="utf-8"))
 #
 # A file can pass every check and still not be what you think. The tally accounts for each of its
 # rows. Compare it with what you know: the total should be the number of gauges times the number of
-# days, and no reason for leaving rows out should come as a surprise.
+# days, and no reason for leaving rows out should come as a surprise. The effect is estimated from
+# the wet downwind rows alone, so see how many of those there are.
 
 # %%
 show.table(trial.tally)
-
-# %% tags=["remove-input"]
-used = trial.tally["used: wet, downwind"]
-show.text(
-    f"The {trial.tally.sum():,} rows are {trial.table['Gauge'].nunique()} gauges on "
-    f"{len(trial.days)} days. Only {used} of them, or {used / trial.tally.sum():.0%}, are wet and "
-    "downwind, and the estimate will rest on those."
-)
 
 # %% [markdown]
 # Then draw a day or two. If you know the ground and its usual wind, a map shows at once whether
@@ -250,17 +244,13 @@ show.text(
 
 # %% tags=["hide-input"]
 ax = plots.corridor_map(trial, trial.days[0])
-for name, place in pd.read_csv(devices, sep=";", decimal=",", index_col="Name").iterrows():
-    state = "on" if table[f"{name} on"].iloc[0] else "off"
-    position = place["Longitude"], place["Latitude"]
-    ink = plots.COLOURS["truth"]
-    ax.plot(*position, "D", color=ink, markerfacecolor=ink if state == "on" else "white")
-    ax.annotate(f"{name}, {state}", position, (0, -16), textcoords="offset points", ha="center")
+for name, lat, lon in pd.read_csv(devices, sep=";", decimal=",").to_numpy():
+    ax.plot(lon, lat, "D", color=plots.COLOURS["truth"])
+    ax.text(lon, lat - 0.015, f"{name}, {'on' if table[f'{name} on'].iloc[0] else 'off'}", va="top")
 ax.margins(0.15)
 ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4)
 show.figure(
-    "The first day of the simulated trial. Check that the targets lie down the wind from the "
-    "ionizer that is on.",
+    "The first simulated day. Check that the targets lie downwind of the ionizer that is on.",
     alt="A map of twenty gauges marked by role, with two ionizers and an arrow for the wind.",
 )
 
@@ -276,26 +266,41 @@ show.table(fit.downwind.summary(), digits=3)
 
 # %% [markdown]
 # [Attribution](04-attribution.ipynb) turns them into a share of rain, and
-# [the bootstrap](05-preb-bootstrap.ipynb) gives that share an interval. Since the schedule was
-# random, we can also ask [what other schedules would have given](10-randomisation.ipynb).
+# [the bootstrap](05-preb-bootstrap.ipynb) gives that share an interval. The paper's estimator is
+# `tho`. The figures are percentages of natural rain, and each ± is a Monte Carlo error.
 
 # %%
 boot = rainattr.bootstrap(fit, replicates, level=level, rng=seed)
-test = rainattr.permutation_test(fit, permutations, rng=seed)
-show.table(boot.summary()[["estimate", "low", "high"]], digits=1)
-
-# %% tags=["remove-input"]
-tho, error = boot.summary().loc["tho"], boot.monte_carlo_error().loc["tho"]
-show.text(
-    f"By the paper's estimator, `tho`, wet downwind gauges in this simulated trial caught "
-    f"**{tho.estimate:.1f}%** more than their natural rain. The {100 * level:g}% interval runs "
-    f"from {tho.low:.1f}% to {tho.high:.1f}%, with Monte Carlo errors of {error.low:.2f} and "
-    f"{error.high:.2f} on its ends. It {'includes' if tho.low <= 0 <= tho.high else 'excludes'} 0. "
-    f"The permutation test gives p = {test.summary().p_value['tho']:.3f}, with a Monte Carlo "
-    f"error of {test.monte_carlo_error().p_value['tho']:.3f}."
-)
+show.table(boot.summary()[["estimate", "low", "high"]], 1, errors=boot.monte_carlo_error())
 
 # %% [markdown]
+# ## An interval that rests on the schedule
+#
+# The bootstrap believes the model. If the model credits a wet place to an ionizer, the interval
+# sits too high, as [fake schedules](10-randomisation.ipynb) show for Oman. **Rerandomisation**
+# believes only that the schedule was drawn at random. It supposes some gain, the same at every
+# target, takes that out of the targets' rain, and asks whether the real schedule still stands out
+# among those that might have been drawn. The interval holds each gain that leaves it looking
+# ordinary.
+#
+# **If your schedule was random, lead with `rainattr.rerandomise`**, and report the bootstrap beside
+# it. Our example drew its whole season at once. If yours was drawn within pairs of days, or within
+# months, name the column that marks them as `blocks` under `[randomisation]`.
+
+# %%
+shuffles = rainattr.rerandomise(fit, level=level, rng=seed)
+digits = {"gain": 1, "low": 1, "high": 1, "p_value": 3}
+show.table(shuffles.summary()[list(digits)], digits, errors=shuffles.monte_carlo_error())
+
+# %% [markdown]
+# These gains are percentages *at the targets*, and the p-values are one-sided. The rows measure
+# standing out in different ways: `model` by the model's effect on wet gauges, `wet` by how often it
+# rained, and the others by [total rain](16-total-rain.ipynb). Choose your row before you see the
+# table. [The manual](../book/reference/intervals.md) explains them, and says what to do if the two
+# intervals disagree, or if the schedule was not random.
+#
+# ## The true answer
+#
 # With a real trial, that is all you ever learn. Here we can open the script that made the data. An
 # ionizer that was on multiplied the rain in its corridor by a fixed gain, so dividing by that gain
 # gives back the natural rain, apart from the rounding of the readings.
@@ -307,54 +312,29 @@ natural = wet["Rain"] / gain ** (wet["target_North"] + wet["target_South"])
 truth = 100 * (wet["Rain"].sum() / natural.sum() - 1)
 
 # %% tags=["remove-input"]
+tho, model = boot.summary().loc["tho"], shuffles.summary("percent_of_natural").loc["model"]
 show.text(
-    f"The true attribution is **{truth:.1f}%**, which is "
-    f"{'inside' if tho.low <= truth <= tho.high else 'outside'} the interval, and "
-    f"{abs(tho.estimate - truth):.1f} percentage points from the estimate. Yet each ionizer really "
-    f"added {gain - 1:.0%} to the rain at its targets. The two figures differ because "
-    r"$\theta$ is a share of the natural rain at targets *and* controls, and controls gain "
-    "nothing. Whenever you quote an attribution, say what it is a share of."
+    f"The true attribution is **{truth:.1f}%**, from a gain of {gain - 1:.0%} at each target. "
+    f"`tho` estimates {show.number(tho.estimate, 1)}%, and rerandomisation by `model` gives "
+    f"{show.number(model.estimate, 1)}%."
 )
-
-# %% tags=["hide-input"]
-ax = plots.bootstrap_distribution(boot)
-ax.axvline(truth, color=plots.COLOURS["truth"])
-ax.annotate("Truth", (truth, 0.95), (4, 0), ("data", "axes fraction"), "offset points")
+plots.intervals(pd.DataFrame([model, tho], ["Rerandomisation", "Bootstrap"]), reference=truth)
 show.figure(
-    "Bootstrap replicates for the simulated example. Compare the distance between the estimate "
-    "and the truth with the width of the interval.",
-    alt="A histogram of replicates, with the interval below and a line at the truth.",
+    f"Two {100 * level:g}% intervals for the simulated trial. The dotted line is the truth. Set "
+    "each estimate's distance from it beside the width of its interval.",
+    alt="Two horizontal intervals for attribution, and a dotted line at the true value.",
 )
 
 # %% [markdown]
-# ## An interval that rests on the schedule
-#
-# The bootstrap believes the model. **Rerandomisation** believes only that the schedule was drawn at
-# random. It supposes some gain, takes that out of the targets' rain, and asks whether the real
-# schedule still stands out among those that might have been drawn. The interval holds each gain
-# that leaves it looking ordinary. The rows below measure standing out in different ways: `model` by
-# the model's effect on wet gauges, `wet` by how often it rained, and the others by total rain.
-
-# %%
-shuffles = rainattr.rerandomise(fit, level=level, rng=seed)
-show.table(shuffles.summary()[["gain", "low", "high"]], digits=1)
-
-# %% tags=["remove-input"]
-by_model, noise = shuffles.summary().loc["model"], shuffles.monte_carlo_error().loc["model"]
-show.text(
-    f"These are percentages at the targets, where rain really gained {gain - 1:.0%}. By `model` "
-    f"that lies between {by_model.low:.1f}% and {by_model.high:.1f}%, with Monte Carlo errors "
-    f"of {noise.low:.1f} and {noise.high:.1f} on those ends."
-)
-
-# %% [markdown]
-# Report both intervals. If they disagree, [the manual](../book/reference/intervals.md) says which
-# to trust.
+# The gain and the attribution differ because $\theta$ is a share of the natural rain at targets
+# *and* controls, and controls gain nothing. Whenever you quote an attribution, say what it is a
+# share of.
 #
 # ## The report
 #
 # None of this needs Python. Once the spec is in a file, one command adds the corridors, and a
-# second does the analysis and writes the report.
+# second does the analysis and writes the report. With `[randomisation]` in the spec, it gives both
+# intervals. We also ask for a [permutation test](10-randomisation.ipynb).
 
 # %%
 run(
@@ -405,7 +385,7 @@ show.text(re.sub("</?em>", "*", re.sub("</?strong>", "**", opening)))
 #    keep are all choices. Try enough of them and one will look good, and its interval will know
 #    nothing of the others. Write the spec first, and report any other that you tried.
 # 2. **Was the schedule really random?** If operators switched on when the clouds looked promising,
-#    the model will credit the ionizers with their judgement.
+#    the model will credit the ionizers with their judgement, and so will rerandomisation.
 # 3. **Does the model suit the data?** Look at the residual plots.
 #    [When the model is wrong](11-wrong-models.ipynb) shows which faults matter, and
 #    [the spatial model](12-spatial-model.ipynb) is for gauges that stand close together.
@@ -417,6 +397,7 @@ show.text(re.sub("</?em>", "*", re.sub("</?strong>", "**", opening)))
 #   anyone can repeat it.
 # - A refusal names the cause and a cure, but the choice of cure is a judgement about the trial.
 # - Check the tally and a map before you look at the estimate.
+# - If the schedule was random, lead with the interval that rests on it.
 # - Attribution is a share of the natural rain at wet targets and controls together. It is not the
 #   gain at a target.
 # - An interval allows for chance. It does not allow for choices made after seeing the data.
@@ -450,12 +431,10 @@ both = {"Targets and controls": fit, "Targets only": on_targets}
 answers = {name: each.attribution().loc["tho"] for name, each in both.items()}
 show.table(pd.DataFrame(answers).T[["percent_of_natural", "extra_rain"]], digits=1)
 
-# %% tags=["solution", "remove-input"]
-show.text(
-    f"The true gain at a target is {gain - 1:.0%}. The fit is the same, and `tho` gives "
-    "controls nothing, so the extra rain is the same too. Only the total that it is "
-    "divided by has changed."
-)
+# %% [markdown] tags=["solution"]
+# The second row estimates the true gain at a target, which we looked up above. The fit is the same,
+# and `tho` gives controls nothing, so the extra rain is the same too. Only the total that it is
+# divided by has changed.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 3.** Nobody knows how wide a real plume is. Repeat the analysis with corridors 10, 20,
@@ -463,19 +442,17 @@ show.text(
 # What does each kind of mistake do, and why not simply report the best width?
 
 # %% tags=["solution"]
-rows = {}
+rows, errors = {}, {}
 for width in (10, 20, 30, 40):
     other = spec | {"corridors": spec["corridors"] | {"width_km": width}}
     other["downwind"] = spec["downwind"] | {"targets_only": True}
     redrawn = rainattr.add_corridors(readings, devices, other)
     refit = rainattr.fit(rainattr.load(redrawn, other))
     again = rainattr.bootstrap(refit, replicates, level=level, estimators="tho", rng=seed)
-    rows[f"{width} km"] = {
-        "wet targets": refit.counts["n_target"],
-        **again.summary().loc["tho", ["estimate", "low", "high"]],
-        "MC error of ends": again.monte_carlo_error().loc["tho", ["low", "high"]].max(),
-    }
-show.table(pd.DataFrame.from_dict(rows, orient="index"), digits=1)
+    rows[f"{width} km"] = {"wet targets": refit.counts["n_target"], **again.summary().loc["tho"]}
+    errors[f"{width} km"] = again.monte_carlo_error().loc["tho"]
+found = pd.DataFrame.from_dict(rows, orient="index")[["wet targets", "estimate", "low", "high"]]
+show.table(found, digits=1, errors=pd.DataFrame(errors).T)
 
 # %% [markdown] tags=["solution"]
 # A corridor that is too narrow throws true targets away, which costs precision. One that is too
