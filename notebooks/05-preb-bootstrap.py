@@ -38,6 +38,7 @@ jobs = -1  # every core
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+import seaborn as sns
 
 import rainattr
 from rainattr import plots, show
@@ -47,11 +48,10 @@ trial = rainattr.load(data)
 fit = rainattr.fit(trial)
 
 # %% tags=["remove-input"]
-is_real = not trial.is_simulated
 theta = fit.attribution()["percent_of_natural"]
+source = "the **simulated trial**, whose rain is invented" if trial.is_simulated else "Oman"
 show.text(
-    ("" if is_real else "**This run uses the simulated trial, whose rain is invented.** ")
-    + f"We start from the fit to $N$ = {fit.counts['n_obs']:,} wet gauge-days on $T$ = "
+    f"We start from the fit to {source}: $N$ = {fit.counts['n_obs']:,} wet gauge-days on $T$ = "
     f"{fit.counts['n_days']} days. The paper's estimator, `tho`, puts the extra rain at "
     f"{theta['tho']:.2f}% of natural rain, and the earlier `chambers` at {theta['chambers']:.2f}%."
 )
@@ -96,14 +96,9 @@ u_hat = np.bincount(day, r) / sizes
 e_hat = r - u_hat[day]
 
 # %% tags=["hide-input"]
-spread = pd.DataFrame(
-    {
-        "Variance of the pool": [u_hat.var(), e_hat.var()],
-        "Fitted variance": [model.day_variance, model.error_variance],
-    },
-    index=["Day effects", "Errors"],
-)
-show.table(spread, digits=3)
+fitted = pd.Series({"Day effects": model.day_variance, "Errors": model.error_variance})
+pools = {"Variance of the pool": [u_hat.var(), e_hat.var()], "Fitted variance": fitted}
+show.table(pd.DataFrame(pools), digits=3)
 
 # %% [markdown]
 # Neither pool has the variance that the model estimated, and the two faults have one cause. A
@@ -183,20 +178,19 @@ boot = rainattr.bootstrap(
 summary, noise = boot.summary(), boot.monte_carlo_error()
 
 # %% tags=["remove-input"]
-tho, chambers = summary.loc["tho"], summary.loc["chambers"]
+ours = pd.Series({"mean": by_hand.mean(), "sd": by_hand.std()})
+pair = pd.DataFrame({"By hand": ours, "Package": summary.loc["tho", ours.index]})
+error = noise.loc["tho", ours.index]
+hand_error = error * np.sqrt(replicates / n_by_hand)
 assert np.isclose(estimate(np.log(design.rain)), theta["tho"])
-kurtosis = boot.replicates()["tho"].kurt()
-hand_noise = tho["sd"] / np.sqrt(n_by_hand) * np.array([1, np.sqrt(kurtosis + 2) / 2])
-gaps = by_hand.agg(["mean", "std"]).to_numpy() - tho[["mean", "sd"]].to_numpy()
-assert (abs(gaps) < 4 * np.hypot(hand_noise, noise.loc["tho", ["mean", "sd"]])).all()
-show.text(
-    f"Our {n_by_hand} replicates have a mean of {by_hand.mean():.2f} ± {hand_noise[0]:.2f} and a "
-    f"standard deviation of {by_hand.std():.2f} ± {hand_noise[1]:.2f}. The package's "
-    f"{replicates:,} have {tho['mean']:.2f} ± {noise.loc['tho', 'mean']:.2f} and "
-    f"{tho['sd']:.2f} ± {noise.loc['tho', 'sd']:.2f}. Each ± is a **Monte Carlo error**: the "
-    "standard error that comes from drawing only so many replicates. The two runs agree, to "
-    "within four such errors."
-)
+assert not (abs(ours - pair["Package"]) > 4 * np.hypot(hand_error, error)).any()
+show.table(pair, errors=pd.DataFrame({"By hand": hand_error, "Package": error}))
+
+# %% [markdown]
+# These are the mean and the standard deviation of the replicates of `tho`, in percent. Each ± is a
+# **Monte Carlo error**: the standard error that comes from drawing only so many replicates. A "?"
+# would mean too few to work it out. The cell stops if the two columns are more than four such
+# errors apart.
 
 # %% [markdown]
 # ## Why the donor's size matters
@@ -212,29 +206,20 @@ show.text(
 mean_square = np.bincount(day, errors**2) / sizes
 
 # %% tags=["hide-input"]
-grid = np.geomspace(1, sizes.max(), 100)
-expected = model.error_variance * (1 - 1 / grid) / (1 - len(sizes) / sizes.sum())
-
+expected = model.error_variance * (1 - 1 / sizes) / (1 - len(sizes) / sizes.sum())
 _, (above, below) = plt.subplots(2, 1, figsize=(7, 5.2), sharex=True, height_ratios=[3, 2])
 above.scatter(sizes, mean_square, s=12, alpha=0.4, color=plots.COLOURS["neutral"], lw=0)
-above.plot(grid, expected, color=plots.COLOURS["truth"], label="Expected under the model")
-above.axhline(model.error_variance, color=plots.COLOURS["truth"], ls=":", label="Fitted")
+sns.lineplot(x=sizes, y=expected, color=plots.COLOURS["truth"], label="Expected", ax=above)
 above.set(ylabel="Variance that the donor gives, $s_t^2$", xscale="log")
-above.legend()
-ordered = np.sort(sizes)
-for label, weight in {"Equal chances": ordered**0, "In proportion to size": ordered}.items():
-    share = 100 * np.cumsum(weight) / weight.sum()
-    below.step(ordered, share, where="post", label=label)
-ticks = [n for n in (1, 2, 3, 5, 10, 20, 50) if n <= sizes.max()]
-below.set_xticks(ticks, ticks)
+sns.ecdfplot(x=sizes, stat="percent", label="Equal chances", ax=below)
+sns.ecdfplot(x=sizes, weights=sizes, stat="percent", label="In proportion to size", ax=below)
 below.set(xlabel="Day size, $n_t$ (wet gauges)", ylabel="Donors up to\nthis size (%)")
-below.set(ylim=(0, 102))
+below.set_xticks([1, 2, 5, 10, 20, 50], [1, 2, 5, 10, 20, 50])
 below.legend(loc="lower right")
 show.figure(
     "Above, each point is a day. Small days give too little variance, and a day of one gauge "
-    "gives none. Below, equal chances pick those small days far more often.",
-    alt="A scatter of variance against day size that starts at zero and levels off, above "
-    "two rising step curves, of which the one for equal chances rises much earlier.",
+    "gives none. Below, equal chances pick those small days more often.",
+    alt="Variance rises from zero with day size. Below, the curve for equal chances rises first.",
 )
 
 # %% [markdown]
@@ -254,19 +239,18 @@ uniform = mean_square.mean()
 assert np.isclose(proportional, model.error_variance)
 
 # %% tags=["remove-input"]
-single = sizes == 1
-refitted = boot.summary("variances")["mean"]
-refitted_noise = boot.monte_carlo_error("variances")["mean"]
 show.text(
     f"Proportional donors give an error variance of {proportional:.3f}, the fitted value. Equal "
-    f"chances give {uniform:.3f}, which is {uniform / proportional:.0%} of it. With equal chances, "
-    f"{single.mean():.0%} of a replicate's days would have a one-gauge donor, and so no errors at "
-    f"all. Drawing by size brings that down to {single.sum() / sizes.sum():.0%}.\n\n"
-    "The refits show whether PREB gives both variances back. Over the replicates, the error "
-    f"variance averages {refitted['error_variance']:.4f} ± {refitted_noise['error_variance']:.4f} "
-    f"and the day variance {refitted['day_variance']:.4f} ± {refitted_noise['day_variance']:.4f}. "
-    f"The fitted values are {model.error_variance:.4f} and {model.day_variance:.4f}."
+    f"chances give {uniform:.3f}, which is {uniform / proportional:.0%} of it."
 )
+
+# %% [markdown]
+# The refits show whether PREB gives both variances back. Compare the `estimate` from the trial
+# with the `mean` over the replicates.
+
+# %% tags=["hide-input"]
+refitted = boot.summary("variances")[["estimate", "mean"]]
+show.table(refitted, digits=4, errors=boot.monte_carlo_error("variances"))
 
 # %% [markdown]
 # Replicates with too little noise agree with each other too well, and the interval comes out too
@@ -282,11 +266,9 @@ show.text(
 # %% tags=["hide-input"]
 _, panels = plt.subplots(2, 1, figsize=(7, 5.2), sharex=True)
 for name, ax in zip(both, panels, strict=True):
-    plots.bootstrap_distribution(boot, name, ax=ax)
-panels[0].set(xlabel="")
+    plots.bootstrap_distribution(boot, name, ax=ax).label_outer()
 show.figure(
-    f"{replicates:,} PREB replicates of each estimator. The dot beneath is the estimate from the "
-    "trial itself. Look at how much of each histogram lies left of the dotted line at zero.",
+    "The replicates, with the trial's own estimate as a dot. See how many lie left of zero.",
     alt="Two bell-shaped histograms. The lower one, for chambers, is wider and further right.",
 )
 
@@ -311,14 +293,13 @@ def quantile_error(q):
 points = {f"{100 * q:g}%": q for q in ((1 - level) / 2, 0.25, 0.5, 0.75, (1 + level) / 2)}
 
 # %% tags=["hide-input"]
-rows = {"Minimum": (draws.min(), np.nan)}
-rows |= {label: (draws.quantile(q), quantile_error(q)) for label, q in points.items()}
-rows |= {"Maximum": (draws.max(), np.nan), "Mean": (draws.mean(), noise["mean"])}
-rows |= {"Standard deviation": (draws.std(), noise["sd"])}
-pairs = {k: pd.DataFrame({"θ (%)": a, "±": b}).stack() for k, (a, b) in rows.items()}
-table_3 = pd.DataFrame(pairs).T.rename_axis(columns=[None, None])
 assert np.allclose(quantile_error((1 - level) / 2), noise["low"], equal_nan=True)
-show.table(table_3)
+rows = {label: draws.quantile(q) for label, q in points.items()}
+rows = {"Minimum": draws.min(), **rows, "Maximum": draws.max()}
+rows |= {"Mean": draws.mean(), "SD": draws.std()}
+row_noise = {label: quantile_error(q) for label, q in points.items()}
+row_noise |= {"Mean": noise["mean"], "SD": noise["sd"]}
+show.table(pd.DataFrame(rows).T.rename_axis("θ (%)"), errors=pd.DataFrame(row_noise).T)
 
 # %% [markdown]
 # The minimum and the maximum have no error beside them. Each is one freak replicate, and they
@@ -338,28 +319,19 @@ p_value = (draws <= 0).mean()
 assert np.allclose([low, high, p_value], summary[["low", "high", "p_value"]].T)
 
 # %% tags=["remove-input"]
-lines = []
 for name, row in summary.iterrows():
-    count = int((draws[name] <= 0).sum())
-    p_text = f"= {boot.p_text(name)} ± {noise.loc[name, 'p_value']:.4f}"
-    lines.append(
-        f"- `{name}`: {row['estimate']:.2f}%, with a {100 * level:g}% interval from "
-        f"{row['low']:.2f}% to {row['high']:.2f}%. Of the {len(draws):,} replicates, "
-        f"{count or 'none'} fell at or below zero, so $p$ {p_text if count else boot.p_text(name)}."
+    show.text(
+        f"By `{name}`, the {100 * level:g}% interval runs from {show.number(row['low'])}% to "
+        f"{show.number(row['high'])}%. Its lower end "
+        f"{show.compare(row['low'], 0, noise.loc[name, 'low'])} zero. The p-value is "
+        f"{boot.p_text(name)}, with a Monte Carlo error of {noise.loc[name, 'p_value']:.4f}."
     )
-clear = ("Neither interval lies", "Only one interval lies", "Both intervals lie")
-show.text(
-    "These lines agree with the package's `summary`.\n\n" + "\n".join(lines) + "\n\n"
-    f"{clear[(summary['low'] > 0).sum()]} wholly above zero. But see how wide they are. By `tho`, "
-    f"the trial leaves a range of {tho['high'] - tho['low']:.0f} percentage points open, while the "
-    f"Monte Carlo error of either end is at most {noise.loc['tho', ['low', 'high']].max():.2f}."
-)
 
 # %% [markdown]
-# Keep those two kinds of uncertainty apart. More replicates shrink the Monte Carlo error, and cost
-# only seconds. They do nothing to shrink the interval. And a p-value that rests on a
-# handful of replicates is known only roughly. If there are none we write $p < 1/B$, because a
-# longer run might have found one.
+# Set the width of each interval against the ± of its ends in the table, and keep those two kinds of
+# uncertainty apart. More replicates shrink the Monte Carlo error, and cost only seconds. They do
+# nothing to shrink the interval. And a p-value that rests on a handful of replicates is known only
+# roughly. If there are none we write $p < 1/B$, because a longer run might have found one.
 #
 # ## What the bootstrap does not do
 #
@@ -369,13 +341,10 @@ show.text(
 # of the replicates above it.
 
 # %% tags=["remove-input"]
-shift = summary["mean"] - summary["estimate"]
+shift = (summary["mean"] - summary["estimate"]).combine(noise["mean"], show.with_error)
 show.text(
-    f"The replicates' mean less the estimate is {shift['tho']:+.2f} ± "
-    f"{noise.loc['tho', 'mean']:.2f} percentage points for `tho`, and {shift['chambers']:+.2f} ± "
-    f"{noise.loc['chambers', 'mean']:.2f} for `chambers`. The two estimates are "
-    f"{abs(chambers['estimate'] - tho['estimate']):.2f} points apart, although they describe the "
-    "same rain."
+    f"The replicates' mean less the estimate is {shift['tho']} percentage points for `tho`, and "
+    f"{shift['chambers']} for `chambers`."
 )
 
 # %% [markdown]
@@ -393,7 +362,9 @@ show.text(
 # are real, and we count how often the estimate would still fail to show them. If the model has
 # credited the ionizers with something else, such as a naturally wet corridor, every replicate
 # inherits the mistake. [A permutation test](10-randomisation.ipynb) starts from the other end: it
-# supposes that the ionizers do nothing, and leans on the random schedule.
+# supposes that the ionizers do nothing, and leans on the random schedule. That chapter also finds
+# that in Oman the interval above sits too high, so read [the verdict](17-verdict.ipynb) before you
+# quote it.
 
 # %% [markdown] tags=["key-ideas"]
 # ## Key ideas
@@ -453,29 +424,21 @@ show.table(pd.DataFrame({"Converted (%)": converted, "From the replicates (%)": 
 # `boot.summary("coefficients")`. If they agree, does that show that the formula is right?
 
 # %% tags=["solution"]
-compared = pd.DataFrame(
-    {
-        "Formula": model.std_errors,
-        "Bootstrap": boot.summary("coefficients")["sd"],
-        "±": boot.monte_carlo_error("coefficients")["sd"],
-    }
-)
-show.table(compared, digits={"Formula": 3, "Bootstrap": 3, "±": 4})
+spread = boot.summary("coefficients")["sd"]
+spread_noise = boot.monte_carlo_error("coefficients")["sd"].rename("Bootstrap")
+compared = pd.DataFrame({"Formula": model.std_errors, "Bootstrap": spread})
+show.table(compared, digits=3, errors=spread_noise)
 
-# %% tags=["solution", "remove-input"]
-ratio = compared["Bootstrap"] / compared["Formula"]
-show.text(
-    f"The bootstrap's figure is between {ratio.min():.2f} and {ratio.max():.2f} times the "
-    "formula's. Agreement proves little. For given variances the coefficients are linear in log "
-    "rain, so their spread depends only on the covariance of the noise, and PREB was built to "
-    "copy the model's covariance. The bootstrap earns its keep on $\\theta$, where the noise is "
-    "exponentiated and its shape matters too."
-)
+# %% [markdown] tags=["solution"]
+# They should agree to within a few Monte Carlo errors, and that proves little. For given variances
+# the coefficients are linear in log rain, so their spread depends only on the covariance of the
+# noise, and PREB was built to copy the model's covariance. The bootstrap earns its keep on
+# $\theta$, where the noise is exponentiated and its shape matters too.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 4 (a small study).** Would a tenth of the replicates have done? Run twenty such
-# bootstraps, each with its own seed. How much do the interval's ends, and the count behind the
-# p-value, move from run to run, and does `monte_carlo_error` foresee it?
+# bootstraps, each with its own seed and at least 200 replicates. How much do the interval's ends,
+# and the count behind the p-value, move from run to run, and does `monte_carlo_error` foresee it?
 
 # %% tags=["solution"]
 fewer, figures = max(replicates // 10, 200), ["low", "high", "p_value"]
@@ -491,11 +454,8 @@ moves["p_value"] *= fewer
 moves.columns = ["Lower end (%)", "Upper end (%)", "Replicates ≤ 0"]
 show.table(moves, digits={"Replicates ≤ 0": 1})
 
-# %% tags=["solution", "remove-input"]
-show.text(
-    f"With $B$ = {fewer:,}, the lower end moves across {np.ptp(found['low']):.1f} percentage "
-    f"points, and lies above zero in {(found['low'] > 0).sum()} of the {len(runs)} runs. The last "
-    f"two rows estimate the same thing, though a standard deviation from {len(runs)} runs is "
-    f"itself uncertain by about {1 / np.sqrt(2 * (len(runs) - 1)):.0%}. Monte Carlo error falls "
-    "as $1/\\sqrt{B}$, so each further decimal place costs a hundred times the replicates."
-)
+# %% [markdown] tags=["solution"]
+# The first two rows show how far a single run might have misled you. The last two estimate the
+# same thing, though a standard deviation from twenty runs is itself uncertain by about a sixth.
+# Monte Carlo error falls as $1/\sqrt{B}$, so each further decimal place costs a hundred times the
+# replicates.
