@@ -94,11 +94,7 @@ true_theta = 100 * true_a.sum() / natural.sum()
 
 # %% tags=["remove-input"]
 source = "the book's **simulated trial**" if trial.is_simulated else "the Oman trial"
-show.text(
-    f"This simulated data set has the {len(rain):,} gauge-days of {source}. Its ionizers added "
-    f"{true_a.sum():,.0f} mm to {natural.sum():,.0f} mm of natural rain, summed over the gauges, "
-    f"so its true $\\theta$ is {true_theta:.2f}%."
-)
+show.text(f"In this data set, simulated from {source}, the true $\\theta$ is {true_theta:.2f}%.")
 
 # %% [markdown]
 # Notice that we said *its* true $\theta$. The coefficients are the same in every data set, but
@@ -145,22 +141,12 @@ print("The package agrees.")
 # %% [markdown]
 # One data set proves nothing, since either estimator may have been lucky. So we make $M$ of them.
 # Each also gets a PREB bootstrap of its own, with $B$ replicates, to give an interval. This is the
-# slow cell of the chapter.
+# slow cell of the chapter, for it fits the mixed model $M(B + 1)$ times.
 
 # %%
-study = rainattr.simulate(
-    fit, datasets, study_replicates, level=level, estimators=both, rng=seed, jobs=jobs
-)
+settings = {"level": level, "estimators": both, "rng": seed, "jobs": jobs}
+study = rainattr.simulate(fit, datasets, study_replicates, **settings)
 sets = study.datasets.assign(error=lambda d: d["estimate"] - d["truth"])
-
-# %% tags=["remove-input"]
-truths = sets.query("estimator == 'tho'")["truth"]
-show.text(
-    f"With $M$ = {datasets:,} and $B$ = {study_replicates:,}, that was "
-    f"{datasets * (study_replicates + 1):,} fits of the mixed model. The true $\\theta$ averages "
-    f"{truths.mean():.2f}% ± {truths.sem():.2f}, and runs from {truths.min():.1f}% to "
-    f"{truths.max():.1f}%."
-)
 
 # %% [markdown]
 # ### Performance
@@ -209,68 +195,51 @@ print("The package agrees.")
 
 # %% tags=["hide-input"]
 labels = {
-    "bias_a": ("Bias of A (mm)", 3),
-    "mse_a": ("MSE of A (mm²)", 2),
-    "mse_mean_a": ("MSE of mean A (mm²)", 4),
-    "bias_theta": ("Bias of θ (points)", 2),
-    "mse_theta": ("MSE of θ (points²)", 1),
-    "coverage": ("Coverage (%)", 1),
+    "bias_a": "Bias of A (mm)",
+    "mse_a": "MSE of A (mm²)",
+    "mse_mean_a": "MSE of mean A (mm²)",
+    "bias_theta": "Bias of θ (points)",
+    "mse_theta": "MSE of θ (points²)",
+    "coverage": "Coverage (%)",
 }
-
-
-def figure_of(name, measure):
-    value, error = result.loc[name, measure], noise.loc[name, measure]
-    places = labels[measure][1]
-    return f"{value:z.{places}f} ± {error:.{places}f}".replace("-", "−")
-
-
-cells = {name: {labels[m][0]: figure_of(name, m) for m in labels} for name in both}
-show.table(pd.DataFrame(cells))
+table, table_noise = result.rename(columns=labels), noise.rename(columns=labels)
+show.table(table.iloc[:, :3], digits=4, errors=table_noise)
+show.table(table.iloc[:, 3:], digits=2, errors=table_noise)
 
 # %% [markdown]
 # ### Do the errors lean one way?
 #
 # A table of means hides how the data sets differ, so we draw the scores themselves. Each box holds
 # the middle half of the data sets. The errors of an unbiased estimator would be balanced about the
-# dotted line.
+# dotted line, so compare each box's distance from that line with its own height.
 
 
 # %% tags=["hide-input"]
-def boxes(titles, log=False):
-    _, panels = plt.subplots(1, len(titles), figsize=(7.2, 3.4))
-    for ax, (measure, title) in zip(panels, titles.items(), strict=True):
-        names = sets["estimator"]
-        look = {"palette": plots.COLOURS, "width": 0.55, "fliersize": 2, "saturation": 1}
-        look |= {"medianprops": {"color": "white", "linewidth": 1.5}}
+def boxes(measures, log):
+    names = sets["estimator"]
+    _, panels = plt.subplots(1, len(measures), figsize=(7.2, 3.4))
+    look = {"palette": plots.COLOURS, "fill": False, "width": 0.55, "fliersize": 2}
+    for ax, measure in zip(panels, measures, strict=True):
         sns.boxplot(x=names, y=scores[measure], hue=names, log_scale=log, ax=ax, **look)
+        title = labels[measure].replace("Bias", "Error").replace("MSE", "Squared error")
         ax.set(xlabel="", ylabel=title)
-        if not log:
-            ax.axhline(0, color=plots.COLOURS["truth"], linestyle=":", linewidth=1)
+    return panels
 
 
-boxes({"bias_a": "Mean error of A (mm)", "bias_theta": "Error of θ (percentage points)"})
+for ax in boxes(["bias_a", "bias_theta"], log=False):
+    ax.axhline(0, color=plots.COLOURS["truth"], linestyle=":", linewidth=1)
 show.figure(
-    f"Errors in {datasets:,} simulated data sets, as in the paper's Figure 8. Compare each box's "
-    "distance from zero with its own height.",
+    "Each simulated data set's error, as in the paper's Figure 8. For A it is the mean error.",
     alt="Two pairs of box plots. In each pair tho lies near zero and chambers above it.",
 )
 
 # %% tags=["remove-input"]
-bias = result["bias_theta"]
-too_high = (sets["error"] > 0).groupby(sets["estimator"]).sum()
-is_detected = abs(bias["tho"]) > 3 * noise.loc["tho", "bias_theta"]
+truths = sets.groupby("dataset")["truth"].first()
+bias = result["bias_theta"].combine(noise["bias_theta"], show.with_error)
 show.text(
-    f"The bias of `chambers` is {figure_of('chambers', 'bias_theta')} percentage points, where "
-    f"the effect to be found is about {truths.mean():.1f}%. It is too high in "
-    f"{too_high['chambers']:,} of the {datasets:,} data sets. The bias of `tho` is "
-    f"{figure_of('tho', 'bias_theta')}"
-    + (
-        ". That is more than three Monte Carlo errors from zero, so it is no accident of this run"
-        if is_detected
-        else ", which is within three Monte Carlo errors of zero. A longer run would tell more"
-    )
-    + f". For scale, the errors of `tho` have a standard deviation of "
-    f"{sets.groupby('estimator')['error'].std()['tho']:.1f} points."
+    f"The true $\\theta$ averages {show.with_error(truths.mean(), truths.sem())}%. The bias "
+    f"of `chambers` is {bias['chambers']} percentage points. That of `tho` is {bias['tho']}, which "
+    f"{show.compare(result.at['tho', 'bias_theta'], 0, noise.at['tho', 'bias_theta'])} zero."
 )
 
 # %% [markdown]
@@ -286,57 +255,42 @@ show.text(
 # ordinary ones, as the paper remarks of its own figure, a few outliers squash everything else.
 
 # %% tags=["hide-input"]
-titles = {
-    "mse_a": "Mean squared error of A (mm²)",
-    "mse_mean_a": "Squared error of mean A (mm²)",
-    "mse_theta": "Squared error of θ (points²)",
-}
-boxes(titles, log=True)
+boxes(["mse_a", "mse_mean_a", "mse_theta"], log=True)
 show.figure(
-    "Squared errors, as in the paper's Figure 7 but on logarithmic axes. Lower is better. Points "
-    "far below a box are data sets in which the estimate happened to be almost exact.",
+    "Each simulated data set's squared error, as in the paper's Figure 7. Lower is better.",
     alt="Three pairs of box plots, with tho lower than chambers in each and closest in the first.",
 )
 
+# %% [markdown]
+# Averaging over thousands of gauge-days cancels much of the noise and none of the bias, so a bias
+# counts for more in a total than at one gauge. The MSE of $A$ is also a fragile figure. An error in
+# $A_{it}$ is proportional to the rain, so one invented cloudburst can dominate a data set. It helps
+# that both estimators met the same cloudbursts: we can subtract their scores data set by data set,
+# and take the Monte Carlo error of that difference.
+
 # %% tags=["remove-input"]
-factor = result.loc["chambers"] / result.loc["tho"]
-mse_a = sets.pivot(index="dataset", columns="estimator", values="mse_a")
-worst = mse_a["tho"].nlargest(max(len(mse_a) // 100, 1))
-gain = mse_a["chambers"] - mse_a["tho"]
-show.text(
-    f"The MSE of `chambers` is {factor['mse_a']:.1f} times that of `tho` for single gauge-days, "
-    f"and {factor['mse_theta']:.1f} times for $\\theta$. Averaging over thousands of gauge-days "
-    "cancels much of the noise and none of the bias, so a bias counts for more in a total.\n\n"
-    "The MSE of $A$ is a fragile figure. An error in $A_{it}$ is proportional to the rain, so one "
-    f"invented cloudburst can dominate a data set. The worst {len(worst)} of the {len(mse_a):,} "
-    f"supplied {worst.sum() / mse_a['tho'].sum():.0%} of the total for `tho`. It helps that both "
-    "estimators met the same cloudbursts, so that we can compare them data set by data set. The "
-    f"MSE of `chambers` less that of `tho` averages {gain.mean():.2f} ± {gain.sem():.2f} mm², and "
-    f"is positive in {(gain > 0).mean():.0%} of the data sets."
-)
+paired = scores.set_index([sets["estimator"], sets["dataset"]])
+gaps = paired.loc["chambers"] - paired.loc["tho"]
+for measure, gap in gaps[["mse_a", "mse_theta"]].items():
+    show.text(
+        f"The {labels[measure]} for `chambers` {show.compare(gap.mean(), 0, gap.sem())} that for "
+        f"`tho`. The difference is {show.with_error(gap.mean(), gap.sem())}."
+    )
 
 # %% [markdown]
 # ### Do the intervals hold the truth?
 #
 # The paper's Figure 9 draws every interval with its true value. We draw the first few in that way,
-# so that each can be seen.
+# so that each can be seen. A diamond marks each data set's truth.
 
 # %% tags=["hide-input"]
-first = sets[sets["dataset"] < 25]
-_, ax = plt.subplots(figsize=(7, 4.4))
-for name, nudge in zip(both, (-0.16, 0.16), strict=True):
-    rows = first[first["estimator"] == name]
-    place, colour = rows["dataset"] + 1, plots.COLOURS[name]
-    ax.hlines(place + nudge, rows["low"], rows["high"], color=colour, lw=2, label=name)
-ax.plot(rows["truth"], place, "o", color=plots.COLOURS["truth"], mec="white", label="Truth")
-ax.set(xlabel="Attribution (% of natural rain)", ylabel="Simulated data set")
-ax.set(ylim=(place.max() + 1, 0), yticks=[1, *range(5, place.max() + 1, 5)])
-ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3)
+first = sets[sets["dataset"] < 12].set_index("dataset")
+ax = plots.intervals(first, hue="estimator", reference=None)
+ax.plot(first["truth"], first.index, "D", color=plots.COLOURS["truth"], mec="white", zorder=5)
+ax.set(ylabel="Simulated data set")
 show.figure(
-    f"The {100 * level:g}% intervals of the first {len(rows)} data sets. An interval covers if it "
-    "reaches across its black dot. The dots move too, but much less than the intervals.",
-    alt="Pairs of horizontal intervals, with a dot for the truth. Those of chambers lie further "
-    "right.",
+    f"Estimates with {100 * level:g}% intervals. To cover, one must reach its black diamond.",
+    alt="Pairs of horizontal intervals. Those of chambers lie further right.",
 )
 
 # %% [markdown]
@@ -352,33 +306,45 @@ for name, ax in zip(both, panels, strict=True):
     ax.axhline(100 * level, color=plots.COLOURS["truth"], linestyle=":", linewidth=1)
 panels[1].set(ylabel="")
 show.figure(
-    f"All {datasets:,} intervals of each estimator. The dotted line marks {100 * level:g}%. "
-    "Coloured intervals to the right of zero are wholly above the truth.",
-    alt="Two zip plots. For tho only the very top is coloured. For chambers the stack leans "
-    "right and much of it is coloured.",
+    f"All {datasets:,} simulated intervals of each estimator. The dotted line marks "
+    f"{100 * level:g}%. Coloured intervals to the right of zero are wholly above the truth.",
+    alt="Two zip plots. For chambers the stack leans right, and far more of it is coloured.",
 )
 
+# %% [markdown]
+# ### On which side do they miss?
+#
+# Coverage counts two kinds of miss as one. An interval may lie wholly below the truth or wholly
+# above it, and a percentile interval promises an equal share of each: 2.5% if its level is 95%.
+# The paper reports only the total. We count the sides apart. If each miss were as likely to fall on
+# either side, the two counts would differ by about the square root of their sum, and we take three
+# times that as a clear lean.
+
+
+# %%
+def misses(sets):
+    sides = {"Too low": sets["high"] < sets["truth"], "Too high": sets["low"] > sets["truth"]}
+    return pd.DataFrame(sides).groupby(sets["estimator"], sort=False)
+
+
+show.table(misses(sets).agg(show.share))
+
 # %% tags=["remove-input"]
-# If the stated level were right, this would be the coverage's standard error.
-at_level = 100 * np.sqrt(level * (1 - level) / datasets)
-lines = []
-for name, rows in sets.groupby("estimator", sort=False):
-    gap = (result.loc[name, "coverage"] - 100 * level) / at_level
-    verdict = "consistent with" if abs(gap) <= 3 else "below" if gap < 0 else "above"
-    width = rows["high"] - rows["low"]
-    lines.append(
-        f"- `{name}` covers in {figure_of(name, 'coverage')}% of the data sets, which is "
-        f"{verdict} the stated {100 * level:g}%. Its intervals are {width.mean():.2f} ± "
-        f"{width.sem():.2f} points wide on average. They lie above the truth in "
-        f"{(rows['low'] > rows['truth']).sum()} data sets, and below it in "
-        f"{(rows['high'] < rows['truth']).sum()}."
+at_level = 100 * np.sqrt(level * (1 - level) / datasets)  # the error, if the level is right
+for name, (low, high) in misses(sets).sum().iterrows():
+    coverage = result.at[name, "coverage"]
+    show.text(
+        f"`{name}` covers in {show.with_error(coverage, noise.at[name, 'coverage'], 1)}% of the "
+        f"data sets, which {show.compare(coverage, 100 * level, at_level)} {100 * level:g}%. Its "
+        f"intervals are too high in {high} and too low in {low}. Do its misses lean to the high "
+        f"side? {show.exceeds(high, low, np.sqrt(high + low))}."
     )
-show.text("Allowing three Monte Carlo errors:\n\n" + "\n".join(lines))
 
 # %% [markdown]
-# An interval can fail by being too narrow, or by being in the wrong place. The first fault gives
-# misses on both sides, and a better bootstrap may cure it. The second gives misses on one side, and
-# calls for a better estimator. So count the misses on each side, even when their total is right.
+# An interval that is too narrow misses on both sides. One that sits too high misses more often on
+# the high side and less often on the low, so its coverage can still look right. Yet the high side
+# is the one that matters here. If the ionizers do nothing, an interval wholly above the truth
+# announces rain that they never made. Exercise 4 counts how often that happens.
 #
 # ## What the study can and cannot show
 #
@@ -387,6 +353,8 @@ show.text("Allowing three Monte Carlo errors:\n\n" + "\n".join(lines))
 # weaker, because the simulated world is tidier than Oman. Its errors are normal, its gauges read to
 # any precision, and no covariate is missing. The paper itself names wrong models as a next step,
 # and [When the model is wrong](11-wrong-models.ipynb) takes that step.
+# [The randomisation chapter](10-randomisation.ipynb) tries the interval on Oman's real rain, with
+# fake schedules, and finds it wholly above zero far too often.
 #
 # Nor is the study evidence that the ionizers work. We put the effect in ourselves. It tells us
 # which instrument to trust, and only the real readings can tell us what there is to measure.
@@ -399,7 +367,8 @@ show.text("Allowing three Monte Carlo errors:\n\n" + "\n".join(lines))
 # - Bias, mean squared error and coverage are all means over data sets, so each has a Monte Carlo
 #   error that falls as $1/\sqrt{M}$.
 # - Giving every method the same data sets makes their comparison sharper.
-# - A biased estimator's percentile interval tends to miss on one side.
+# - A biased estimator's percentile interval tends to miss on one side. Total coverage can hide
+#   this, since too many misses on one side and too few on the other may add up to the right share.
 
 # %% [markdown]
 # ## Exercises
@@ -417,34 +386,28 @@ show.text("Allowing three Monte Carlo errors:\n\n" + "\n".join(lines))
 # %% tags=["solution"]
 standard_error = 100 * np.sqrt(level * (1 - level) / datasets)
 needed = level * (1 - level) / 0.0025**2
-print(f"Two standard errors: {2 * standard_error:.1f} points")
-print(f"Data sets needed: {needed:,.0f}")
+print(f"Two standard errors: {2 * standard_error:.1f} points. Data sets needed: {needed:,.0f}.")
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 2.** A mean squared error is the squared bias plus the variance of the errors. Split
 # the MSE of $\theta$ in this way for each estimator. If somebody told you the bias of `chambers`
 # and you subtracted it, would that make it as good as `tho`?
 
+# %% [markdown] tags=["solution"]
+# Subtracting the bias leaves the variance. That includes the noise of the adjustment itself, which
+# is estimated too.
+
 # %% tags=["solution"]
 errors = sets.pivot(index="dataset", columns="estimator", values="error")[both]
-parts = pd.DataFrame({"Squared bias": errors.mean() ** 2, "Variance": errors.var(ddof=0)})
+squares = (errors - errors.mean()) ** 2
+parts = pd.DataFrame({"Squared bias": errors.mean() ** 2, "Variance": squares.mean()})
+part_noise = {"Squared bias": 2 * errors.mean().abs() * errors.sem(), "Variance": squares.sem()}
 assert np.allclose(parts.sum(axis="columns"), result["mse_theta"])
-parts.insert(1, "± of bias²", 2 * errors.mean().abs() * errors.sem())
-parts["± of variance"] = ((errors - errors.mean()) ** 2).sem()
-show.table(parts, digits=1)
+show.table(parts, digits=1, errors=pd.DataFrame(part_noise))
 
 # %% tags=["solution", "remove-input"]
-left, to_beat = parts.loc["chambers", "Variance"], result.loc["tho", "mse_theta"]
-show.text(
-    f"Bias makes up {1 - left / result.loc['chambers', 'mse_theta']:.0%} of the MSE of "
-    f"`chambers`. Without it, {left:.1f} squared points would remain, against {to_beat:.1f} for "
-    "`tho` as it stands. "
-    + (
-        "So it would still be the worse: its adjustment is estimated too, and adds noise."
-        if left > to_beat
-        else "So in this run it would then be at least as good."
-    )
-)
+gap = squares["chambers"] - errors["tho"] ** 2
+show.text(f"Would `chambers` still have the larger MSE? {show.exceeds(gap.mean(), 0, gap.sem())}.")
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 3.** The paper compares two adjustments, but not the option of making none. Add the
@@ -452,28 +415,27 @@ show.text(
 # sets. How does no adjustment compare with the paper's?
 
 # %% tags=["solution"]
-wider = rainattr.simulate(fit, 10 * datasets, 0, estimators=["naive", *both], rng=seed)
-columns = {"Bias of θ (points)": wider.summary(), "±": wider.monte_carlo_error()}
-show.table(pd.DataFrame({label: frame["bias_theta"] for label, frame in columns.items()}))
+longer = rainattr.simulate(fit, 10 * datasets, 0, estimators=["naive", *both], rng=seed)
+bias, bias_noise = longer.summary()["bias_theta"], longer.monte_carlo_error()["bias_theta"]
+show.table(bias.rename("Bias of θ (points)"), errors=bias_noise)
 
 # %% tags=["solution", "remove-input"]
-longer = wider.summary()["bias_theta"].abs()
-show.text(
-    f"Of the three, `{longer.idxmin()}` has the smallest bias and `{longer.idxmax()}` the largest. "
-    "The adjustment of `tho` is below 1 at every target, so `tho` always exceeds `naive`, and it "
-    "can only help if `naive` is too low. This comparison is the book's, not the paper's, and "
-    "[The bias that remains](08-remaining-bias.ipynb) explains it."
-)
+show.text(f"The bias of `naive` {show.compare(bias['naive'], 0, bias_noise['naive'])} zero.")
+
+# %% [markdown] tags=["solution"]
+# The adjustment of `tho` is below 1 at every target, so `tho` always exceeds `naive`, and it can
+# only help if `naive` is too low. This comparison is the book's, not the paper's, and
+# [The bias that remains](08-remaining-bias.ipynb) explains it.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 4 (a small study).** What if the ionizers did nothing? Write a scenario in which
 # observed rain equals natural rain. How often does each estimator's interval lie wholly above
-# zero, and how often should it?
+# zero, how often wholly below, and how often should it?
 
 # %% [markdown] tags=["solution"]
 # A scenario receives the true model and a random generator. `truth.baseline` is $x^\top\alpha$,
 # and `truth.noise` draws $u + e$. We use a fifth of the replicates, to save time. That draws the
-# ends of an interval in a little, and so adds slightly to the false alarms.
+# ends of an interval in a little, and so may add slightly to the misses.
 
 
 # %% tags=["solution"]
@@ -483,22 +445,19 @@ def no_effect(truth, rng):
 
 
 fewer = max(study_replicates // 5, 50)
-settings = {"level": level, "estimators": both, "rng": seed, "jobs": jobs}
 null = rainattr.simulate(fit, datasets, fewer, scenario=no_effect, **settings).datasets
-alarms = (100.0 * (null["low"] > 0)).groupby(null["estimator"], sort=False)
-alarm_noise = alarms.sem().clip(lower=100 / (datasets + 1))
-show.table(pd.DataFrame({"False alarms (%)": alarms.mean(), "±": alarm_noise}), digits=1)
+show.table(misses(null).agg(show.share))
 
 # %% tags=["solution", "remove-input"]
-tail = (1 - level) / 2
-margin = 3 * alarms.sem().clip(lower=100 * np.sqrt(tail * (1 - tail) / datasets))
-excess = alarms.mean() - 100 * tail > margin
-names = " and ".join(f"`{name}`" for name in excess.index[excess]) or "neither estimator"
+low, high = misses(null).sum().loc["tho"]
 show.text(
-    f"An interval should lie above the truth in {100 * tail:g}% of data sets. The rate exceeds "
-    f"that by more than three Monte Carlo errors for {names}. A smaller excess would take a "
-    "longer run to confirm. An upward bias does not need a real effect to work on, and the "
-    "percentile interval counts it twice: the estimate is too high, and the replicates are too "
-    "high again. This is one reason to check a bootstrap p-value against "
-    "[a permutation test](10-randomisation.ipynb), whose shuffles share the estimator's bias."
+    f"Each share should be {50 * (1 - level):g}%. With no effect, `tho` finds a gain in {high} of "
+    f"the {datasets:,} data sets and a loss in {low}. Do its misses lean to the high side? "
+    f"{show.exceeds(high, low, np.sqrt(high + low))}."
 )
+
+# %% [markdown] tags=["solution"]
+# An upward bias does not need a real effect to work on, and the percentile interval counts it
+# twice: the estimate is too high, and the replicates are too high again. This is one reason to
+# check a bootstrap p-value against [a permutation test](10-randomisation.ipynb), whose shuffles
+# share the estimator's bias.
