@@ -37,6 +37,7 @@ jobs = -1  # every core
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+import seaborn as sns
 from scipy.spatial import KDTree
 
 import rainattr
@@ -49,10 +50,7 @@ is_real = not trial.is_simulated
 
 # %% tags=["remove-input"]
 if not is_real:
-    show.text(
-        "**This run uses the simulated trial, so it compares nothing with the paper.** The tables "
-        "below hold this run's own figures, for invented rain."
-    )
+    show.text("**This run uses the simulated trial, so it compares nothing with the paper.**")
 
 # %% [markdown]
 # ## What the paper prints
@@ -60,21 +58,16 @@ if not is_real:
 # The paper's numbers are copied, digit for digit, into the file `data/published.csv`, which
 # `rainattr.published` reads. The package never uses them to compute a result. They are of several
 # kinds, and each kind needs its own standard of agreement.
+#
+# | Kind | Standard |
+# |---|---|
+# | `count` | Must be equal |
+# | `estimate` | Must round to the printed digits |
+# | `monte_carlo` | Must lie within rounding and Monte Carlo error |
+# | `extreme`, `setting`, `description` | Shown, not judged |
 
 # %%
 paper = rainattr.published()
-
-# %% tags=["hide-input"]
-standards = {
-    "count": "Must be equal",
-    "estimate": "Must round to the printed digits",
-    "monte_carlo": "Must lie within rounding and Monte Carlo error",
-    "extreme": "Shown, not judged",
-    "setting": "An input: shown, not judged",
-    "description": "Approximate: shown, not judged",
-}
-kinds = pd.DataFrame({"Numbers": paper["kind"].value_counts(), "Standard": standards})
-show.table(kinds.loc[list(standards)].rename_axis("Kind"))
 
 # %% [markdown]
 # ## How close is close enough?
@@ -99,6 +92,8 @@ show.table(kinds.loc[list(standards)].rename_axis("Kind"))
 # binomial error is zero whenever the count happens to be zero. For shares we therefore take $s$
 # from the two runs pooled, as in the usual test of two proportions. In the code, `whole` is the
 # value that a share is out of, 1 or 100, and is empty for any other figure.
+#
+# A very small run may not know its own $s$. Such a figure gets no tolerance, and is not judged.
 
 
 # %%
@@ -106,18 +101,17 @@ def tolerance(ours, theirs):
     ratio = ours["draws"] / ours["paper_draws"]
     pooled = (ratio * ours["value"] + theirs["value"]) / (ratio + 1)
     binomial = np.sqrt(pooled * (ours["whole"] - pooled) / ours["draws"])
-    error = binomial.fillna(ours["error"])
-    return 0.5 * 10.0 ** -theirs["decimals"] + (3 * np.sqrt(1 + ratio) * error).fillna(0)
+    noise = 3 * np.sqrt(1 + ratio) * binomial.fillna(ours["error"])
+    return 0.5 * 10.0 ** -theirs["decimals"] + noise.where(theirs["kind"] == "monte_carlo", 0)
 
 
 def judge(ours, theirs=paper):
-    ours = ours.reindex(columns=["value", "error", "draws", "paper_draws", "whole"])
-    theirs = theirs.loc[ours.index]
+    theirs = theirs[theirs.index.isin(ours.index)]
+    ours = ours.reindex(theirs.index, columns=["value", "error", "draws", "paper_draws", "whole"])
     is_judged = theirs["kind"].isin(["count", "estimate", "monte_carlo"])
     allowed = tolerance(ours, theirs).where(is_judged)
     gap = ours["value"] - theirs["value"]
-    verdict = np.where(gap.abs() <= allowed, "agrees", "DIFFERS")
-    verdict = np.where(is_judged, verdict, "not judged")
+    verdict = np.select([allowed.isna(), gap.abs() <= allowed], ["not judged", "agrees"], "DIFFERS")
     return ours.assign(gap=gap, tolerance=allowed, verdict=verdict)
 
 
@@ -129,29 +123,18 @@ def judge(ours, theirs=paper):
 ledger = []
 
 
-def written(values, places):
-    texts = [f"{x:z.{d}f}" if pd.notna(x) else "–" for x, d in zip(values, places, strict=True)]
-    return [text.replace("-", "−") for text in texts]
-
-
-def report(ours):
+def report(ours, more_digits=1):
     ours = ours.to_frame("value") if isinstance(ours, pd.Series) else ours
     ledger.append(ours)
-    theirs = paper.loc[ours.index]
-    places = theirs["decimals"] + theirs["kind"].map({"estimate": 2, "description": 1})
-    places = places.fillna(theirs["decimals"]).astype(int)
-    places += ours.index.str.contains("mse_theta|mse_mean_a|p_value")
-    columns = {"This run": written(ours["value"], places)}
+    rows = judge(ours).join(paper.drop(columns="value")).set_index("quantity")
+    places = rows["decimals"] + more_digits
+    table = pd.DataFrame({"Paper": rows["printed"].str.replace("-", "−")})
+    table["This run"] = list(map(show.number, rows["value"], places))
     if "error" in ours:
-        columns["±"] = written(ours["error"], places + ours.index.str.contains("mse_theta"))
-    if is_real:
-        judged = judge(ours)
-        columns = {"Paper": theirs["printed"].str.replace("-", "−"), **columns}
-        if theirs["kind"].isin(["estimate", "monte_carlo"]).any():
-            columns["Tolerance"] = written(judged["tolerance"], places)
-        columns["Verdict"] = judged["verdict"]
-    table = pd.DataFrame(columns, ours.index)
-    show.table(table.set_axis(theirs["quantity"].to_list()))
+        table["This run"] = list(map(show.with_error, rows["value"], rows["error"], places))
+    table["Tolerance"] = list(map(show.number, rows["tolerance"], rows["decimals"] + 1))
+    table["Verdict"] = rows["verdict"]
+    show.table((table if is_real else table["This run"]).rename_axis(None))
 
 
 # %% [markdown]
@@ -168,7 +151,7 @@ gauges = years[trial.spec.gauge].nunique()
 sizes = pd.Series(fit.design.sizes).agg(["min", "max"])
 
 counts = [ionizers.add_prefix("ionizers:"), gauges.add_prefix("gauges:")]
-report(pd.concat([*counts, pd.Series(fit.counts), sizes.add_prefix("day_size:")]))
+report(pd.concat([*counts, pd.Series(fit.counts), sizes.add_prefix("day_size:")]), more_digits=0)
 
 # %% [markdown]
 # ## The model and the attribution
@@ -180,7 +163,7 @@ report(pd.concat([*counts, pd.Series(fit.counts), sizes.add_prefix("day_size:")]
 # %%
 model = fit.downwind
 variances = {"day_variance": model.day_variance, "error_variance": model.error_variance}
-report(pd.concat([model.coefficients.add_prefix("coef:"), pd.Series(variances)]))
+report(pd.concat([model.coefficients.add_prefix("coef:"), pd.Series(variances)]), more_digits=2)
 
 # %% [markdown]
 # The text derives a few more numbers from that fit, among them the two
@@ -194,28 +177,27 @@ theta = fit.attribution().loc[both, "percent_of_natural"]
 
 derived = {"day_share": share, "day_percent": 100 * share}
 derived["lambda:chambers"] = rows["chambers"]["adjustment"].iloc[0]
-report(pd.concat([pd.Series(derived), theta.add_prefix("theta:")]))
+report(pd.concat([pd.Series(derived), theta.add_prefix("theta:")]), more_digits=2)
 
 # %% [markdown]
 # ## The bootstrap
 #
 # Now for the figures that depend on random draws. We run [the bootstrap](05-preb-bootstrap.ipynb)
 # again. A seed fixes the replicates, so with the same seed and sizes these are the very numbers of
-# that chapter, which also explains the Monte Carlo error of a percentile. The ± column is $s$.
+# that chapter. The figure after each ± is $s$, and "?" means that it is unknown. The package gives
+# $s$ for all but the three quartiles, for which we use that chapter's formula.
 
 
 # %%
 def bootstrap_figures(boot, name):
     draws, noise = boot.replicates()[name], boot.monte_carlo_error().loc[name]
-    figures = {"min": (draws.min(), np.nan)}
-    for q in (0.025, 0.25, 0.5, 0.75, 0.975):
+    values = pd.concat([boot.summary().loc[name].drop("estimate"), draws.agg(["min", "max"])])
+    table = pd.DataFrame({"value": values, "error": noise}).rename({"low": "2.5%", "high": "97.5%"})
+    for q in (0.25, 0.5, 0.75):
         reach = 2 * np.sqrt(q * (1 - q) / len(draws))
-        below, above = draws.quantile(np.clip([q - reach, q + reach], 0, 1))
-        figures[f"{100 * q:g}%"] = draws.quantile(q), (above - below) / 4
-    figures["max"] = draws.max(), np.nan
-    for key in ("mean", "sd", "p_value"):
-        figures[key] = boot.summary().loc[name, key], noise[key]
-    table = pd.DataFrame(figures, index=["value", "error"]).T
+        is_known = min(q, 1 - q) * len(draws) >= 5
+        error = np.ptp(draws.quantile([q - reach, q + reach])) / 4 if is_known else np.nan
+        table.loc[f"{q:.0%}"] = draws.quantile(q), error
     table.loc["p_value", "whole"] = 1
     table = table.assign(draws=len(draws), paper_draws=paper.loc["replicates", "value"])
     return table.add_prefix(f"boot:{name}:", axis="index")
@@ -225,15 +207,9 @@ common = {"estimators": both, "rng": seed, "jobs": jobs}
 boot = rainattr.bootstrap(fit, replicates, **common)
 report(pd.concat(bootstrap_figures(boot, name) for name in both))
 
-# %% tags=["remove-input"]
-for name in both:
-    if boot.summary().loc[name, "p_value"] == 0:
-        show.text(
-            f"No replicate of `{name}` fell at or below zero. The table shows that share as it is, "
-            f"and the p-value is to be read as $p$ {boot.p_text(name)}."
-        )
-
 # %% [markdown]
+# A p-value of 0 means that no replicate fell at or below zero, and is to be read as $p < 1/B$.
+#
 # The minimum and the maximum are shown, but not judged. Each is the single most extreme of
 # thousands of replicates, and one invented cloudburst can move it by many points. One run gives no
 # useful standard error for such a figure, and nothing in the paper's argument rests on it.
@@ -287,39 +263,24 @@ report(pd.Series(settings))
 # ## The claims in words
 #
 # A paper is more than its numbers. It also says things about them, and what it says can be turned
-# into conditions that are true or false.
+# into conditions that are true or false. Here are those that need no random draws. Its claims about
+# p-values, bias and coverage rest on the figures that we have just audited.
 
 # %% tags=["hide-input"]
 tho, chambers = rows["tho"], rows["chambers"]
 control = tho["role"] == "Control"
-targets = model.coefficients.filter(regex="^Target")
-result = study.summary().abs()
+negative = model.coefficients[model.coefficients < 0].filter(regex="^Target").index
+is_below = chambers["adjustment"].max() < tho["adjustment"].min()
+is_more = chambers["attribution"].ge(tho["attribution"]).all()
 claims = {
     "Most days have fewer than 20 wet gauges": np.mean(fit.design.sizes < 20) > 0.5,
-    "Only H4 and H6 have negative target coefficients": (
-        list(targets.index[targets < 0]) == ["Target.H.04", "Target.H.06"]
-    ),
-    "The adjustment of chambers is below every adjustment of tho": (
-        chambers["adjustment"].max() < tho["adjustment"].min()
-    ),
-    "chambers attributes at least as much as tho to every gauge-day": (
-        chambers["attribution"].ge(tho["attribution"]).all()
-    ),
+    "Only H4 and H6 have negative target terms": list(negative) == ["Target.H.04", "Target.H.06"],
+    "The adjustment of chambers is below every adjustment of tho": is_below,
+    "chambers attributes at least as much as tho to every gauge-day": is_more,
     "tho attributes nothing to any control": tho["attribution"][control].eq(0).all(),
     "chambers attributes something to every control": chambers["attribution"][control].ne(0).all(),
-    "Both bootstrap p-values are significant": boot.summary()["p_value"].lt(1 - boot.level).all(),
-    "tho has the smaller bias and MSE on every measure": (
-        result.loc["tho"].lt(result.loc["chambers"]).drop("coverage").all()
-    ),
-    "The coverage of tho is the nearer to the stated level": (
-        (result["coverage"] - 100 * study.level).abs().idxmin() == "tho"
-    ),
 }
-claims = pd.Series(claims, name="Holds in this run")
-if is_real:
-    show.table(claims)
-else:
-    show.text("The claims are about Oman, so they are not checked on the simulated trial.")
+show.table(pd.Series(claims, name="Holds" if is_real else "Holds for the simulated trial"))
 
 # %% [markdown]
 # That list is a selection, and two statements that it leaves out need qualifying. The paper says
@@ -340,57 +301,33 @@ assert ours["value"].notna().all()
 print(f"All {len(paper)} published numbers have a counterpart in this run.")
 
 # %% tags=["remove-input", "front-verdict"]
-if is_real:
-    audit = judge(ours).join(paper[["kind", "quantity"]])
-    judged = audit[audit["verdict"] != "not judged"]
-    agrees, is_random = judged["verdict"] == "agrees", judged["kind"] == "monte_carlo"
-    run_sizes = ["replicates", "datasets", "study_replicates"]
-    is_smaller = (audit.loc[run_sizes, "gap"] < 0).any()
-
-    def tally(passed):
-        return f"all {len(passed)}" if passed.all() else f"{passed.sum()} of {len(passed)}"
-
-    opening = "reproduces" if agrees.all() and claims.all() else "does not wholly reproduce"
-    show.text(
-        f"**The paper {opening}** in this run: {tally(agrees[~is_random])} of its counts and "
-        f"estimates match to the last printed digit, and {tally(agrees[is_random])} of the "
-        "bootstrap and simulation figures that can be judged agree within the noise of the "
-        "random draws behind them"
-        + ("" if claims.all() else f", while {tally(claims)} of its claims in words hold")
-        + (", though this run is smaller than the paper's." if is_smaller else ".")
-    )
-else:
-    show.text("This run used the simulated trial, so it gives **no verdict** on the paper.")
+audit = judge(ours).join(paper[["kind", "quantity"]])
+agrees, is_random = audit["verdict"] == "agrees", audit["kind"] == "monte_carlo"
+exact, random = agrees[audit["kind"].isin(["count", "estimate"])], agrees[is_random]
+answer = "reproduce" if exact.all() and random.all() else "do not all reproduce"
+if exact.all() and audit.loc[["replicates", "datasets", "study_replicates"], "gap"].min() < 0:
+    answer = "cannot all be judged by a run this small"
+verdict = (
+    f"**The paper's numbers {answer}.** In [the audit](07-reproduction.ipynb), {exact.sum()} of "
+    f"its {len(exact)} counts and estimates match to the last printed digit, and {random.sum()} of "
+    f"{len(random)} bootstrap and simulation figures agree within the noise of their random draws."
+)
+show.text(verdict if is_real else "This run used the simulated trial, so it gives **no verdict**.")
 
 # %% tags=["hide-input"]
 if is_real:
-    used = (judged["gap"] / judged["tolerance"])[is_random]
-    names = used.index.str.split(":").str[1]
-    labels = judged["quantity"][is_random].str.rpartition(",")[0]
-    labels = labels.radd(np.where(used.index.str.startswith("boot"), "Bootstrap: ", "Study: "))
+    used = (audit["gap"] / audit["tolerance"])[is_random]
+    parts = audit["quantity"][is_random].str.rpartition(", ")
     _, ax = plt.subplots(figsize=(7, 4.6))
-    ax.axvspan(-1, 1, color=plots.COLOURS["neutral"], alpha=0.15, lw=0, label="Agrees")
-    ax.axvline(0, color=plots.COLOURS["truth"], lw=0.8)
-    for name, marker in zip(both, "oD", strict=True):
-        mine = names == name
-        ax.plot(used[mine], labels[mine], marker, color=plots.COLOURS[name], label=name)
-    ax.invert_yaxis()
-    ax.set(xlabel="This run less the paper, as a share of the tolerance")
-    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3)
+    names = parts[2].to_list()
+    sns.scatterplot(x=used, y=parts[0], hue=names, style=names, palette=plots.COLOURS, ax=ax)
+    ax.axvspan(-1, 1, color=plots.COLOURS["neutral"], alpha=0.15, lw=0)
+    ax.set(xlabel="This run less the paper, as a share of the tolerance", ylabel="")
+    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2)
     show.figure(
-        "How much of its tolerance each random figure uses. Points from one run share their "
-        "draws, so they tend to lean the same way.",
+        "The bootstrap's figures, and below them the study's. A point in the band agrees. Points "
+        "from one run share their draws, so they tend to lean the same way.",
         alt="A dot plot of the differences from the paper, against a band from minus one to one.",
-    )
-
-# %% tags=["remove-input"]
-if is_real:
-    failures = "; ".join(judged["quantity"][~agrees])
-    show.text(
-        f"The random figure that is furthest out takes {used.abs().max():.0%} of its tolerance. "
-        + (f"These differ: {failures}. " if failures else "")
-        + f"Besides the settings, {(audit['kind'] == 'extreme').sum()} minima and maxima and the "
-        "gauges' spacing were not judged."
     )
 
 # %% [markdown]
@@ -406,41 +343,23 @@ if is_real:
 # [two readings](04-attribution.ipynb), which we now put to the same rule as everything else.
 
 # %% tags=["hide-input"]
-z, sigma = fit.design.z, model.covariance.to_numpy()
-q = z.shape[1]
-readings = {
-    "Block of the inverse": sigma[-q:, -q:],
-    "Inverse of the block, as printed": np.linalg.inv(np.linalg.inv(sigma)[-q:, -q:]),
-}
-by_reading = {}
-for label, covariance in readings.items():
-    adjustment = np.exp(-0.5 * np.sum(z @ covariance * z, axis=1))
-    natural = tho["rain"] * adjustment * np.exp(-tho["effect"])
-    by_reading[label] = 100 * (tho["rain"].sum() / natural.sum() - 1)
-assert np.isclose(by_reading["Block of the inverse"], theta["tho"])
-
-# %% tags=["remove-input"]
-tried = pd.DataFrame({"θ (%)": by_reading})
-if is_real:
-    tried["Verdict"] = [
-        judge(pd.DataFrame({"value": value}, ["theta:tho"]))["verdict"].item()
-        for value in by_reading.values()
-    ]
-show.table(tried, digits=4)
+z, sigma, q = fit.design.z, model.covariance.to_numpy(), fit.design.z.shape[1]
+as_printed = np.linalg.inv(np.linalg.inv(sigma)[-q:, -q:])
+natural = tho["rain"] * np.exp(-0.5 * np.sum(z @ as_printed * z, axis=1) - tho["effect"])
+other = 100 * (tho["rain"].sum() / natural.sum() - 1)
+ruling = judge(pd.DataFrame({"value": other}, ["theta:tho"]))["verdict"].item()
 show.text(
-    f"The readings are {np.ptp(tried['θ (%)']):.2f} percentage points apart, while the bootstrap's "
-    f"standard deviation is {boot.summary().loc['tho', 'sd']:.1f}. The choice matters to an audit "
-    "and hardly at all to the conclusion."
-    + (
-        f" A last point is only one of wording. The paper speaks of "
-        f"{paper.loc['n_days', 'printed']} trial days, but its data cover {len(trial.days)}. We "
-        "took it to mean the days with rain at some downwind gauge."
-        if is_real
-        else ""
-    )
+    f"The block of the inverse, which we have used, gives {theta['tho']:.4f}%. The inverse of the "
+    f"block, which is the formula as printed, gives {other:.4f}%. "
+    + (f"Our rule's verdict on that figure is “{ruling.lower()}”." if is_real else "")
 )
 
 # %% [markdown]
+# Set the gap between those two against the bootstrap's standard deviation. The choice matters to an
+# audit, and hardly at all to the conclusion. A last point is only one of wording. The paper's count
+# of trial days is smaller than the number of days in its data. We took it to mean the days with
+# rain at some downwind gauge.
+#
 # ## What a reproduction shows
 #
 # When independent code reaches a paper's numbers from the same data, we learn that the paper and
@@ -452,6 +371,8 @@ show.text(
 # purpose, and a mistaken assumption reproduces as faithfully as a sound one. The second part of the
 # book changes the assumptions one at a time, starting with
 # [the bias that remains](08-remaining-bias.ipynb).
+# [The random schedule](10-randomisation.ipynb) gives the hardest test of the paper's interval, and
+# [the book's verdict](17-verdict.ipynb) says what is left standing.
 
 # %% [markdown] tags=["key-ideas"]
 # ## Key ideas
@@ -497,17 +418,17 @@ if is_real:
 else:
     stand_in = paper.assign(value=ours["value"])
     caught = judge(mistaken.assign(paper_draws=replicates), stand_in)
-caught = caught[caught["verdict"] != "not judged"].drop("boot:tho:p_value")
-columns = caught[["value", "error", "gap", "tolerance", "verdict"]]
-show.table(columns.rename(index=paper["quantity"]), digits=3)
+caught = caught.dropna(subset="tolerance").drop("boot:tho:p_value").rename(paper["quantity"])
+columns = caught[["value", "gap", "tolerance", "verdict"]].rename_axis(None)
+show.table(columns, digits=3, errors=caught["error"].rename("value"))
 
 # %% tags=["solution", "remove-input"]
-show.text(
-    f"The mistake fails {(caught['verdict'] == 'DIFFERS').sum()} of these {len(caught)} "
-    "comparisons. Equal chances take variance from the replicates and move their centre much "
-    "less, so the standard deviation and the outer percentiles are the figures to watch. An "
-    "audit of the median alone could well miss it, and so could one with few replicates."
-)
+show.text(f"The mistake fails {sum(caught['verdict'] == 'DIFFERS')} of {len(caught)} comparisons.")
+
+# %% [markdown] tags=["solution"]
+# Equal chances take variance from the replicates and move their centre much less, so the standard
+# deviation and the outer percentiles are the figures to watch. An audit of the median alone could
+# well miss it, and so could one with few replicates.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 3 (a small study).** Our tolerances trust each run's estimate of its own Monte Carlo
@@ -523,13 +444,9 @@ claimed = pd.concat(run.monte_carlo_error() for run in runs)
 ratios = (claimed / found.std()).agg(["min", "median", "max"]).T
 show.table(ratios.rename_axis("Claimed error ÷ spread between runs"))
 
-# %% tags=["solution", "remove-input"]
-swing = ratios["max"] / ratios["min"]
-show.text(
-    f"A median near 1 means that a typical run knows its own error. With {len(runs)} runs the "
-    f"spread is itself uncertain by {1 / np.sqrt(2 * (len(runs) - 1)):.0%} or more, so do not read "
-    f"the medians too closely. The least steady claim is for `{swing.idxmax()}`, where the largest "
-    f"is {swing.max():.1f} times the smallest. When scores have a heavy tail, a run that misses "
-    "the rare huge ones reports both a low mean and a low error. Such a row will fail the audit by "
-    "chance more often than once in 370."
-)
+# %% [markdown] tags=["solution"]
+# A median near 1 means that a typical run knows its own error. With twenty runs the spread is
+# itself uncertain by a sixth or more, so do not read the medians too closely. Look instead at how
+# far each row's `min` is from its `max`. The one to distrust is `mse_a`, whose scores have the
+# heaviest tail. A run that misses the rare huge ones reports both a low mean and a low error, so
+# such a row will fail the audit by chance more often than once in 370.
