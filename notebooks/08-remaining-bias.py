@@ -68,49 +68,20 @@ def study(fit, scenario=None, size=datasets):
 as_fitted = study(fit)
 
 
-# %% tags=["hide-input"]
-def number(value, digits=2):
-    return f"{value:z.{digits}f}".replace("-", "−")
-
-
-def with_error(values, errors, digits=2):
-    return values.combine(errors, lambda v, e: f"{number(v, digits)} ± {e:.{digits}f}")
-
-
-def score(result, measure="bias_theta", digits=2):
-    values, errors = result.summary()[measure], result.monte_carlo_error()[measure]
-    return with_error(values, errors, digits)
-
-
-def scorecard(result, digits):
-    root = result.summary()["mse_theta"] ** 0.5
-    root_error = result.monte_carlo_error()["mse_theta"] / (2 * root)
-    columns = {
-        "Bias of A (mm)": score(result, "bias_a", digits + 2),
-        "Bias of θ (points)": score(result, "bias_theta", digits),
-        "Root MSE of θ (points)": with_error(root, root_error, digits),
-    }
-    return pd.DataFrame(columns)
-
-
-show.table(score(as_fitted).drop("joint").rename("Bias of θ (points)"))
-
 # %% tags=["remove-input"]
 bias, noise = as_fitted.summary()["bias_theta"], as_fitted.monte_carlo_error()["bias_theta"]
-place = "the simulated trial" if trial.is_simulated else "Oman"
+leftover = bias.combine(noise, show.with_error)
+source = "the **simulated trial**" if trial.is_simulated else "the Oman trial"
 show.text(
-    ("**This run uses the simulated trial in place of Oman.** " if trial.is_simulated else "")
-    + f"Over {datasets:,} simulated data sets, the bias of `tho` is {bias['tho']:.2f} percentage "
-    f"points, or {bias['tho'] / noise['tho']:.0f} times its Monte Carlo error. That is far better "
-    f"than `chambers`. But with no adjustment the bias is {number(bias['naive'])}. "
-    + (
-        "The adjustment has moved the estimate *away* from the truth."
-        if abs(bias["tho"]) > abs(bias["naive"])
-        else "This run is too small to rank those two."
-    )
+    f"Over {datasets:,} data sets simulated from {source}, the bias of `tho` is {leftover['tho']} "
+    f"percentage points. With no adjustment it is {leftover['naive']}. Is the estimate too high "
+    f"even before it is adjusted? {show.exceeds(bias['naive'], 0, noise['naive'])}."
 )
 
 # %% [markdown]
+# That question matters because the paper's adjustment lowers natural rain at every target, and so
+# raises every estimate. If `naive` is too high already, adjusting moves it *away* from the truth.
+#
 # ## The reading is used twice
 #
 # [The paper's derivation](03-back-transformation.ipynb) is correct: with known variances,
@@ -210,21 +181,15 @@ ax.axhline(1, color=plots.COLOURS["naive"], label="naive")
 ax.set(xlabel="Standard error of the target's effect", ylabel=r"Adjustment, $\lambda$")
 ax.legend(markerscale=2)
 show.figure(
-    "The two adjustments for each wet target. The paper's is always below 1. See on "
-    "which side of the line `joint` falls.",
+    f"The paper's adjustment is always below 1. `joint` is above 1 on {sum(joint > 1):,} of the "
+    f"{targets.sum():,} wet targets.",
     alt="Two sets of points that curve away from a line at 1, one upward and one downward.",
 )
 
-# %% tags=["remove-input"]
-n_above = (joint[targets] > 1).sum()
-show.text(
-    f"In {place}, `joint` is above 1 on {'all' if n_above == targets.sum() else f'{n_above:,} of'} "
-    f"{targets.sum():,} targets. The simple trial says why. Each coefficient rests on one "
-    f"ionizer's targets, about {z[:, :10].sum(axis=0).mean():.0f} on average, while the baseline "
-    f"has {(~targets).sum():,} controls behind it. This is the case of $n_1$ far below $n_0$."
-)
-
 # %% [markdown]
+# The simple trial says which side to expect. Each coefficient rests on one ionizer's targets, while
+# the baseline has all the controls behind it. This is the case of $n_1$ far below $n_0$.
+#
 # ## Checking the identity
 #
 # Algebra can hide a slip, so we test the identity in plain NumPy, under its own assumptions. We
@@ -272,7 +237,7 @@ found = 100 * pd.DataFrame(
     index=[f"H{number}" for number in range(1, 11)],
 )
 assert (abs(found["simulated"] - found["identity"]) < 4 * found["error"]).all()
-print("For all ten ionizers, the simulation agrees with the identity.")
+print("For all ten ionizers, the simulation is within four errors of the identity.")
 
 # %% tags=["hide-input"]
 _, ax = plt.subplots()
@@ -290,46 +255,42 @@ show.figure(
 )
 
 # %% tags=["remove-input"]
-distance = found[["identity", "paper"]].sub(found["simulated"], axis=0).abs()
-distance = distance.div(found["error"], axis=0)
-show.text(
-    f"The identity is never more than {distance['identity'].max():.1f} Monte Carlo errors from the "
-    f"simulation. The paper's term alone misses by between {distance['paper'].min():.0f} and "
-    f"{distance['paper'].max():.0f} of them."
-)
+is_clear = (found["paper"] - found["simulated"]).abs() > 3 * found["error"]
+show.text(f"The paper's term alone is over three errors out for {is_clear.sum()} of the 10.")
 
 # %% [markdown]
 # ## How much does it matter in the trial?
 #
 # A real analysis has to estimate the variances, and its goal is $\theta$. The study that opened the
 # chapter did both, so we can now look at the whole of it. The square root of the mean squared
-# error (root MSE) is the typical size of a miss, counting both bias and noise.
+# error (root MSE) is the typical size of a miss, counting both bias and noise. Both columns for
+# $\theta$ are in percentage points.
+
 
 # %% tags=["hide-input"]
-show.table(scorecard(as_fitted, digits=2))
+def scorecard(result):
+    values, errors = result.summary(), result.monte_carlo_error()
+    values["root"] = np.sqrt(values["mse_theta"])
+    errors["root"] = errors["mse_theta"] / (2 * values["root"])
+    labels = {"bias_a": "Bias of A (mm)", "bias_theta": "Bias of θ", "root": "Root MSE of θ"}
+    table = values[list(labels)].rename(columns=labels)
+    show.table(table, digits={"Bias of A (mm)": 4}, errors=errors.rename(columns=labels))
+
+
+scorecard(as_fitted)
 
 # %% tags=["remove-input"]
-root_mse = as_fitted.summary()["mse_theta"] ** 0.5
-observed = fit.attribution()["percent_of_natural"]
-shift = observed["tho"] - observed["joint"]
-in_errors = abs(as_fitted.summary()["bias_a"] / as_fitted.monte_carlo_error()["bias_a"])
+theta = fit.attribution()["percent_of_natural"]
 show.text(
-    f"The bias of a gauge-day's attribution is {in_errors['joint']:.1f} Monte Carlo errors from "
-    f"zero for `joint`, and {in_errors['tho']:.0f} for `tho`. On the trial's own readings, `joint` "
-    f"gives **{observed['joint']:.2f}%** where `tho` gives {observed['tho']:.2f}%.\n\n"
-    f"Keep that in proportion. The change of {shift:.1f} points is {shift / root_mse['tho']:.0%} "
-    f"of a typical miss, and the root MSE goes only from {root_mse['tho']:.2f} to "
-    f"{root_mse['joint']:.2f}. The paper's own step, from `chambers` to `tho`, moved the estimate "
-    f"{(observed['chambers'] - observed['tho']) / shift:.0f} times as far. "
-    + (
-        "**The paper was right to take that step:** beside the miss of `chambers`, the other "
-        "three differ very little."
-        if root_mse["chambers"] > 1.5 * root_mse.drop("chambers").max()
-        else ""
-    )
+    f"In the study, `joint` has a bias in $\\theta$ of {leftover['joint']} points, against "
+    f"{leftover['tho']} for `tho`. On the trial's own readings it gives **{theta['joint']:.2f}%**, "
+    f"where `tho` gives {theta['tho']:.2f}% and `chambers` {theta['chambers']:.2f}%."
 )
 
 # %% [markdown]
+# Keep that in proportion. Set the step from `tho` to `joint` against the root MSE, and against the
+# paper's own step, from `chambers` to `tho`.
+#
 # Does the change touch the evidence that there is an effect at all? We give each estimator the
 # paper's [bootstrap interval](05-preb-bootstrap.ipynb), from the same replicates.
 
@@ -341,23 +302,23 @@ intervals = boot.summary()
 # %% tags=["hide-input"]
 plots.intervals(intervals)
 show.figure(
-    f"The trial's own estimates, with {100 * level:g}% intervals. Set the distances "
-    "between the points against the lengths of the lines.",
+    f"The trial's estimates with {100 * level:g}% intervals. Set the gaps against the lengths.",
     alt="Three long horizontal intervals that almost coincide.",
 )
 
 # %% tags=["remove-input"]
-low, high = intervals.loc["joint", ["low", "high"]]
-end_error = boot.monte_carlo_error().loc["joint", ["low", "high"]].max()
-same = (low > 0) == (intervals.at["tho", "low"] > 0)
+ends, end_noise = intervals.loc["joint"], boot.monte_carlo_error().loc["joint"]
 show.text(
-    f"The interval of `joint` runs from {number(low)}% to {number(high)}%, with a Monte Carlo "
-    f"error of up to {end_error:.2f} at each end. It {'excludes' if low > 0 else 'includes'} "
-    f"zero, {'as' if same else 'unlike'} that of `tho`{' does' if same else ''}. These replicates "
-    "are freshly drawn, so the ends differ a little from those in other chapters."
+    f"The interval of `joint` runs from {show.with_error(ends['low'], end_noise['low'])}% to "
+    f"{show.with_error(ends['high'], end_noise['high'])}%. Its lower end "
+    f"{show.compare(ends['low'], 0, end_noise['low'])} zero."
 )
 
 # %% [markdown]
+# These replicates are freshly drawn, so the ends differ a little from those in other chapters. All
+# three intervals trust the model, and [the random schedule](10-randomisation.ipynb) shows that in
+# Oman this makes them sit too high.
+#
 # ## Four harder tests
 #
 # One design with one set of parameters could flatter any estimator. So we change the truth, with
@@ -442,30 +403,32 @@ one_season = f"2017 alone ({(year == 2017).sum()} rows)"
 studies[one_season] = seasons([2017])
 studies["Pilot (100 rows)"] = pilot(treated=80)
 
+
 # %% tags=["hide-input"]
-table = pd.DataFrame({name: score(result) for name, result in studies.items()}).T
-show.table(table.rename_axis("Bias of θ (points)"))
+def gather(studies, measure="bias_theta"):
+    values = pd.DataFrame({name: s.summary()[measure] for name, s in studies.items()})
+    errors = pd.DataFrame({name: s.monte_carlo_error()[measure] for name, s in studies.items()})
+    return values.T, errors.T
+
+
+biases, errors = gather(studies)
+show.table(biases.rename_axis("Bias of θ (points)"), errors=errors)
 
 # %% tags=["remove-input"]
-biases = pd.DataFrame({name: s.summary()["bias_theta"] for name, s in studies.items()})
-_, null, uniform, season, small = (column for _, column in biases.items())
-typical = scorecard(studies[one_season], digits=2)["Root MSE of θ (points)"]
-show.text(
-    "Read the rows in turn.\n\n"
-    f"- **With no effect,** `tho` still finds {number(null['tho'])}% on average, and `joint` "
-    f"{number(null['joint'])}%. The bias comes from estimating $\\beta$, not from its size. We "
-    "shall meet it again in [the randomisation test](10-randomisation.ipynb).\n"
-    f"- **With uniform noise,** `joint` is off by {number(uniform['joint'])} points and `tho` by "
-    f"{number(uniform['tho'])}. The identity is no longer exact here.\n"
-    f"- **In one season,** the same twelve effects rest on {(year == 2017).mean():.0%} of the "
-    f"rows. The bias of `tho` grows to {season['tho']:.1f} points, beside a true $\\theta$ of "
-    f"about {studies[one_season].datasets['truth'].mean():.0f}%. That of `joint` is "
-    f"{number(season['joint'], 1)}. The root MSE goes from {typical['tho']} to "
-    f"{typical['joint']}. This is where the choice of adjustment matters.\n"
-    f"- **In the pilot,** `joint` is off by {small['joint']:.0f} points, `tho` by "
-    f"{small['tho']:.0f} and `naive` by {small['naive']:.0f}. The exact figures depend on which "
-    "rows were drawn as targets. This row needs an explanation."
-)
+season = biases.loc[one_season].combine(errors.loc[one_season], show.with_error)
+show.text(f"In one season `tho` is off by {season['tho']} points, `joint` by {season['joint']}.")
+
+# %% [markdown]
+# Compare each row with the first.
+#
+# - **With no effect,** the two terms of the identity are just as they were, for neither holds
+#   $\beta$. The bias comes from estimating $\beta$, not from its size. We shall meet it again in
+#   [the randomisation test](10-randomisation.ipynb).
+# - **With uniform noise,** the identity is not exact, so `joint` may err either way.
+# - **In one season,** the same twelve effects rest on a fraction of the rows, so $\Sigma$ is
+#   larger and so are both terms. This is where the choice of adjustment matters.
+# - **In the pilot,** look at how much bias `joint` leaves. The exact figure depends on which rows
+#   were drawn as targets, but it needs an explanation.
 
 # %% [markdown]
 # ## Where it does not help
@@ -482,22 +445,22 @@ show.text(
 # millimetres and the ratio apart.
 
 # %% tags=["hide-input"]
-result = studies["Pilot (100 rows)"]
-show.table(scorecard(result, digits=1).drop("chambers"))
+scorecard(studies["Pilot (100 rows)"])
 
 # %% tags=["remove-input"]
-pilot_mse = result.summary()["mse_theta"] ** 0.5
+left, left_noise = biases["joint"].iloc[-1], errors["joint"].iloc[-1]
 show.text(
-    f"In millimetres the bias of `joint` is {score(result, 'bias_a', 3)['joint']}, but in "
-    f"$\\theta$ it is {score(result, digits=1)['joint']} points. There the least biased is "
-    f"`{small.drop('chambers').abs().idxmin()}`. The pilot has more targets than controls, so "
-    "`naive` overstates natural rain. That pushes its $\\hat\\theta$ down, against the push of the "
-    "ratio, and two errors partly cancel. Look at the last column, too. A typical miss is at least "
-    f"{pilot_mse.min():.0f} points, for a true $\\theta$ of about "
-    f"{result.datasets['truth'].mean():.0f}%. No adjustment can rescue a trial this small."
+    f"In the pilot, the bias of `joint` in $\\theta$ is {show.with_error(left, left_noise, 1)} "
+    f"points, which {show.compare(left, 0, left_noise)} zero."
 )
 
 # %% [markdown]
+# Compare that with its bias in millimetres, which the identity says should be near zero. Then look
+# at `naive`. The pilot has more targets than controls, so `naive` overstates natural rain. That
+# pushes its $\hat\theta$ down, against the push of the ratio, and two errors partly cancel. Look at
+# the last column, too, and recall that the true gain at a target is $e^{0.2} - 1$, or 22%. No
+# adjustment can rescue a trial this small.
+#
 # There are two more limits. Like the paper's adjustment, `joint` corrects the arithmetic of a model
 # that is taken to be right. It does nothing about a corridor that is wet by nature, or about
 # [any other fault in the model](11-wrong-models.ipynb), and those can be larger. And it does not
@@ -568,7 +531,7 @@ for batch in np.array_split(range(datasets // 4), datasets // 800 + 1):
     }
     fresh.append(100 * pd.DataFrame(errors))
 fresh = pd.concat(fresh)
-show.table(with_error(fresh.mean(), fresh.sem()).rename("Bias of R on targets (%)"))
+show.table(fresh.mean().rename("Bias of R on targets (%)"), errors=fresh.sem())
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 3.** How does the bias depend on the length of the trial? Use `seasons` to add earlier
@@ -580,18 +543,15 @@ spans = {f"{start}–2017": range(start, 2018) for start in (2015, 2013)}
 lengths = {"2017": studies[one_season]}
 lengths |= {name: seasons(years, datasets // 4) for name, years in spans.items()}
 
-growth = pd.DataFrame({name: score(s)[["tho", "joint"]] for name, s in lengths.items()}).T
-growth["N"] = [np.isin(year, years).sum() for years in ([2017], *spans.values())]
-product = growth["N"] * [s.summary().at["tho", "bias_theta"] for s in lengths.values()]
-show.table(growth.assign(**{"N × bias of tho": product.round(-2)}), digits=0)
+growth, errors = gather(lengths)
+n = [np.isin(year, years).sum() for years in ([2017], *spans.values())]
+growth["N"], growth["N × tho"], errors["N × tho"] = n, n * growth["tho"], n * errors["tho"]
+show.table(growth[["N", "tho", "joint", "N × tho"]], digits={"N × tho": 0}, errors=errors)
 
-# %% tags=["solution", "remove-input"]
-show.text(
-    f"It should stay about the same. Here $N$ grows {growth['N'].max() / growth['N'].min():.1f} "
-    f"times, while the product varies by {product.max() / product.min() - 1:.0%}. "
-    r"The noise of $\hat\theta$ shrinks only like $1/\sqrt{N}$, so in a long enough trial this "
-    "bias is always the smaller worry."
-)
+# %% [markdown] tags=["solution"]
+# The last column should stay about the same, within its errors, although the early years have fewer
+# ionizers and the rule is only rough. The noise of $\hat\theta$ shrinks only like $1/\sqrt{N}$, so
+# in a long enough trial this bias is always the smaller worry.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 4 (a small study).** Run the pilot with 10, 30, 50, 70 and 90 of its 100 readings
@@ -600,8 +560,7 @@ show.text(
 
 # %% tags=["solution"]
 pilots = {treated: pilot(treated, datasets // 4) for treated in (10, 30, 50, 70, 90)}
-means = pd.DataFrame({n: s.summary()["bias_a"] for n, s in pilots.items()}).T
-errors = pd.DataFrame({n: s.monte_carlo_error()["bias_a"] for n, s in pilots.items()}).T
+means, errors = gather(pilots, "bias_a")
 
 _, ax = plt.subplots()
 ax.axhline(0, color=plots.COLOURS["neutral"], linewidth=0.8)
