@@ -88,44 +88,37 @@ boots = {s: rainattr.bootstrap(fit, replicates, scheme=s, **common) for s in sch
 
 
 # %% tags=["hide-input"]
-def gather(boots):
-    summary = pd.DataFrame({key: b.summary().loc["tho"] for key, b in boots.items()})
-    noise = pd.DataFrame({key: b.monte_carlo_error().loc["tho"] for key, b in boots.items()})
-    return summary.T, noise.T
+def gather(tables):
+    rows = {k: pd.concat([t().loc["tho"], t("variances")["mean"]]) for k, t in tables.items()}
+    return pd.DataFrame(rows).T.rename(columns=lambda c: c.replace("_variance", " variance"))
 
 
-def with_errors(values, errors, places=2):
-    errors = errors.map(f" ± {{:.{places}f}}".format).mask(errors.isna(), "")
-    text = values.map(f"{{:z.{places}f}}".format) + errors
-    return text.replace("-", "−", regex=True)
-
-
-summary, noise = gather(boots)
+summary = gather({s: b.summary for s, b in boots.items()})
+noise = gather({s: b.monte_carlo_error for s, b in boots.items()})
 ax = plots.intervals(summary)
-for end in ("low", "high"):
-    ax.axvline(summary.loc["preb1", end], color=plots.COLOURS["neutral"], lw=0.8, zorder=0)
-source = "the simulated trial" if trial.is_simulated else "the Oman trial"
+for end in summary.loc["preb1", ["low", "high"]]:
+    ax.axvline(end, color=plots.COLOURS["neutral"], lw=0.8, zorder=0)
 show.figure(
-    f"One estimate and nine {100 * level:g}% intervals, for {source}. The grey lines carry the "
-    "ends of the paper's scheme, `preb1`, down the page.",
-    alt="Nine horizontal intervals around the same point, of broadly similar length.",
+    f"One estimate and nine {100 * level:g}% intervals, for the "
+    f"{'simulated' if trial.is_simulated else 'Oman'} trial. The grey lines carry the ends of the "
+    "paper's scheme, `preb1`, down the page.",
+    alt="Nine horizontal intervals, one for each scheme, with the same point marked on each.",
 )
 
-# %% tags=["remove-input"]
-names = {"mean": "Mean", "sd": "SD", "low": "Lower end", "high": "Upper end"}
-cells = with_errors(summary[list(names)], noise[list(names)]).rename(columns=names)
-show.table(cells.assign(p=[b.p_text("tho") for b in boots.values()]))
+# %% [markdown]
+# The table gives the replicates' mean and standard deviation and the interval's ends, in percent of
+# natural rain, and then the p-value. Each ± in this chapter is a Monte Carlo error, and a ? is one
+# that the run cannot estimate.
 
+# %% tags=["remove-input"]
+p = [b.p_text("tho") for b in boots.values()]
+show.table(summary[["mean", "sd", "low", "high"]].assign(p=p), errors=noise)
 width = summary["high"] - summary["low"]
-above = summary["low"] > 0
 show.text(
-    "Figures are in percent of natural rain, and each ± is a Monte Carlo error. That of a p-value "
-    f"is at most {noise['p_value'].max():.4f}. "
-    + ("All nine intervals lie" if above.all() else f"Of the nine intervals, {above.sum()} lie")
-    + f" above zero. Their widths run from {width.min():.1f} percentage points, for "
-    f"`{width.idxmin()}`, to {width.max():.1f}. The `cluster` scheme, which assumes the least, has "
-    "a standard deviation "
-    f"{summary.loc['cluster', 'sd'] / summary.loc['preb1', 'sd']:.2f} times that of `preb1`."
+    f"Of the nine intervals in this run, {(summary['low'] > 0).sum()} lie wholly above zero. Their "
+    f"widths run from {width.min():.1f} to {width.max():.1f} points, with {width['preb1']:.1f} for "
+    f"`preb1` and {width['cluster']:.1f} for `cluster`, which assumes the least. The p-values have "
+    f"Monte Carlo errors of up to {noise['p_value'].max():.4f}."
 )
 
 # %% [markdown]
@@ -166,37 +159,25 @@ pools = {
     "mreb1": (var_u, by_day * var_e / by_day),
     "parametric": (var_u, var_e),
 }
-predicted = pd.DataFrame(pools, index=["day_variance", "error_variance"]).T
+predicted = pd.DataFrame(pools, index=["day variance", "error variance"]).T
 
 # %% tags=["hide-input"]
-refits = {s: boots[s].replicates("variances") for s in [*pools, "cluster"]}
-found = pd.DataFrame({s: draws.mean() for s, draws in refits.items()}).T
-found_noise = pd.DataFrame({s: draws.sem() for s, draws in refits.items()}).T
-allowed = 4 * found_noise + 0.01 * found
-assert abs(found - predicted).le(allowed).loc[list(pools)].all(axis=None)
-
-gives_back = (abs(found - [var_u, var_e]) <= allowed).all(axis="columns")
-cells = with_errors(found, found_noise, 4)
-columns = {
-    ("Day variance", "Predicted"): predicted["day_variance"],
-    ("Day variance", "Refitted"): cells["day_variance"],
-    ("Error variance", "Predicted"): predicted["error_variance"],
-    ("Error variance", "Refitted"): cells["error_variance"],
-}
-show.table(pd.DataFrame(columns).loc[list(refits)], digits=4)
-
-# %% tags=["remove-input"]
-passed = ", ".join(f"`{s}`" for s in gives_back.index[gives_back])
+found, found_noise = (table.loc[[*pools, "cluster"], list(predicted)] for table in (summary, noise))
+assert abs(found - predicted).le(4 * found_noise + 0.01 * found).loc[list(pools)].all(axis=None)
+both = pd.concat({"Predicted": predicted, "Refitted": found}, axis="columns")
+show.table(both, 4, errors=pd.concat({"Refitted": found_noise}, axis="columns"))
+kept = (predicted / [var_u, var_e]).map("{:.0%}".format).apply(show.listed, axis="columns")
 show.text(
     "The package's refits agree with our predictions, to within 1% plus four Monte Carlo errors. "
-    f"The fitted variances are {var_u:.4f} and {var_e:.4f}, and by the same standard these schemes "
-    f"give back both: {passed}. The raw pools of `preb0` make the day variance "
-    f"{found.loc['preb0', 'day_variance'] / var_u:.1f} times what it should be, and `reb1` returns "
-    f"{found.loc['reb1', 'error_variance'] / var_e:.0%} of the error variance. `preb2` and `reb2` "
-    "draw the same replicates as `preb0` and `reb0`, and so share their rows."
+    f"Of the fitted day and error variances, `preb1` and `mreb1` give back {kept['preb1']}. The "
+    f"raw pools of `preb0` give back {kept['preb0']}, and `reb1` gives back {kept['reb1']}."
 )
 
 # %% [markdown]
+# The prediction for `parametric` is the fitted variances themselves. `cluster` has no pools to
+# predict from. `preb2` and `reb2` draw the same replicates as `preb0` and `reb0`, and so share
+# their rows.
+#
 # Now look back at the intervals. The schemes that lose error variance should be the narrow ones.
 # Too much day variance does less than you might expect, because targets and controls often share a
 # day, and a day effect cancels when they are compared.
@@ -252,67 +233,58 @@ def try_scheme(small, scheme, n):
     return (100.0 * pd.DataFrame(scores)).assign(Width=sets["high"] - sets["low"])
 
 
-def errors_of(grouped):
-    least = 100 / (datasets + 1)  # A share of none or all is not certain.
-    return grouped.sem().clip(lower=[least, least, least, 0], axis="columns")
-
-
 designs = {"Equal days": small_trial(equal), "Unequal days": small_trial(unequal)}
 pairs = [(d, s) for d in designs for s in schemes]
 scores = pd.concat({(d, s): try_scheme(designs[d], s, datasets) for d, s in pairs})
+
+# %% [markdown]
+# Shared data sets also give a sharper way to compare two schemes. For each data set, subtract the
+# score of `preb1` from that of the other. Where both cover, or both miss, the difference is 0, so
+# the luck of the weather cancels. The mean of these *paired* differences is the gap in coverage,
+# and their standard error is its Monte Carlo error.
+
+# %%
+covers = scores["Coverage"].unstack(level=1)
+gaps = covers.drop(columns="preb1").sub(covers["preb1"], axis="index")
+scores["Gap"] = gaps.stack().swaplevel()
 grouped = scores.groupby(level=[0, 1], sort=False)
-result, result_noise = grouped.mean(), errors_of(grouped)
+result, result_noise = grouped.mean(), grouped.sem().replace(0, np.nan)  # ties give no error
 
 # %% tags=["hide-input"]
 cover, reach = result["Coverage"], 2 * result_noise["Coverage"]
 points = pd.DataFrame({"estimate": cover, "low": cover - reach, "high": cover + reach})
-plots.intervals(
-    points.rename_axis(["days", None]).reset_index("days"),
-    hue="days",
-    reference=100 * level,
-    label="Coverage (%), with two Monte Carlo errors to each side",
-)
+plots.intervals(points.reset_index(0), hue="level_0", reference=100 * level, label="Coverage (%)")
 show.figure(
-    f"Coverage in {datasets:,} simulated small trials. The "
-    "dotted line is the stated level. Within each colour, look for schemes that lag behind.",
-    alt="Pairs of points with error bars for nine schemes. With unequal days, the reb schemes "
-    "lie further left.",
+    f"Coverage in {datasets:,} simulated small trials, with two Monte Carlo errors to each side. "
+    "The dotted line is the stated level. Within each colour, look for schemes that lag behind.",
+    alt="Pairs of points with error bars for nine schemes, with equal and with unequal days.",
 )
+
+# %% [markdown]
+# In the table, *too high* and *too low* are the percentages of intervals that lie wholly above and
+# wholly below the truth. The width and the gap are in percentage points. Do not expect even a
+# perfect scheme to reach the stated level. The percentiles of $B$ replicates lie a little too far
+# in, which multiplies the coverage by about $(B - 1)/(B + 1)$. With 200 replicates, 95% becomes
+# about 94%.
 
 # %% tags=["remove-input"]
-cells = with_errors(result, result_noise, 1)
-show.table(cells.rename(columns=lambda c: f"{c} ({'points' if c == 'Width' else '%'})"))
-
-# A percentile of B replicates lies, on average, a little inside the percentile of all of them.
-attainable = level * (study_replicates - 1) / (study_replicates + 1)
-margin = 300 * np.sqrt(attainable * (1 - attainable) / grouped.size())
-short = cover < 100 * attainable - margin
-
-
-def falling_short(days):
-    return " and ".join(f"`{s}`" for s in schemes if short[days, s]) or "none"
-
-
-covered = scores["Coverage"].xs("Unequal days").unstack(level=0)
-lead = covered["preb1"] - covered["reb1"]
+show.table(result, 1, errors=result_noise)
+lags = result["Gap"].combine(result_noise["Gap"], lambda gap, error: show.exceeds(0, gap, error))
+behind = {d: show.listed(f"`{s}`" for s in schemes if lags[d, s] == "Yes") for d in designs}
 show.text(
     f"The equal days have {equal[0]} readings each, and the unequal ones from {unequal.min()} to "
-    f"{unequal.max()}. *Too high* and *too low* are the shares of intervals that lie wholly above "
-    f"and wholly below the truth. With only $B$ = {study_replicates:,} replicates, even a perfect "
-    f"scheme would cover in about {attainable:.1%} of data sets, since percentiles of a small "
-    "sample lie a little too far in. Which schemes fall short of that by more than three Monte "
-    f"Carlo errors? With equal days, {falling_short('Equal days')}. With unequal days, "
-    f"{falling_short('Unequal days')}.\n\n"
-    "Because the schemes met the same data sets, we can also compare two of them pair by pair. "
-    f"With unequal days, the coverage of `preb1` less that of `reb1` is {lead.mean():.1f} ± "
-    f"{max(lead.sem(), 100 / (len(lead) + 1)):.1f} percentage points."
+    f"{unequal.max()}. Each interval is from $B$ = {study_replicates:,} replicates.\n\n"
+    "Which schemes cover less often than `preb1`, by more than three Monte Carlo errors of the "
+    f"gap? **With equal days, {behind['Equal days']}. With unequal days, {behind['Unequal days']}"
+    ".** A scheme that is not named may still lag, by less than a run of this size can show."
 )
 
 # %% [markdown]
 # With equal days, drawing by size *is* drawing with equal chances, so each `preb` scheme and its
-# `reb` twin are in effect one scheme. A balanced trial has no need of the repair, and any gap
+# `reb` twin are in effect one scheme. A balanced trial has no need of the repair, and a clear gap
 # between twins in the second design is the work of the unequal days. Compare schemes within a
-# design, since they share its luck: an easy batch of data sets lifts them all together.
+# design, since they share its luck: an easy batch of data sets lifts them all together. And a gap
+# says which scheme covers more often, not which is nearer the stated level.
 #
 # Do not read more into the study than it holds. Its rain follows the model exactly, which is the
 # home ground of `parametric` and gives `cluster` no chance to show its worth. The case for
@@ -352,42 +324,25 @@ for label, chosen in choices.items():
     refit = rainattr.fit(trial.respecify(bootstrap=chosen))
     variants[label] = rainattr.bootstrap(refit, n, **common)
 
-# %% tags=["hide-input"]
-varied, varied_noise = gather(variants)
-ax = plots.intervals(varied)
-for end in ("low", "high"):
-    ax.axvline(varied.loc["none", end], color=plots.COLOURS["neutral"], lw=0.8, zorder=0)
-show.figure(
-    f"The {100 * level:g}% `preb1` interval under each option. The grey lines mark its ends with "
-    "no option set, as in the paper.",
-    alt="Six horizontal intervals around the same point, which differ mainly in their length.",
-)
+# %% [markdown]
+# Compare each row with the first, which is the paper's bootstrap. Look at the spread of $\theta$
+# and the interval's ends, and then at the variances that the refitted replicates give back.
 
 # %% tags=["remove-input"]
-cells = with_errors(varied[["mean", "sd"]], varied_noise[["mean", "sd"]]).rename(columns=names)
-given_back = pd.DataFrame({k: b.summary("variances")["mean"] for k, b in variants.items()}).T
-errors = pd.DataFrame({k: b.monte_carlo_error("variances")["mean"] for k, b in variants.items()}).T
-variances = with_errors(given_back, errors, 4).set_axis(["Day variance", "Error variance"], axis=1)
-show.table(cells.join(variances))
-
-change = 100 * (varied["sd"] / varied.loc["none", "sd"] - 1)
-gap_noise = np.hypot(varied_noise["sd"], varied_noise.loc["none", "sd"])
-moved = abs(varied["sd"] - varied.loc["none", "sd"]) > 3 * gap_noise
-listed = " and ".join(f"`{key}` ({change[key]:+.0f}%)" for key in options if moved[key])
-end_error = varied_noise.loc[["none", "all four"], ["low", "high"]].max(axis=None)
+varied = gather({key: b.summary for key, b in variants.items()})
+errors = gather({key: b.monte_carlo_error for key, b in variants.items()})
+show.table(varied[["sd", "low", "high", *predicted]], dict.fromkeys(predicted, 3), errors=errors)
+draws = pd.DataFrame({key: variants[key].replicates()["tho"] for key in ("none", "tip")})
+error = ((draws - draws.mean()) ** 2 / (2 * draws.std())).eval("tip - none").sem()  # delta method
+tip, plain = varied.loc["tip"], varied.loc["none"]
 show.text(
-    "Taken alone, "
-    + (f"only {listed.replace('-', '−')}" if listed else "none of the options")
-    + " moved the replicates' standard deviation by more than three Monte Carlo errors. With all "
-    f"four, the interval runs from {varied.loc['all four', 'low']:.1f}% to "
-    f"{varied.loc['all four', 'high']:.1f}%, against {varied.loc['none', 'low']:.1f}% to "
-    f"{varied.loc['none', 'high']:.1f}% with none (each end ± {end_error:.1f} at most). Tipping "
-    f"alone leaves {given_back.loc['tip', 'error_variance'] / var_e:.0%} of the fitted error "
-    f"variance, and {given_back.loc['tip', 'day_variance'] / var_u:.0%} of the day variance."
+    f"With `tip` alone, the replicates keep {tip['error variance'] / var_e:.0%} of the fitted "
+    f"error variance. Their standard deviation of $\\theta$, {tip['sd']:.2f}, "
+    f"{show.compare(tip['sd'], plain['sd'], error)} the {plain['sd']:.2f} with no option set."
 )
 
 # %% [markdown]
-# Realism has a price. The model was fitted to readings that had *already* been through a tipping
+# Realism can mislead. The model was fitted to readings that had *already* been through a tipping
 # gauge, so its variances describe tipped rain. Tipping the replicates applies the floor a second
 # time: every reading below one tip is pulled up to it, and on the log scale that is a long way. The
 # replicates then look more like rain and vary less than the data did. An interval that narrows for
@@ -402,8 +357,13 @@ show.text(
 # This is the book's advice, and not the paper's. Among the block schemes, start with `preb1`. It
 # gives back both variances whatever the day sizes, and it does so without inflating the tails. Then
 # run `cluster` as a second opinion, since it rests on different assumptions. If the two tell the
-# same story, the story does not hang on the bootstrap. If they do not, report both and look for
-# what the model has missed. Whatever you choose, choose before you see the intervals.
+# same story, the story does not hang on the choice of scheme. If they do not, report both and look
+# for what the model has missed. Whatever you choose, choose before you see the intervals.
+#
+# Agreement among all nine would still not show that the ionizers work. Every scheme refits the same
+# model, so if that model credits them with rain that was due to something else, all nine intervals
+# move together. [The next chapter](10-randomisation.ipynb) tests the interval against the trial's
+# own schedule, and [the verdict](17-verdict.ipynb) weighs the choices together.
 
 # %% [markdown] tags=["key-ideas"]
 # ## Key ideas
@@ -467,20 +427,20 @@ show.table(pd.DataFrame(tails).T, digits=1)
 # test your prediction with unequal days.
 
 # %% tags=["solution"]
-units = {"Coverage": "Coverage (%)", "Width": "Width (points)"}
 by_days = small_trial(unequal, whole_days=True)
-chosen = ["preb0", "preb1", "reb1"]
-again = pd.concat({s: try_scheme(by_days, s, datasets) for s in chosen}).groupby(level=0)
-cells = with_errors(again.mean(), errors_of(again), 1)
-show.table(cells[list(units)].rename(columns=units))
+again = pd.concat({s: try_scheme(by_days, s, datasets) for s in ["preb0", "preb1", "reb1"]})
+by_scheme = again[["Coverage", "Width"]].groupby(level=0)
+show.table(by_scheme.mean(), 1, errors=by_scheme.sem().replace(0, np.nan))
 
 # %% tags=["solution", "remove-input"]
-before = result.loc["Unequal days", "Width"] / result.loc[("Unequal days", "preb1"), "Width"]
-after = again.mean()["Width"] / again.mean().loc["preb1", "Width"]
-show.text(
-    f"The interval of `preb0` was {before['preb0']:.2f} times as wide as that of `preb1`, and is "
-    f"now {after['preb0']:.2f} times. For `reb1` the ratio goes from {before['reb1']:.2f} to "
-    f"{after['reb1']:.2f}. When whole days are treated, day effects no longer cancel between "
-    "targets and controls. So the day variance matters more, and the error variance less. A scheme "
-    "with the wrong variances can look fine in one design and fail in the next."
-)
+widths = {"Shared days": scores.sort_index().loc["Unequal days"], "Whole days": again}
+widths = pd.concat(widths)["Width"].unstack(level=1)
+ratios = widths[["preb0", "reb1"]].div(widths["preb1"], axis="index").groupby(level=0)
+show.table(ratios.mean().rename_axis("Width over that of preb1"), errors=ratios.sem())
+
+# %% [markdown] tags=["solution"]
+# The first table is for whole days, with coverage in percent and width in points. The second sets
+# each width against that of `preb1` on the same data set. When whole days are treated, day effects
+# do not cancel between targets and controls. So the day variance matters more, which should widen
+# `preb0`, and the error variance matters less, which should bring `reb1` nearer to `preb1`.
+# A scheme with the wrong variances can look fine in one design and fail in the next.
