@@ -34,9 +34,9 @@ level = 0.95  # the test is one-sided, and raises a false alarm with chance 1 - 
 jobs = -1  # every core
 
 # %%
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+import seaborn as sns
 from scipy.optimize import brentq
 from scipy.stats import norm
 
@@ -60,19 +60,16 @@ calendar = len(trial.days)
 season = calendar / trial.table["Year"].nunique()  # days
 
 # %% tags=["remove-input"]
-name = "the simulated trial" if trial.is_simulated else "the Oman trial"
-alpha = f"{100 * (1 - level):g}%"
 show.text(
-    f"Our template is **{name}**. It ran for {calendar} days, about {season:.0f} a season. On "
-    f"{fit.counts['n_days']} of them some downwind gauge was wet, and such a day had "
-    f"{design.sizes.mean():.1f} wet gauges on average. Within a day, log rain has a standard "
-    f"deviation of {model.error_variance**0.5:.2f}, so a typical reading is off its prediction by "
-    f"a factor of about {np.exp(model.error_variance**0.5):.0f}. Against that noise we are "
-    "listening for a few percent."
+    f"Our template is **the {'simulated' if trial.is_simulated else 'Oman'} trial**. It ran for "
+    f"{calendar} days, about {season:.0f} a season. On {len(design.sizes)} of them some downwind "
+    f"gauge was wet, {design.sizes.mean():.1f} gauges on average. Within a day, a typical reading "
+    f"is off its prediction by a factor of about {np.exp(model.error_variance**0.5):.0f}."
 )
 
 # %% [markdown]
-# A length in this chapter always counts the dry days too, since they have to be paid for.
+# Against that noise we are listening for a few percent. A length in this chapter always counts the
+# dry days too, since they have to be paid for.
 #
 # We also need a rule for "detected". The estimate $\hat\theta$ must pass a threshold $h$, chosen so
 # that a trial of useless ionizers would seldom pass it:
@@ -163,23 +160,20 @@ threshold = np.quantile(without, level)
 power = np.mean(with_effect > threshold)
 
 # %% tags=["hide-input"]
-ax = plt.subplots()[1]
-edges = np.histogram_bin_edges([without, with_effect], 50)
-ax.hist(without, edges, color=plots.COLOURS["neutral"], alpha=0.6, label="No effect")
-ax.hist(with_effect, edges, color=plots.COLOURS["tho"], alpha=0.6, label="A true effect of 10%")
-ax.axvline(threshold, color=plots.COLOURS["truth"], label="Threshold")
+ax = sns.histplot({"No effect": without, "A true effect of 10%": with_effect}, element="step")
+ax.axvline(threshold, color=plots.COLOURS["truth"])
 ax.set(xlabel="Estimated attribution (% of natural rain)", ylabel="Simulated trials")
-ax.legend()
 show.figure(
-    f"Estimates from simulated trials of {length} days. The power is the share of "
-    "the green histogram that lies to the right of the threshold.",
+    f"Estimates from simulated trials of {length} days. The line at {show.number(threshold, 1)}% "
+    "is the threshold. The power is the share of the trials with an effect that lie to its right.",
     alt="Histograms of estimates without and with an effect, and a threshold.",
 )
 
 # %% [markdown]
 # `rainattr.plan` takes the same four steps, but estimates the variances afresh in every trial, as a
 # real analysis must. We ask it about three effects, with longer trials for the smaller ones, and
-# check our own figure against it. Its tables call the Monte Carlo error `mc_se`.
+# check our own figure against it. Its Monte Carlo error, `mc_se`, allows for the threshold being
+# simulated too. In this chapter a figure after ± is always a Monte Carlo error.
 
 # %%
 lengths = [50, 100, 200, 400, 800, 1600]
@@ -194,15 +188,7 @@ curves = {effect: plan.summary() for effect, plan in plans.items()}
 package = curves[10].loc[length]
 error = max(package.mc_se, 0.5 / np.sqrt(datasets))  # in a small run, mc_se is noisy too
 assert abs(power - package.power) < 4 * np.sqrt(2) * error
-print("The two agree within Monte Carlo error.")
-
-# %% tags=["remove-input"]
-show.text(
-    f"In {length} days, an estimate has to pass {threshold:.1f}% to count. Our few lines give a "
-    f"true effect of 10% a power of {power:.0%}. The package gives {package.power:.0%}, and each "
-    f"has a Monte Carlo error of about {100 * package.mc_se:.0f} percentage points. That error "
-    "allows for the threshold being simulated too."
-)
+print(f"Our power is {power:.2f} and the package's {package.power:.2f}, each ± about {error:.2f}.")
 
 # %% [markdown]
 # ## How many days does it take?
@@ -212,19 +198,18 @@ show.text(
 
 # %% tags=["hide-input"]
 ax = plots.power_curve(list(plans.values()))
-ax.set(xlim=(40, 2000), xscale="log")
-ax.set_xticks(lengths, [f"{days:,}" for days in lengths])
+ax.set(xlim=(40, 2000), xscale="log", xticks=lengths, xticklabels=lengths)
 ax.minorticks_off()
 show.figure(
     "Simulated power against the trial's length, which doubles at each step. The bands "
     "are two Monte Carlo errors each way. See where each curve crosses the line at 80%.",
-    alt="Three rising curves of power against days, for effects of 5, 10 and 20 percent.",
+    alt="Three curves of power against days, for effects of 5, 10 and 20 percent.",
 )
 
 # %% [markdown]
 # We can read the crossings more exactly by interpolation. Moving a curve up and down by its Monte
 # Carlo error shows roughly how well we know each one. A dash means that the crossing lies outside
-# the range that we simulated.
+# the range that we simulated, and a ? that one of the moved curves crosses outside it.
 
 
 # %%
@@ -239,23 +224,15 @@ def crossing(curve, target=0.8):
     return at(curve.power), (latest - earliest) / 2
 
 
-needed = pd.DataFrame(map(crossing, curves.values()), list(curves), ["days", "MC error"])
-needed["seasons"] = needed["days"] / season
-show.table(needed.rename_axis("effect, %"), digits={"days": 0, "MC error": 0, "seasons": 1})
-
+needed = pd.DataFrame(map(crossing, curves.values()), list(curves), ["days", "error"])
+shown = needed[["days"]].assign(seasons=needed.days / season).rename_axis("effect, %")
+show.table(shown, {"days": 0, "seasons": 1}, errors=needed.error.rename("days"))
 
 # %% tags=["remove-input"]
-def in_words(effect):
-    if np.isfinite(days := needed.at[effect, "days"]):
-        return f"about {round(days, -1):,.0f} days for {effect}%"
-    is_quick = curves[effect].power.iloc[0] >= 0.8
-    bound = f"under {lengths[0]}" if is_quick else f"over {curves[effect].index[-1]:,}"
-    return f"{bound} days for {effect}%"
-
-
+found = [f"about {days:,.0f} days for {x}%" for x, days in needed.days.dropna().round(-1).items()]
 show.text(
-    f"With a network and weather like those of {name}, and a one-sided test at the {alpha} level, "
-    f"it takes **{in_words(20)}, {in_words(10)}, and {in_words(5)}**."
+    f"With this template, and a one-sided test at the {100 * (1 - level):g}% level, the crossings "
+    f"within our range are: **{show.listed(found)}**."
 )
 
 # %% [markdown]
@@ -273,20 +250,15 @@ show.text(
 
 # %%
 nothing = rainattr.plan(fit, 0, [100, calendar], **settings)
-false_alarms = nothing.summary()
-show.table(false_alarms[["power", "mc_se", "threshold"]], digits={"power": 3, "mc_se": 3})
+alarms = nothing.summary()
+show.table(alarms[["power", "threshold"]], {"power": 3}, errors=alarms.mc_se.rename("power"))
 
 # %% tags=["remove-input"]
-holds = ((false_alarms.power - (1 - level)).abs() <= 3 * false_alarms.mc_se).all()
-short = nothing.datasets.query("days == 100")["null"].dropna()
-show.text(
-    f"The rates are {'both' if holds else 'not both'} within three Monte Carlo errors of {alpha}. "
-    f"Notice also that in 100 days, with no effect at all, the estimate averages "
-    f"{short.mean():.1f}% (Monte Carlo error {short.sem():.1f}), and that it takes "
-    f"{false_alarms.threshold[100]:.1f}% to pass the threshold."
-)
+short = show.with_error(*nothing.datasets.query("days == 100")["null"].agg(["mean", "sem"]), 1)
+show.text(f"Compare each power with {1 - level:g}. In 100 days, the mean estimate is {short}.")
 
 # %% [markdown]
+# That mean is in percent, from trials whose true $\theta$ is 0, so it is all bias and chance.
 # The paper's estimator [keeps some bias](08-remaining-bias.ipynb), and more of it in a short trial.
 # A simulated threshold absorbs that bias, where a rule such as "so many standard errors above 0"
 # would not. But do not read too much into this check. The threshold and the false alarms come from
@@ -318,32 +290,24 @@ effects = [3, 5, 7, 10]
 full_length = {effect: rainattr.plan(fit, effect, calendar, **settings) for effect in effects}
 reach = pd.concat({effect: plan.summary() for effect, plan in full_length.items()})
 reach = reach.droplevel("days").rename_axis("effect, %")
-show.table(reach[["power", "mc_se"]], digits=3)
+show.table(reach["power"], 3, errors=reach["mc_se"])
 
 # %% tags=["remove-input"]
+enough = reach.power.combine(reach.mc_se, lambda power, error: show.exceeds(power, 0.8, error))
 smallest, error = crossing(reach)
-own = fit.attribution().at["tho", "percent_of_natural"]
-verdicts = {
-    effect: f"{'enough' if reach.power[effect] >= 0.8 else 'too few'} for an effect of {effect}% "
-    f"(a power of {reach.power[effect]:.0%})"
-    for effect in (10, 5)
-}
-text = f"By the 80% convention, the {calendar} days of {name} were {verdicts[10]}, and "
-text += f"{verdicts[5]}."
-if np.isfinite(smallest + error):
-    text += (
-        f" The smallest effect that it could be relied on to find is about **{smallest:.1f}%** "
-        f"(Monte Carlo error {error:.1f}). Its own estimate is {own:.1f}%."
-    )
-    if abs(own / smallest - 1) < 0.25:
-        text += " So the effect that it reports is close to the limit of what it could see."
-show.text(text)
+show.text(
+    f"Do {calendar} days give a power above 80%? For an effect of 10%: **{enough[10].lower()}**. "
+    f"For 5%: **{enough[5].lower()}**. "
+    + f"The power reaches 80% at an effect of {show.with_error(smallest, error, 1)} percent. "
+    * bool(np.isfinite(smallest))
+    + f"The trial's own estimate is {fit.attribution().at['tho', 'percent_of_natural']:.1f}%."
+)
 
 # %% [markdown]
 # This describes the design. It does not make the finding any more or less likely to be true: once
-# the data are in, [the interval](05-preb-bootstrap.ipynb) says which effects they allow. It does
-# tell a successor what to expect. A shorter trial elsewhere could easily miss an effect of the same
-# size, and would not thereby contradict this one.
+# the data are in, an interval says which effects they allow, and [the verdict](17-verdict.ipynb)
+# weighs which interval to trust. It does tell a successor what to expect. A shorter trial elsewhere
+# could easily miss an effect of the same size, and would not thereby contradict this one.
 #
 # ## Planning your own
 #
@@ -368,7 +332,10 @@ print(plans[10])
 #   [neighbouring gauges share their showers](12-spatial-model.ipynb), each adds less than the plan
 #   supposes. A template with `[spatial]` in its spec allows for that.
 # - **With no effect, targets and controls are alike.** In a real trial some corridors are
-#   [wetter than others](10-randomisation.ipynb), and allowing for that costs precision.
+#   [wetter than others](10-randomisation.ipynb), and the model can credit that to the ionizers. A
+#   threshold that is simulated from the model then lets through too many false alarms.
+# - **Only wet gauges count.** The power is that of the paper's $\theta$. It does not carry over to
+#   a test of [total rain](16-total-rain.ipynb).
 # - **The future resembles the template.** A dry year brings fewer wet gauges, and a short pilot
 #   gives only a rough idea of the variances and of the pattern of effects.
 # - **The test is one-sided.** Asking a two-sided interval at the same level to exclude 0 is
@@ -395,8 +362,8 @@ print(plans[10])
 
 # %% tags=["solution"]
 rule = pd.Series({effect: needed.days[10] * (10 / effect) ** 2 for effect in (2, 5, 10, 20)})
-comparison = needed[["days", "MC error"]].reindex(rule.index).assign(rule=rule)
-show.table(comparison.rename_axis("effect, %"), digits=0)
+comparison = pd.DataFrame({"simulated": needed.days, "rule": rule}).rename_axis("effect, %")
+show.table(comparison, 0, errors=needed.error.to_frame("simulated"))
 
 # %% [markdown] tags=["solution"]
 # The rule is a guide to the order of size. It is least reliable for large effects and short trials,
@@ -411,9 +378,9 @@ show.table(comparison.rename_axis("effect, %"), digits=0)
 # %% tags=["solution"]
 trials = plans[5].datasets
 published = trials[trials["estimate"] > trials["days"].map(curves[5].threshold)]
-every, chosen = (each.groupby("days")["estimate"] for each in (trials, published))
-means = {"all trials": every.agg(["mean", "sem"]), "published": chosen.agg(["mean", "sem"])}
-show.table(pd.concat(means, axis="columns").rename(columns={"sem": "MC error"}), digits=1)
+reports = pd.DataFrame({"all trials": trials.estimate, "published": published.estimate})
+by_length = reports.groupby(trials["days"])
+show.table(by_length.mean(), 1, errors=by_length.sem())
 
 # %% [markdown] tags=["solution"]
 # A trial is published only if its estimate passes the threshold. Where the threshold is above the
@@ -435,18 +402,12 @@ options = {
     "Half the gauges, 400 days": thin_plan.summary().loc[400],
     "All the gauges, 200 days": curves[10].loc[200],
 }
-options = pd.DataFrame(options).T[["power", "mc_se"]]
-show.table(options, digits=3)
+options = pd.DataFrame(options).T
+show.table(options["power"], 3, errors=options["mc_se"])
 
 # %% tags=["solution", "remove-input"]
-gap = options.power.iloc[1] - options.power.iloc[2]
-noise = np.hypot(*options.mc_se.iloc[1:])
-better = "more days" if gap > 0 else "more gauges"
-show.text(
-    f"The two cuts differ by {100 * abs(gap):.1f} percentage points of power, with a "
-    f"Monte Carlo error of {100 * noise:.1f}. "
-    + (f"That favours {better}." if abs(gap) > 2 * noise else "That is too close to call.")
-)
+side = show.compare(*options.power.iloc[1:], np.hypot(*options.mc_se.iloc[1:]))
+show.text(f"The power with half the gauges {side} the power with half the days.")
 
 # %% [markdown] tags=["solution"]
 # Both cuts leave about the same number of wet readings, and in this model that number is most of
