@@ -25,6 +25,11 @@ parts:
     chapters:
       - file: notebooks/14-own-trial
       - file: notebooks/15-plan-a-trial
+  - caption: The verdict
+    numbered: 1
+    chapters:
+      - file: notebooks/16-total-rain
+      - file: notebooks/17-verdict
   - caption: Appendices
     chapters:
       - file: book/teaching

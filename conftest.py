@@ -64,16 +64,17 @@ def _why_not(notebook):
     from rainattr.publish.chapters import Chapter
 
     source = notebook.with_suffix(".py")
-    return source.exists() and Chapter.read(source).needs_oman and _why_no_oman()
+    trials = Chapter.read(source).real_trials if source.exists() else []
+    return next(filter(None, map(_why_no_data, trials)), None)
 
 
 @cache
-def _why_no_oman():
+def _why_no_data(trial):
     from rainattr.trials.downloads import DataUnavailable
-    from rainattr.trials.oman import fetch
+    from rainattr.trials.sources import fetch
 
     try:
-        fetch()
+        fetch(trial)
     except DataUnavailable as error:
-        return f"Needs the Oman data. {error}"
+        return f"Needs the {trial.title()} data. {error}"
     return None

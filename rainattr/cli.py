@@ -44,12 +44,12 @@ AsJson = Annotated[bool, Option("--json", help="Print one JSON object.")]
 @app.command()
 def fetch() -> None:
     """Download and check the Oman data, and the two older trials."""
-    from rainattr.trials import oman, seeding
+    from rainattr.trials import seeding, sources
 
-    print(f"The Oman data are in {oman.fetch()}")
+    print(f"The Oman data are in {sources.fetch('oman')}")
     for name in seeding.FILES:
         try:
-            print(f"The {name} data are in {seeding.fetch(name).parent}")
+            print(f"The {name} data are in {sources.fetch(name)}")
         except InputError as error:
             warn([str(error)])
 

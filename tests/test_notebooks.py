@@ -5,6 +5,7 @@ import re
 import pytest
 
 from rainattr.files import book_root
+from rainattr.publish import readme
 from rainattr.publish.chapters import read_chapters, same_cells, tags
 from rainattr.publish.execute import execute, serialise, shown_text, strip
 
@@ -20,6 +21,13 @@ def each(chapters):
 def test_every_executed_notebook_has_a_source():
     stored = sorted((book_root() / "notebooks").glob("*.ipynb"))
     assert stored == [chapter.stored_path for chapter in CHAPTERS] != []
+
+
+def test_the_readme_s_findings_and_picture_are_the_stored_chapters():
+    fresh = readme.files(book_root(), [chapter.stored() for chapter in CHAPTERS])
+    assert {path.suffix for path in fresh} == {".md", ".png"}
+    stale = [path.name for path, content in fresh.items() if path.read_bytes() != content]
+    assert stale == [], "Run rainattr build --update --only 17"
 
 
 @each(CHAPTERS)

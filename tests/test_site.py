@@ -92,7 +92,7 @@ def test_every_link_within_the_site_arrives(site, name):
     assert broken == []
 
 
-@pytest.mark.parametrize("name", ["bias", "preb", "trial"])
+@pytest.mark.parametrize("name", ["bias", "preb", "trial", "verdict"])
 def test_an_explorable_answers_to_the_keyboard_on_its_page(site, page, name):
     selector, mark = f"[data-explorable={name}]", f'data-explorable="{name}"'.encode()
     homes = [path for path in site.glob("notebooks/*.html") if mark in path.read_bytes()]
@@ -101,10 +101,29 @@ def test_an_explorable_answers_to_the_keyboard_on_its_page(site, page, name):
     explorable = page.locator(f"{selector}[data-ready]")
     before = explorable.inner_html()
     control = explorable.locator(
-        "input[type=range], button:enabled:not([aria-disabled=true])"
+        "input[type=range], input[type=radio], button:enabled:not([aria-disabled=true])"
     ).first
-    control.press("ArrowRight" if control.get_attribute("type") == "range" else "Enter")
+    control.press("Enter" if control.get_attribute("type") == "button" else "ArrowRight")
     assert explorable.inner_html() != before
+
+
+def test_each_figure_on_the_front_page_is_in_the_chapter_that_it_links_to(site):
+    def numbers(text):
+        return re.findall(r"−?\d[\d,]*(?:\.\d+)?", text)
+
+    def value(number):
+        return float(number.replace("−", "-").replace(",", ""))
+
+    front = parse(site / "book/index.html")
+    links = [a for a in front.select("article a[href*=notebooks]") if "%" in a.text]
+    assert len(links) > 10
+    for link in links:
+        outputs = parse(site / "book" / link["href"]).select(".cell_output")
+        made = [value(number) for output in outputs for number in numbers(output.get_text(" "))]
+        made += [100 * number for number in made]  # A p-value is quoted in percent.
+        for number in numbers(link.text):
+            reach = 0.555 * 10 ** -len(number.partition(".")[2])  # Both may have been rounded.
+            assert any(abs(value(number) - other) <= reach for other in made), link.text
 
 
 def test_the_menu_opens_on_a_phone(site, page):

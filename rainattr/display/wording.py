@@ -30,7 +30,8 @@ def number(value: float, digits: int = 2) -> str:
 def with_error(value: float, error: float, digits: int = 2) -> str:
     """A value and its error, such as "5.16 ± 0.04".
 
-    An error that is not known is shown as "?". One too small to show is rounded up, never to 0.
+    An error that is not known is shown as "?", and one too small to show is rounded up. An exact
+    value, whose error is 0, stands alone.
 
     Parameters
     ----------
@@ -46,7 +47,7 @@ def plus_minus(error: float, digits: int) -> str:
     """What follows a value in `with_error`."""
     if not math.isfinite(error):
         return " ± ?"
-    return f" ± {number(max(error, 10**-digits) if error else 0, digits)}"
+    return f" ± {number(max(error, 10**-digits), digits)}" if error else ""
 
 
 def share(happened: ArrayLike, digits: int = 1) -> str:

@@ -4,12 +4,13 @@ import os
 import sys
 import tempfile
 import time
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 from rainattr.errors import InputError, warn
 from rainattr.files import book_root, write_atomically
-from rainattr.publish import site
+from rainattr.publish import readme, site
 from rainattr.publish.chapters import Chapter, Run, overrides, read_chapters, same_cells, select
 from rainattr.publish.execute import execute, serialise, shown_text, strip
 from rainattr.publish.pdf import find_browser, print_book
@@ -55,9 +56,8 @@ def build(
     site.check_destination(html)
     if pdf:
         find_browser()
-    needs_oman = data != "simulated" and any(chapter.needs_oman for chapter in chosen)
-    if needs_oman and not _have_oman(required=update or data == "oman"):
-        chosen = [chapter for chapter in chosen if not chapter.needs_oman]
+    if data != "simulated":
+        chosen = _with_data(chosen, required=update or data == "oman")
 
     with _workspace(root, html.parent) as name:
         work = Path(name)
@@ -75,6 +75,9 @@ def build(
         for run in runs:
             if update and run.chapter in chosen:
                 write_atomically(run.chapter.stored_path, serialise(run.notebook))
+        if update:
+            for path, content in readme.files(root, [run.notebook for run in runs]).items():
+                write_atomically(path, content)
 
         _say("Building the pages")
         site.stage(root, runs, work / "source")
@@ -105,18 +108,23 @@ def _check_contents(root: Path, chapters: list[Chapter]) -> None:
             raise InputError(f"_toc.yml lacks a chapter. Add `- file: notebooks/{chapter.name}`.")
 
 
-def _have_oman(*, required: bool) -> bool:
+def _with_data(chapters: list[Chapter], *, required: bool) -> list[Chapter]:
+    """The chapters whose real data can be had."""
     from rainattr.trials.downloads import DataUnavailable
-    from rainattr.trials.oman import fetch
+    from rainattr.trials.sources import fetch
 
-    try:
-        fetch()
-    except DataUnavailable as error:
-        if required:
-            raise
-        warn([f"{error} Chapters that need the Oman data will show their stored outputs."])
-        return False
-    return True
+    @cache
+    def can_fetch(trial: str) -> bool:
+        try:
+            fetch(trial)
+        except DataUnavailable as error:
+            if required:
+                raise
+            warn([f"{error} Chapters that need these data will show their stored outputs."])
+            return False
+        return True
+
+    return [chapter for chapter in chapters if all(map(can_fetch, chapter.real_trials))]
 
 
 def _workspace(root: Path, out: Path) -> tempfile.TemporaryDirectory[str]:

@@ -44,11 +44,20 @@ class Chapter:
 
     @property
     def quick(self) -> dict[str, Any]:
-        return dict(self.source.metadata.get("rainattr", {}).get("quick") or {})
+        return dict(self._header.get("quick") or {})
 
     @property
     def needs_oman(self) -> bool:
         return self.defaults.get("data") == "oman"
+
+    @property
+    def real_trials(self) -> list[str]:
+        """The trials that it must download, unless it is run on simulated data."""
+        return ["oman", *self._header.get("older_trials", ())] if self.needs_oman else []
+
+    @property
+    def _header(self) -> dict[str, Any]:
+        return dict(self.source.metadata.get("rainattr", {}))
 
     @property
     def stored_path(self) -> Path:

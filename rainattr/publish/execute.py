@@ -113,6 +113,8 @@ def without_colour(terminal_text: str) -> str:
 
 def _cell_metadata(cell: NotebookNode) -> dict[str, Any]:
     metadata: dict[str, Any] = {"tags": tags(cell)} if tags(cell) else {}
+    if "hide-output" in tags(cell):  # The site's own label for a fold is "Show the code".
+        metadata["mystnb"] = {"code_prompt_show": "Show the output", "code_prompt_hide": "Hide it"}
     if _HIDDEN_SOURCE.intersection(tags(cell)):
         metadata["jupyter"] = {"source_hidden": True}
     if _HIDDEN_OUTPUTS.intersection(tags(cell)) and cell.cell_type == "code":

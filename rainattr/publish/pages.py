@@ -23,7 +23,7 @@ _BOXES = {
     "solution": ('<details class="solution"><summary>Solution</summary>', "</details>"),
 }
 _HEADING = re.compile(r"\A(#+ .*\n*)?")
-_LOCAL_LINK = re.compile(r"(?<!!)\[([^\[\]]+)\]\(([\w./-]+\.(?:ipynb|md)(?:#[^)\s]*)?)\)")
+LOCAL_LINK = re.compile(r"(?<!!)\[([^\[\]]+)\]\(([\w./-]+\.(?:ipynb|md)(?:#[^)\s]*)?)\)")
 
 
 def page(run: Run, stamp: str, figures: Path) -> NotebookNode:
@@ -56,7 +56,7 @@ def excerpts(notebook: NotebookNode) -> dict[str, str]:
             parts = [data.get("text/markdown") or data.get("text/html", "") for data in bundles]
             # Two figures can't share a name.
             text = re.sub(r"^:name: .*\n", "", "\n\n".join(parts), flags=re.M)
-            text = _LOCAL_LINK.sub(r"[\1](/notebooks/\2)", text)
+            text = LOCAL_LINK.sub(r"[\1](/notebooks/\2)", text)
             found[tag] = f"{found.get(tag, '')}\n\n{text}".strip()
     return found
 
@@ -77,7 +77,7 @@ def download(run: Run, address: str, *, solutions: bool) -> NotebookNode:
     for is_solution, group in groupby(notebook.cells, lambda cell: "solution" in tags(cell)):
         cells += [new_code_cell("# Your answer")] if is_solution and not solutions else group
     for cell in cells:
-        _edit_markdown(cell, lambda text: _LOCAL_LINK.sub(relink, text))
+        _edit_markdown(cell, lambda text: LOCAL_LINK.sub(relink, text))
     notebook.cells = cells
     return strip(notebook)
 

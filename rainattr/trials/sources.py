@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from rainattr.errors import InputError
+from rainattr.errors import InputError, choose
 from rainattr.files import book_root
 from rainattr.trials import oman, seeding
 from rainattr.trials.names import quoted
@@ -53,6 +53,12 @@ def load(source: TableLike, spec: SpecLike | None = None) -> Trial:
         )
     checked = as_spec(spec)
     return make_trial(read_table(source, checked, [checked.rain, checked.day]), checked)
+
+
+def fetch(name: str) -> Path:
+    """The folder that holds a real trial's files, which are downloaded first if need be."""
+    is_oman = choose("real trial", name, ["oman", *seeding.FILES]) == "oman"
+    return oman.fetch() if is_oman else seeding.fetch(name).parent
 
 
 def built_in_spec(name: str = "oman") -> Spec:

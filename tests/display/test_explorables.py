@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import rainattr
+from rainattr import show
 from rainattr.display.explorables import trial_script
 from rainattr.inference import noise
 
@@ -28,11 +29,11 @@ def explorable(browser, folder):
     page.on("pageerror", lambda error: errors.append(str(error)))
     page.on("console", lambda message: message.type == "error" and errors.append(message.text))
 
-    def mount(name):
+    def mount(name, before=""):
         (folder / f"{name}.html").write_text(
             '<!doctype html><meta charset="utf-8"><link rel="stylesheet" href="explorables.css">'
             '<script src="explorables.js"></script>'
-            f'<div class="explorable" data-explorable="{name}"></div>',
+            f'{before}<div class="explorable" data-explorable="{name}"></div>',
             encoding="utf-8",
         )
         page.goto((folder / f"{name}.html").as_uri())
@@ -202,3 +203,46 @@ def test_each_is_labelled_simulated_and_prints_without_its_controls(explorable, 
     assert page.get_by_text("Simulated data").is_visible()
     assert page.get_by_role("img").first.is_visible()
     assert page.locator("button:visible, input:visible").count() == 0
+
+
+@pytest.fixture
+def verdict(explorable, monkeypatch):
+    """The explorable under a table like chapter 17's."""
+    nothing = [np.nan] * 3
+    rows = [
+        ["Paper's", "All", "tho", "preb1", 6.0, 2.0, 12.0, 1.0, -5.0, 40.0],
+        ["Paper's", "All", "joint", "preb1", 5.0, 0.2, 11.0, *nothing],
+        ["Paper's", "All", "own", "rerandomisation", 4.0, -1.0, 10.0, 0.5, -np.inf, np.inf],
+        ["Corridors", "All", "tho", "preb1", -3.0, -7.0, -1.0, *nothing],
+    ]
+    ends = [f"{s} {end}" for s in ("Downwind", "Placebo") for end in ("estimate", "low", "high")]
+    table = pd.DataFrame(rows, columns=["Model", "Years", "Estimator", "Interval", *ends])
+    shown = []
+    monkeypatch.setattr(show, "display", lambda bundle, **_: shown.append(bundle["text/html"]))
+    show.table(table, errors=0 * table.filter(regex="low|high") + 0.1)
+    return explorable("verdict", f'<div class="tag_explorable-verdict" hidden>{shown[0]}</div>')
+
+
+def test_the_verdict_explorable_reads_each_choice_from_the_table_by_keyboard(verdict):
+    assert press(verdict).splitlines() == [
+        "Downwind: 6.00%, from 2.00% to 12.00%. That excludes zero.",
+        "Placebo: 1.00%, from −5.00% to 40.00%. That includes zero.",
+    ]
+    assert "−3.00%, from −7.00% to −1.00%. That excludes" in press(verdict, "Tab", "ArrowRight")
+    near_zero = press(verdict, "ArrowLeft", "Tab", "Tab", "ArrowRight")
+    assert "from 0.20% to 11.00%. This run is too small to tell" in near_zero
+    assert "Placebo: too few wet days" in near_zero
+
+
+def test_the_verdict_explorable_moves_its_bar_and_needs_no_estimator_to_rerandomise(verdict):
+    def place():
+        return float(verdict.locator(".ex-target circle").get_attribute("cx"))
+
+    before = place()
+    verdict.get_by_label("rerandomisation").check()
+    assert press(verdict).splitlines() == [
+        "Downwind: 4.00%, from −1.00% to 10.00%. That includes zero.",
+        "Placebo: 0.50%, from −∞% to ∞%. That includes zero.",
+    ]
+    assert place() < before
+    assert verdict.get_by_label("joint").is_disabled()

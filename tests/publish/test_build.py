@@ -163,3 +163,14 @@ def test_a_missing_browser_is_found_out_first(book, run, monkeypatch, capsys):
     with pytest.raises(InputError, match="no-such-browser was not found"):
         run(pdf=True)
     assert "Executing" not in capsys.readouterr().err
+
+
+def test_a_chapter_whose_older_trial_is_missing_shows_its_stored_outputs(
+    book, run, no_sphinx, monkeypatch, caplog
+):
+    monkeypatch.setattr("rainattr.trials.oman.fetch", lambda: book)
+    source = book / "notebooks/01-rain.py"
+    header = "#   rainattr:\n"
+    source.write_text(read(source).replace(header, f"{header}#     older_trials: [clouds]\n"))
+    assert "Not executed by this build" in read(run(only=["1"]) / "notebooks/01-rain.ipynb")
+    assert "The clouds data are not downloaded" in caplog.text

@@ -9,6 +9,7 @@
     bias: ["bias.js"],
     preb: ["preb-model.js", "preb.js"],
     trial: ["trial-data.js", "trial.js"],
+    verdict: ["verdict.js"],
   };
 
   function fill(node, attributes, children) {
@@ -116,11 +117,11 @@
       root.replaceChildren(html("p", {}, "This interactive figure could not be loaded."));
       return;
     }
-    const { title, parts, draw, arithmetic } = registry[name](kit);
-    const badge = html("span", { class: "ex-badge" }, "Simulated data");
-    root.replaceChildren(html("p", { class: "ex-title" }, html("b", {}, title), badge), ...parts);
+    const { title, badge = "Simulated data", parts, draw, arithmetic } = registry[name](kit);
+    const heading = [html("b", {}, title), html("span", { class: "ex-badge" }, badge)];
+    root.replaceChildren(html("p", { class: "ex-title" }, heading), ...parts);
     fill(root, { role: "group", "aria-label": title }, []);
-    // The theme turns the page on an arrow key, which a slider needs for itself.
+    // The theme turns the page on an arrow key, which a slider or a switch needs for itself.
     root.addEventListener("keydown", (event) => {
       if (event.key.startsWith("Arrow")) event.stopPropagation();
     });

@@ -1,0 +1,447 @@
+# ---
+# jupyter:
+#   kernelspec: {display_name: Python 3, language: python, name: python3}
+#   rainattr:
+#     quick: {permutations: 400, replicates: 200, datasets: 60, jobs: 1}
+# ---
+
+# %% [markdown]
+# # The verdict
+#
+# We have now met many answers to one question. Each came from a choice that a careful analyst could
+# defend, and none of our choices was made before the data were seen. An author who reports only the
+# most pleasing answer misleads the reader. So does a critic who reports only the least.
+#
+# So we shall make every choice in every combination, and look at all the answers at once. We shall
+# do the same for gauges that the ionizers could not have reached. Then we can say what is known,
+# what is not, and what it would take to find out. The paper makes one of these analyses. The rest,
+# and the verdict, are this book's, and have not been peer reviewed.
+
+# %% [markdown] tags=["goals"]
+# **Learning goals.** After this chapter you can:
+#
+# - cross the defensible choices of an analysis, and read the result as a specification curve;
+# - say why many analyses that agree are not many pieces of evidence;
+# - build a placebo, and say what it can and cannot show;
+# - work out how long a trial must be to settle the question.
+
+# %% tags=["parameters"]
+data = "oman"  # or "simulated"
+seed = 1
+permutations = 20_000
+replicates = 10_000
+datasets = 1000  # for Exercise 3
+level = 0.95
+jobs = -1  # every core
+
+# %%
+import logging
+from dataclasses import replace
+from itertools import product
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from scipy.stats import norm
+
+import rainattr
+from rainattr import plots, show
+
+plots.use_style()
+
+trial = rainattr.load(data)
+table, spec = trial.table, trial.spec
+options = {"level": level, "rng": seed, "jobs": jobs}
+THETA, ENDS = "percent_of_natural", ["estimate", "low", "high"]
+
+# %% tags=["remove-input"]
+SIMULATED = (
+    "**This run uses the simulated trial,** and says nothing about Oman. " * trial.is_simulated
+)
+show.text(f"{SIMULATED}Intervals are at {100 * level:g}%. A figure after ± is a Monte Carlo error.")
+
+# %% [markdown]
+# ## Four choices
+#
+# | Choice | The paper's | Also defensible |
+# |---|---|---|
+# | Model | No term for a corridor | [Corridor terms](10-randomisation.ipynb), as places differ |
+# | Years | All six | Either half, as the network and the schedule changed; all but 2014 |
+# | Estimator | `tho` | [`joint`](08-remaining-bias.ipynb), which removes more of the bias |
+# | Interval | `preb1` | [`cluster`](09-which-bootstrap.ipynb); rerandomisation |
+#
+# We single out 2014 because, on Oman's data, leaving it out was the hardest test of its kind in
+# [chapter 11](11-wrong-models.ipynb). Rerandomisation has an estimate of its own, so it takes
+# neither estimator. Each model and set of years thus gives five analyses.
+
+# %%
+YEARS = {
+    "All": [2013, 2014, 2015, 2016, 2017, 2018],
+    "2013–15": [2013, 2014, 2015],
+    "2016–18": [2016, 2017, 2018],
+    "Not 2014": [2013, 2015, 2016, 2017, 2018],
+}
+twins = [term.replace("Target", "Downwind") for term in spec.downwind.exposures]
+MODELS = {"Paper's": [], "Corridors": twins}
+PAPERS, OURS = ("Paper's", "All", "tho", "preb1"), ("Paper's", "All", "own", "rerandomisation")
+
+
+def five_analyses(fit, thrift):
+    """Each analysis's result, and the row of that result which we want."""
+    test = rainattr.rerandomise(fit, max(permutations // thrift, 2), **options)
+    found = {("own", "rerandomisation"): (test, "model")}
+    for scheme in ("preb1", "cluster"):
+        size, names = max(replicates // thrift, 2), ["tho", "joint"]
+        try:
+            boot = rainattr.bootstrap(fit, size, scheme=scheme, estimators=names, **options)
+        except rainattr.InputError:  # Too many replicates lacked some ionizer's few wet days.
+            continue
+        found |= {(name, scheme): (boot, name) for name in names}
+    return found
+
+
+def cross(trial, thrift=1):
+    results = {}
+    for model, years in product(MODELS, YEARS):
+        terms = {"covariates": [*trial.spec.downwind.covariates, *MODELS[model]]}
+        fit = rainattr.fit(trial.respecify(keep={"Year": YEARS[years]}, downwind=terms))
+        results |= {(model, years, *k): v for k, v in five_analyses(fit, thrift).items()}
+    return results
+
+
+# The early years lack the later ionizers. The package drops their terms, and need not say so.
+logging.getLogger("rainattr").setLevel("ERROR")
+real = cross(trial)
+
+# %% [markdown]
+# ## A placebo
+#
+# Ions drift with the wind, so they should do nothing upwind. Reverse the wind, and each corridor
+# becomes its mirror image. A gauge in the mirror corridor of an ionizer that is on is a *placebo
+# target*: it shares the real targets' switches, but not their ions. If our analyses find rain there
+# too, they are finding something other than the ionizers.
+#
+# We keep only gauges that were really upwind. They were the upwind model's own data, so we drop
+# that stage, and give the weather to the one model that is left. These analyses get a quarter of
+# the replicates.
+
+# %%
+wind = spec.corridors.wind_from
+mirrored = rainattr.add_corridors(
+    table.assign(**{wind: (table[wind] + 180) % 360}), trial.devices, spec
+)
+in_mirror = (table[spec.role] == "Upwind") & (mirrored[spec.role] != "Upwind")
+mirrored[spec.role] = mirrored[spec.role].where(in_mirror, "Out of Scope")
+
+weather = replace(spec.downwind, covariates=spec.upwind.covariates)
+placebo = cross(rainattr.load(mirrored, replace(spec, upwind=None, downwind=weather)), thrift=4)
+logging.getLogger("rainattr").setLevel("NOTSET")
+
+# %% [markdown]
+# ## Every answer at once
+#
+# Sort the analyses by their estimate, and mark beside each the choices that made it. This picture
+# is a **specification curve**.
+
+
+# %%
+def tabulate(results):
+    """The estimates with their intervals, and the Monte Carlo error of each figure."""
+    values, errors = {}, {}
+    for key, (result, name) in results.items():
+        values[key] = result.summary(THETA).loc[name, ENDS]
+        errors[key] = result.monte_carlo_error(THETA).loc[name].reindex(ENDS, fill_value=0)
+    return pd.DataFrame(values).T, pd.DataFrame(errors).T
+
+
+CHOICES = ["Model", "Years", "Estimator", "Interval"]
+curve, errors = (
+    pd.concat(sides, axis=1, keys=["Downwind", "Placebo"]).rename_axis(CHOICES)
+    for sides in zip(tabulate(real), tabulate(placebo), strict=True)
+)
+
+# %% tags=["hide-input"]
+PALETTE = {"preb1": plots.COLOURS["tho"], "cluster": "#E0A030", "rerandomisation": "#3D5A80"}
+ranked, y = curve.sort_values(("Downwind", "estimate"), kind="stable"), np.arange(len(curve))
+colours = ranked.index.get_level_values("Interval").map(PALETTE)
+options_shown = [*MODELS, *YEARS, "tho", "joint", *PALETTE]
+row, column = np.nonzero([np.isin(options_shown, choices) for choices in ranked.index])
+_, (key, *panels) = plt.subplots(1, 3, figsize=(7.2, 7), sharey=True)
+key.scatter(column, row, c=colours[row], s=14)
+key.set_xticks(range(len(options_shown)), options_shown, rotation=90)
+key.vlines([1.5, 5.5, 7.5], -1, len(y), color=plots.COLOURS["neutral"], linewidth=0.6)
+key.set(title="Choices", yticks=[], frame_on=False, ylim=(-1, len(y)))
+for ax, side in zip(panels, ["Downwind", "Placebo"], strict=True):
+    ax.hlines(y, *ranked[side][["low", "high"]].clip(-99, 99).to_numpy().T, colors=colours)
+    ax.scatter(ranked[side, "estimate"], y, c=colours, s=16)
+    ax.axvline(0, color=plots.COLOURS["truth"], linewidth=0.8)
+    ax.set(title=side, xlabel="Extra rain (%)", xlim=(-16, 26))
+for ax in (key, *panels):
+    ax.axhline(ranked.index.get_loc(PAPERS), color="#E7EAED", linewidth=10, zorder=0)
+show.figure(
+    "Each row is one analysis: its choices, its answer downwind, and its answer for the placebo. "
+    "The colour is the kind of interval, and the shaded row is the paper's. Follow the colours to "
+    "see which intervals cross zero. A long one may run off the edge.",
+    alt="A grid of dots beside two tall stacks of horizontal intervals, each with a line at zero.",
+)
+
+# %% [markdown]
+# Does the interval lie wholly above zero? The table counts the answers. Where a lower end is within
+# three Monte Carlo errors of zero, another seed might change the answer, and we give none.
+
+# %% tags=["hide-input"]
+lows, noise = (frame.xs("low", axis=1, level=1).stack().dropna() for frame in (curve, errors))
+answers = pd.Series({k: show.exceeds(low, 0, noise.get(k, np.nan)) for k, low in lows.items()})
+counts = pd.DataFrame({"Yes": answers == "Yes", "No": answers == "No"})
+counts = counts.assign(**{"Can't tell": ~counts.any(axis=1), "Of": 1}).groupby(level=[4, 3]).sum()
+show.table(counts.reindex(list(PALETTE), level=1))
+
+# %% tags=["remove-input"]
+estimates = curve.xs("estimate", axis=1, level=1).agg(["min", "max"]).map(show.number, digits=1)
+span = estimates.apply(lambda ends: "{}% to {}%".format(*ends))
+clear, tried = counts.loc["Downwind", "Yes"], counts.loc["Downwind", "Of"]
+show.text(
+    f"Downwind, the {len(curve)} estimates run from {span['Downwind']}, with {clear.sum()} "
+    f"clearly above zero by their intervals. The placebo's run from {span['Placebo']}, with "
+    f"{counts.loc['Placebo', 'Yes'].sum()}."
+)
+
+# %% [markdown]
+# Three cautions go with this picture.
+#
+# - **The rows are not separate witnesses.** They share their readings, so luck that lifts one lifts
+#   them all. If every estimate is positive, the sign does not hang on these choices. That does not
+#   make luck any less likely.
+# - **Nor are they votes.** [Chapter 10](10-randomisation.ipynb) counted the false alarms of `preb1`
+#   on fake schedules. Give most weight to the interval that assumes least, on all the years. A part
+#   of the trial has less data, and can easily miss an effect that is there.
+# - **The placebo is a weak check.** It has fewer wet gauges, and an interval that holds zero may
+#   also hold an artefact as large as the effect. A gap is an analysis that could not be made:
+#   `cluster` draws whole days, and may miss the few on which some mirror corridor was wet.
+#
+# ## Make the choices yourself
+#
+# Start from the paper's analysis, and change one thing at a time. The book's site has switches for
+# this. They read their numbers from the full table, which is folded there.
+
+# %% tags=["remove-input", "hide-output", "explorable-verdict"]
+flat, flat_errors = (f.set_axis(f.columns.map(" ".join), axis=1) for f in (curve, errors))
+show.table(flat.reset_index(), errors=flat_errors.reset_index(drop=True))
+
+# %% [markdown]
+# ## The answer
+#
+# Six rows tell the story. Two come from the paper. Two are the analyses that this book trusts most:
+# the paper's model judged by the schedule, and [total rain](16-total-rain.ipynb). The fifth is a
+# bootstrap with corridor terms, `joint` and `cluster`, and the last is the placebo.
+
+# %%
+fit = rainattr.fit(trial)
+older = rainattr.bootstrap(fit, replicates, estimators="chambers", **options)
+test, _ = real[OURS]
+six, six_errors = tabulate(
+    {
+        "The paper: an older method": (older, "chambers"),
+        "The paper: its own method": real[PAPERS],
+        "This book: judged by the schedule": (test, "model"),
+        "This book: all rain, no model": (test, "total"),
+        "This book: a cautious bootstrap": real["Corridors", "All", "joint", "cluster"],
+        "Placebo: gauges upwind": placebo[OURS],
+    }
+)
+show.table(six, errors=six_errors)
+
+# %% tags=["hide-input", "front-picture"]
+words = six.map(show.number, digits=1).apply(lambda row: "{}% ({} to {})".format(*row), axis=1)
+_, ax = plt.subplots(figsize=(4.3, 4))
+plots.intervals(six.set_axis(["tho"] * 2 + ["book"] * 3 + ["neutral"]), ax=ax)
+style = {"transform": ax.get_yaxis_transform(), "size": 9, "backgroundcolor": "white", "zorder": 2}
+for place, (label, figures) in enumerate(words.items()):
+    ax.text(0, place - 0.3, label, weight="bold", **style)
+    ax.text(1, place - 0.3, figures, ha="right", **style)
+ax.set(xlabel="Extra rain (% of natural rain)", yticks=[], ylim=(5.4, -0.8))
+ax.set_title("Simulated data" * trial.is_simulated)
+show.figure(
+    f"Each dot is an estimate, and each bar a {100 * level:g}% confidence interval. A bar that "
+    "crosses the dotted line does not rule out zero.",
+    alt="Six estimates of the extra rain. " + " ".join(words.index + ", " + words + "."),
+)
+
+# %% tags=["remove-input", "front-answer"]
+by_older, by_paper, by_schedule, _, by_caution, by_placebo = words
+headline = {
+    "Yes": "The ionizers appear to have added rain, even when judged by the schedule alone.",
+    "No": "The ionizers may have added rain, but the trial does not prove it.",
+}.get(
+    show.exceeds(six["low"].iloc[2], 0, six_errors["low"].iloc[2]), "This run is too small to tell."
+)
+show.text(
+    f"{SIMULATED}**{headline}** At gauges that were downwind of an ionizer and caught rain, how "
+    "much more fell than would have fallen anyway? The brackets allow for chance.\n\n"
+    f"- **The paper's answer** is [{by_paper}](07-reproduction.ipynb), in place of an older "
+    f"method's [{by_older}](07-reproduction.ipynb). Its interval trusts a model of the rain.\n"
+    f"- **This book's answer** is [{by_schedule}](10-randomisation.ipynb). It starts from the same "
+    "model, but its interval trusts the random schedule."
+)
+
+# %% tags=["remove-cell", "front-curve"]
+show.text(
+    f"- **Other choices.** Crossing the defensible ones gives [{span['Downwind']}]"
+    f"(17-verdict.ipynb). The interval is clearly above zero in [{clear['preb1']} of "
+    f"{tried['preb1']}](17-verdict.ipynb) analyses by the paper's bootstrap, and in "
+    f"[{clear.drop('preb1').sum()} of {tried.drop('preb1').sum()}](17-verdict.ipynb) by other "
+    f"methods. A cautious bootstrap gives [{by_caution}](17-verdict.ipynb).\n\n"
+    f"- **A placebo.** Upwind, where ions should not reach, we find [{by_placebo}]"
+    "(17-verdict.ipynb)."
+)
+
+# %% [markdown]
+# ## What is known, and what is not
+#
+# **About the method,** a good deal. The paper's arithmetic can be
+# [reproduced](07-reproduction.ipynb), and the [bias](03-back-transformation.ipynb) that it set out
+# to remove is real. Our doubts are about something else: the model of rain that lies under both the
+# older method and the new one, and the bootstrap that trusts it.
+
+# %% tags=["remove-input"]
+p, p_error = test.summary()["p_value"], test.monte_carlo_error()["p_value"]
+show.text(
+    f"**About the rain,** less. Of our {len(curve)} estimates, "
+    f"{(curve['Downwind', 'estimate'] > 0).sum()} are positive. The schedule rules out a $\\theta$ "
+    f"above {show.number(six['high'].iloc[2:4].max(), 1)}%, at wet gauges or in total rain. "
+    f"To rule out zero takes a one-sided p-value of {(1 - level) / 2:.3g} or less. We have "
+    f"{show.with_error(p['model'], p_error['model'], 3)} by the paper's model, and "
+    f"{show.with_error(p['total'], p_error['total'], 3)} for total rain."
+)
+
+# %% [markdown]
+# **And some things no analysis of these readings can tell.**
+#
+# - *Whether our blocks are the trial's.* We inferred them from the switches. The people who ran the
+#   trial know how it was drawn, and their protocol would outrank our guess.
+# - *Whether rain was made or moved.* Every comparison sets targets against controls. Rain drawn
+#   away from the controls would count as a gain, and ions that drifted over them would hide one.
+# - *Whether it would work elsewhere.* These are six seasons in one range of mountains.
+#
+# ## What would settle it
+#
+# More analysis of the same days will not. More days would. A standard error shrinks as one over the
+# square root of a trial's length. For an 80% chance that the interval excludes zero, the true
+# effect must be $k$ standard errors, where $k = 1.96 + 0.84$ at the 95% level. So a trial of $n$
+# days, whose standard error on the log scale is $s$, must grow to
+#
+# $$
+# n \left( \frac{k s}{\log(1 + g)} \right)^2
+# $$
+#
+# days to detect a gain of $g$ at the targets. We read $s$ off the width of the rerandomisation
+# interval. Remember that $\theta$ is about half of $g$.
+
+# %%
+z = norm.ppf((1 + level) / 2)
+ends = 1 + test.summary().loc[["model", "total"], ["low", "high"]] / 100
+ends = ends.where(np.isfinite(ends))  # Too few shuffles leave an interval unbounded.
+s = np.log(ends["high"] / ends["low"]) / (2 * z)
+
+k = z + norm.ppf(0.8)
+needed = pd.DataFrame({g: len(trial.days) * (k * s / np.log1p(g / 100)) ** 2 for g in (5, 10, 20)})
+
+# %% tags=["hide-input"]
+s_error = (
+    (test.monte_carlo_error().reindex_like(ends) / 100 / ends).pow(2).sum(axis=1, skipna=False)
+)
+day_errors = needed.mul(np.sqrt(s_error) / (z * s), axis=0)
+name = "Days to detect a gain of {}%".format
+show.table(needed.T.rename(name), 0, errors=day_errors.T.rename(name))
+
+# %% tags=["remove-input", "front-settle"]
+by_model, by_total = (f"[{show.number(n, 0)}](17-verdict.ipynb)" for n in needed[10].round(-2))
+show.text(
+    "Suppose that a working ionizer adds a tenth to the rain behind it. For a four-in-five chance "
+    f"of showing that, a new trial like this one would need about {by_model} days. To show it in "
+    f"total rain would take about {by_total}. This one had {len(trial.days)}."
+    if needed.notna().all(axis=None)
+    else "This run is too small to tell how long a new trial should be."
+)
+
+# %% [markdown]
+# These are rough figures. The ± leaves out the larger doubt, which is that $s$ comes from one
+# trial's storms. And it would be rash to plan for the gain that was estimated, since trials get
+# repeated *because* their estimates were high. Half the gain takes about four times the days.
+#
+# Such a trial should also do what nobody can do afterwards. Name one statistic, and one side or
+# two, before the first cloud. Draw the schedule by a program, and keep the program. Then its
+# verdict will need one row, and not a curve.
+
+# %% [markdown] tags=["key-ideas"]
+# ## Key ideas
+#
+# - When no analysis was chosen in advance, show them all, and say which you trust and why.
+# - Analyses of the same readings share the same luck. Their agreement is not fresh evidence.
+# - A choice can leave the estimate as it was, and still decide whether the interval holds zero.
+# - "Not shown" does not mean "shown not to work". Report the whole interval.
+# - A doubt that analysis cannot settle can be priced, in days of a new trial.
+
+# %% [markdown]
+# ## Exercises
+
+# %% [markdown] tags=["exercise"]
+# **Exercise 1.** Which choice matters most? Among the bootstrap analyses, change one choice from
+# the paper's and hold the others fixed. On average, how far does that move the estimate, and how
+# far the lower end?
+
+# %% tags=["solution"]
+boots = curve["Downwind"].drop("own", level="Estimator")
+moves = {
+    (choice, other): (boots.xs(other, level=choice) - boots.xs(its, level=choice)).mean()
+    for choice, its in zip(CHOICES, PAPERS, strict=True)
+    for other in boots.index.unique(choice).drop(its)
+}
+show.table(pd.DataFrame(moves).T[["estimate", "low"]], 1)
+
+# %% [markdown] tags=["solution"]
+# The kind of interval cannot move the estimate at all, yet it can move the lower end. So can fewer
+# years, by widening the interval, whatever they do to the estimate. A mean of several rows has less
+# Monte Carlo error than the difference between two rows of the full table.
+
+# %% [markdown] tags=["exercise"]
+# **Exercise 2.** You are hired to sell ionizers, and may quote any one row of the curve. Which do
+# you pick? Now you are hired by a rival. Finally, let the seller loose on the placebo. Each of the
+# three has told no lie. What should a reader have asked them?
+
+# %% tags=["solution"]
+picks = {
+    "The seller": ("Downwind", curve["Downwind", "low"].idxmax()),
+    "The rival": ("Downwind", curve["Downwind", "estimate"].idxmin()),
+    "The seller, upwind": ("Placebo", curve["Placebo", "low"].idxmax()),
+}
+quoted = {(who, ", ".join(key)): curve.loc[key, side] for who, (side, key) in picks.items()}
+show.table(pd.DataFrame(quoted).T, 1)
+
+# %% [markdown] tags=["solution"]
+# Ask how many analyses were tried, and when this one was chosen. The best of many rows has none of
+# the properties that its interval claims, as the upwind pick shows: whatever it found, the ions did
+# not make it.
+
+# %% [markdown] tags=["exercise"]
+# **Exercise 3 (a small study).** Check the days by another method. `rainattr.plan` simulates new
+# trials from the fitted model, as in [chapter 15](15-plan-a-trial.ipynb). Ask it for the chance of
+# detecting a gain of 10% in the days that we found for `model`. Take care over two things: `plan`
+# wants $\theta$, not the gain, and its test is one-sided.
+
+# %% tags=["solution"]
+gauge_days = fit.gauge_days("tho")
+at_targets = gauge_days.loc[gauge_days["role"] == "Target", "natural_rain"].sum()
+theta = 10 * at_targets / gauge_days["natural_rain"].sum()
+
+days = needed.at["model", 10]
+lengths = [len(trial.days), *([round(days)] if np.isfinite(days) else [])]
+one_sided = options | {"level": (1 + level) / 2}
+power = rainattr.plan(fit, theta, lengths, n_datasets=datasets, **one_sided).summary()
+show.table(power["power"], errors=power["mc_se"])
+
+# %% [markdown] tags=["solution"]
+# Compare the last row with 0.8. The two methods share little: one reads the noise from the real
+# rain through the schedule, and the other makes rain from a model in which gauges share nothing but
+# their day. Where they differ, plan for the longer trial. The first row is the chance that a trial
+# of Oman's own length had.
