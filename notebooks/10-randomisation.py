@@ -213,20 +213,24 @@ slim = table[(table[spec.rain] > 0) | ~table.duplicated(spec.day)]
 paper = rainattr.load(slim, spec)
 
 
-def analyse_fake(trial, number, **options):
-    logging.getLogger("rainattr").setLevel("ERROR")  # or some fakes would print a warning each
-    fake = rainattr.fit(rainattr.fake_schedule(trial, number, **options))
-    boot = rainattr.bootstrap(
-        fake, study_replicates, level=level, estimators=["tho", "joint"], rng=number
-    )
+def analyse_fakes(trial, seeds, without_gain):
+    logging.getLogger("rainattr").setLevel("ERROR")  # or many a fake would print a warning
+    found = {}
+    for its_seed in seeds:
+        fake = rainattr.fit(rainattr.fake_schedule(trial, its_seed, without_gain=without_gain))
+        found[its_seed] = rainattr.bootstrap(
+            fake, study_replicates, level=level, estimators=["tho", "joint"], rng=its_seed
+        ).summary()
     logging.getLogger("rainattr").setLevel("NOTSET")
-    return boot.summary()
+    return pd.concat(found).swaplevel()
 
 
-def fake_study(trial, **options):
-    numbers = np.random.SeedSequence(seed).generate_state(datasets).tolist()
-    found = Parallel(jobs)(delayed(analyse_fake)(trial, n, **options) for n in numbers)
-    return pd.concat(found, keys=range(datasets)).swaplevel()
+def fake_study(trial, without_gain=0):
+    seeds = np.random.SeedSequence(seed).generate_state(datasets).tolist()
+    batches = [seeds[start : start + 50] for start in range(0, datasets, 50)]
+    return pd.concat(
+        Parallel(jobs)(delayed(analyse_fakes)(trial, b, without_gain) for b in batches)
+    )
 
 
 fakes = fake_study(paper)
@@ -375,7 +379,8 @@ def p_values(gain, shuffles):
     return (1 + pd.Series(counts)) / (1 + len(null))
 
 
-curve = pd.DataFrame({g: p_values(g, max(permutations // 5, 40)) for g in range(-8, 37, 3)}).T
+few = max(permutations // 10, 40)  # shuffles for each point
+curve = pd.DataFrame({g: p_values(g, few) for g in range(-8, 37, 3)}).T
 
 # %% tags=["hide-input"]
 ax = curve.plot(marker="o", xlabel="Supposed gain at targets (%)", ylabel="p-value")
@@ -384,7 +389,7 @@ ax.axvspan(*gain[["low", "high"]].clip(*ax.set_xlim(ax.get_xlim())), color="#E7E
 show.figure(
     "Each gain is put on trial twice. The interval, shaded, holds those at which both p-values are "
     "above the dotted line. The estimate is where the curves cross. A point's Monte Carlo error is "
-    f"at most {0.5 / max(permutations // 5, 40) ** 0.5:.3f}.",
+    f"at most {0.5 / few**0.5:.3f}.",
     alt="A rising curve and a falling one, which cross inside a shaded band.",
 )
 
