@@ -401,8 +401,8 @@ show.text(
 #
 # - **The order of the days.** If well over half of the switches change overnight, a day tends to be
 #   the opposite of the one before, and days were not drawn independently. A test that shuffles the
-#   schedule must respect that. [The chapter on randomisation](10-randomisation.ipynb) draws the
-#   schedule day by day.
+#   schedule must respect that. [The chapter on randomisation](10-randomisation.ipynb) plots the
+#   whole schedule, and shuffles it within blocks of days.
 # - **Positions.** Where one gauge has two, the table does not say whether it was moved or its
 #   record corrected.
 # - **Single tips.** No Gaussian model gives a spike at one value.

@@ -276,7 +276,8 @@ show.text(f"The interval lies wholly above zero for {above}, and wholly below it
 # The later ionizers ran for fewer seasons, so less is known of them, and it would be rash to rank
 # machines whose intervals overlap. The paper asks about their total, in which some of these errors
 # cancel. One kind need not: a coefficient also picks up any wetness of its corridor that the
-# covariates miss. [The chapter on randomisation](10-randomisation.ipynb) measures that.
+# covariates miss. [The chapter on randomisation](10-randomisation.ipynb) measures what that
+# adds to the total.
 #
 # ## What the model makes of a day
 #
@@ -317,11 +318,13 @@ show.figure(
 
 # %% tags=["remove-input"]
 small, large = days.mean()[days.size() <= 2], days.mean()[days.size() >= 20]
-verdict = show.compare(large.mean(), small.mean(), np.hypot(small.sem(), large.sem()))
 few, many = (show.with_error(group.mean(), group.sem()) for group in (small, large))
-show.text(f"The mean residual at 20 gauges or more, {many}, {verdict} that at 1 or 2, {few}.")
+show.text(f"The mean residual is {few} on days of 1 or 2 gauges. With 20 or more, it is {many}.")
 
 # %% [markdown]
+# A gap of several standard errors is something that the model does not allow for. The `cluster`
+# bootstrap of [chapter 9](09-which-bootstrap.ipynb) keeps each day's size and rain together.
+#
 # ## Does the model fit?
 #
 # A **residual** is a log reading less its fitted value, with the day effect included. If the model

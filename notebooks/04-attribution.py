@@ -394,7 +394,7 @@ show.text(f"The largest shares go to {leaders}. Zero lies inside {unsure} of the
 # league table of this. The largest of ten noisy estimates is likely to be an overestimate. And each
 # ionizer stays on its own mountain, so its coefficient also picks up anything about its corridor
 # that the covariates miss. [The chapter on randomisation](10-randomisation.ipynb) measures how much
-# that matters.
+# that adds to the overall estimate.
 
 # %% [markdown] tags=["key-ideas"]
 # ## Key ideas

@@ -434,8 +434,8 @@ show.text(f"The bias of `naive` {show.compare(bias['naive'], 0, bias_noise['naiv
 
 # %% [markdown] tags=["solution"]
 # A scenario receives the true model and a random generator. `truth.baseline` is $x^\top\alpha$,
-# and `truth.noise` draws $u + e$. We use a fifth of the replicates, to save time. That draws the
-# ends of an interval in a little, and so may add slightly to the misses.
+# and `truth.noise` draws $u + e$. We use fewer replicates, to save time. That draws the ends of an
+# interval in a little, and so may add slightly to the misses.
 
 
 # %% tags=["solution"]

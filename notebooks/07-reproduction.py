@@ -306,7 +306,7 @@ agrees, is_random = audit["verdict"] == "agrees", audit["kind"] == "monte_carlo"
 exact, random = agrees[audit["kind"].isin(["count", "estimate"])], agrees[is_random]
 answer = "reproduce" if exact.all() and random.all() else "do not all reproduce"
 if exact.all() and audit.loc[["replicates", "datasets", "study_replicates"], "gap"].min() < 0:
-    answer = "cannot all be judged by a run this small"
+    answer = "need a run as large as its own to be judged"
 verdict = (
     f"**The paper's numbers {answer}.** In [the audit](07-reproduction.ipynb), {exact.sum()} of "
     f"its {len(exact)} counts and estimates match to the last printed digit, and {random.sum()} of "

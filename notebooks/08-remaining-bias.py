@@ -256,7 +256,9 @@ show.figure(
 
 # %% tags=["remove-input"]
 is_clear = (found["paper"] - found["simulated"]).abs() > 3 * found["error"]
-show.text(f"The paper's term alone is over three errors out for {is_clear.sum()} of the 10.")
+show.text(
+    f"The paper's term alone misses {is_clear.sum()} of the 10 by over three Monte Carlo errors."
+)
 
 # %% [markdown]
 # ## How much does it matter in the trial?

@@ -113,11 +113,11 @@ show.figure(
 # %% tags=["remove-input"]
 p = [b.p_text("tho") for b in boots.values()]
 show.table(summary[["mean", "sd", "low", "high"]].assign(p=p), errors=noise)
-width = summary["high"] - summary["low"]
+sd = summary["sd"].combine(noise["sd"], show.with_error)
 show.text(
-    f"Of the nine intervals in this run, {(summary['low'] > 0).sum()} lie wholly above zero. Their "
-    f"widths run from {width.min():.1f} to {width.max():.1f} points, with {width['preb1']:.1f} for "
-    f"`preb1` and {width['cluster']:.1f} for `cluster`, which assumes the least. The p-values have "
+    f"Of the nine intervals in this run, {(summary['low'] > 0).sum()} lie wholly above zero. The "
+    f"standard error is {sd['preb1']} points by `preb1`, and {sd['cluster']} by `cluster`, which "
+    "assumes the least. The p-values have "
     f"Monte Carlo errors of up to {noise['p_value'].max():.4f}."
 )
 
@@ -280,11 +280,12 @@ show.text(
 )
 
 # %% [markdown]
-# With equal days, drawing by size *is* drawing with equal chances, so each `preb` scheme and its
-# `reb` twin are in effect one scheme. A balanced trial has no need of the repair, and a clear gap
-# between twins in the second design is the work of the unequal days. Compare schemes within a
-# design, since they share its luck: an easy batch of data sets lifts them all together. And a gap
-# says which scheme covers more often, not which is nearer the stated level.
+# A scheme that does not rescale its residuals holds too little error variance, and can lag in
+# either design. With equal days, drawing by size *is* drawing with equal chances, so each `preb`
+# scheme and its `reb` twin are in effect one scheme. A balanced trial has no need of the repair,
+# and a clear gap between twins in the second design is the work of the unequal days. Compare
+# schemes within a design, since they share its luck: an easy batch of data sets lifts them all
+# together. And a gap says which scheme covers more often, not which is nearer the stated level.
 #
 # Do not read more into the study than it holds. Its rain follows the model exactly, which is the
 # home ground of `parametric` and gives `cluster` no chance to show its worth. The case for

@@ -225,9 +225,9 @@ def analyse_fakes(trial, seeds, without_gain):
     return pd.concat(found).swaplevel()
 
 
-def fake_study(trial, without_gain=0):
-    seeds = np.random.SeedSequence(seed).generate_state(datasets).tolist()
-    batches = [seeds[start : start + 50] for start in range(0, datasets, 50)]
+def fake_study(trial, without_gain=0, count=datasets):
+    seeds = np.random.SeedSequence(seed).generate_state(count).tolist()
+    batches = [seeds[start : start + 50] for start in range(0, count, 50)]
     return pd.concat(
         Parallel(jobs)(delayed(analyse_fakes)(trial, b, without_gain) for b in batches)
     )
@@ -280,8 +280,9 @@ show.table(symptoms["Points"], errors=symptoms["error"])
 (claimed, _), (spread, spread_error), (lift, lift_error) = symptoms.to_numpy()
 z = norm.ppf(1 - tail)  # An interval reaches this many standard errors each way.
 narrow, error = z * (spread - claimed), z * spread_error
+width = f"{claimed / spread:.0%} ± {100 * claimed * spread_error / spread**2:.0f}"
 show.text(
-    f"The interval has {claimed / spread:.0%} of the width that the spread calls for. That puts "
+    f"The interval has {width} of the width that the spread calls for. That puts "
     f"its lower end {show.with_error(narrow, error, 1)} points above where it should be, and its "
     f"position adds {show.with_error(lift, lift_error, 1)}. Is it more a matter of **sitting too "
     f"high** than of width? {show.exceeds(lift, abs(narrow), np.hypot(error, lift_error))}."
@@ -296,15 +297,15 @@ show.text(
 #    [percentile interval](05-preb-bootstrap.ipynb) goes where they go.
 # 2. **The estimator has a bias.** `tho` reports a little rain even when there is no effect, and
 #    [`joint`](08-remaining-bias.ipynb) removes most of that.
-# 3. **A real effect leaks in.** A fake schedule agrees with the real one on about half of the days.
-#    If the ionizers work, not all of these alarms are false. To be fair to the paper, we must try
-#    again with the gain taken out of the real targets' rain.
-# 4. **Places differ.** A corridor may be wetter than its elevation suggests, whatever the switch.
-#    Only gauges in H1's corridor can ever be H1's targets, and the paper's model has no term for
-#    that corridor. So its wetness is credited to H1, under every schedule.
+# 3. **Some corridors were wetter,** whatever the switch, by their terrain or by the luck of these
+#    six years. Only gauges in H1's corridor can ever be H1's targets, and the paper's model has no
+#    term for that corridor. So its wetness is credited to H1, under every schedule.
+# 4. **A real effect leaks in.** If H1 works, that too makes its corridor wetter on average, and not
+#    all of these alarms are false. To be fair to the paper, we must try again with the gain taken
+#    out of the real targets' rain.
 #
-# The last has a remedy. Let $c_{itk}$ be 1 if gauge $i$ lies in the corridor of ionizer $k$ on day
-# $t$, and $s_{tk}$ be 1 if that ionizer is on. The exposure is their product, but only $s$ was
+# The last two have a remedy. Let $c_{itk}$ be 1 if gauge $i$ lies in the corridor of ionizer $k$ on
+# day $t$, and $s_{tk}$ be 1 if that ionizer is on. The exposure is their product, but only $s$ was
 # randomised. So give $c$ a coefficient of its own:
 #
 # $$
@@ -333,15 +334,15 @@ studies = {
 drained, placed = (study.loc["joint", "estimate"] for study in list(studies.values())[1:])
 parts = pd.DataFrame({"1. The bootstrap": middle - tho["estimate"]})
 parts["2. The estimator"] = tho["estimate"] - joint["estimate"]
-parts["3. A real effect, if there is one"] = joint["estimate"] - drained
-parts["4. Places"] = drained
+parts["3. Wetter corridors"] = drained
+parts["4. A real effect, if there is one"] = joint["estimate"] - drained
 parts["In all"] = middle
 show.table(parts.mean().rename("Lift (points)"), errors=parts.sem())
 
 # %% tags=["remove-input"]
 show.text(
-    "The fourth part is what `joint` still finds once the gain is out. If places are its cause, "
-    f"corridor terms should remove it. With them `joint` averages "
+    "The third part is what `joint` still finds once the gain is out. If it lies in the corridors, "
+    "their terms should remove it. With them `joint` averages "
     f"{show.with_error(placed.mean(), placed.sem())}, against "
     f"{show.with_error(joint['estimate'].mean(), joint['estimate'].sem())} without. Here is what "
     "each change does to the share of intervals that lie wholly above zero."
@@ -351,7 +352,10 @@ show.table(pd.DataFrame({name: each.apply(show.share) for name, each in alarms.i
 
 # %% [markdown]
 # The line between the third part and the fourth is only as good as the estimate of the gain. If the
-# ionizers did nothing, both belong to the places.
+# ionizers did nothing, both belong to the corridors.
+#
+# All these rates are for one set of rain, held fixed. The bootstrap promises its 2.5% only on
+# average over all the rain that might have fallen, and Exercise 4 shows how much that matters.
 #
 # ## From a test to an interval
 #
@@ -394,8 +398,9 @@ show.figure(
 )
 
 # %% [markdown]
-# `rerandomise`, which we called above, found the shaded band without a grid. At its lower end, our
-# own test should sit just on the dotted line.
+# `rerandomise`, which we called above, found the shaded band without a grid or a refit. If we take
+# the gain at its lower end out of the rain, refit, and test with the same shuffles, the p-value
+# should sit on the dotted line. (With very few shuffles the band has no end to check.)
 
 # %%
 if np.isfinite(gain["low"]):
@@ -404,7 +409,9 @@ if np.isfinite(gain["low"]):
 
 # %% [markdown]
 # The gain is a share of the *targets'* natural rain, and $\theta$ of the controls' too, so $\theta$
-# is about half as large. On that scale we can set the two kinds of interval side by side.
+# is about half as large. The interval also supposes that the gain is the same at every target,
+# which the p-value for no effect does not. On the scale of $\theta$ we can set the two kinds of
+# interval side by side.
 
 # %%
 options = {"level": level, "rng": seed, "jobs": jobs}
@@ -440,17 +447,18 @@ show.text(
 )
 
 # %% [markdown]
-# ## Significant, and yet zero is inside
+# ## Can it be significant, with zero inside the interval?
 #
-# Those two thresholds matter. A one-sided test at 5% spends all of its 5% on one question: was rain
-# added? A 95% interval must guard both of its ends, and spends 2.5% on each. So when the p-value
-# lies between 0.025 and 0.05, "significant, one-sided" and "the interval includes zero" are both
-# true. They describe the same evidence, measured against two standards.
+# It can. Take the usual levels. A one-sided test at 5% spends all of its 5% on one question: was
+# rain added? A 95% interval must guard both of its ends, and spends 2.5% on each. So when the
+# p-value lies between 0.025 and 0.05, "significant, one-sided" and "the interval includes zero" are
+# both true. They describe the same evidence, measured against two standards.
 #
 # Either standard is fair if it is set before the rain falls. **We chose nothing in advance**: not
 # the side, not the statistic, not the blocks. We came to them knowing the paper's result. A p-value
 # that is picked from several is smaller than it looks, so the honest course is to show the others.
-# Here is the test of the paper's own $\hat\theta$, by `tho`, under three guesses at the design.
+# Here is the test of the paper's own $\hat\theta$, by `tho`, under three guesses at the design. The
+# last keeps each day's number of working ionizers, and deals out again which ones they were.
 
 # %%
 guesses = {
@@ -472,15 +480,18 @@ noise = pd.Series({key: t.monte_carlo_error().at["tho", "p_value"] for key, t in
 show.table(every_p.unstack(sort=False), 3, errors=noise.unstack(sort=False))
 
 # %% tags=["remove-cell", "front-checks"]
+link = "[{}](10-randomisation.ipynb)".format
+as_read, without, _ = (link(show.share(each["tho"], 0)) for each in alarms.values())
 show.text(
-    "- **False alarms.** We gave the real rain schedules that were never run. The paper's interval "
-    f"found a gain in [{show.share(tho['low'] > 0, 0)}](10-randomisation.ipynb) of them, where a "
-    f"sound one would in {100 * tail:g}%. With our estimated gain taken out first, it still did in "
-    f"[{show.share(alarms['With the gain taken out']['tho'], 0)}](10-randomisation.ipynb).\n\n"
-    "- **Luck.** If the ionizers were useless, as good a result would turn up in "
-    f"[{100 * p:.0f}%](10-randomisation.ipynb) of trials, or in [{100 * every_p.min():.0f}% to "
-    f"{100 * every_p.max():.0f}%](10-randomisation.ipynb) by other tests. We chose none of these "
-    "tests in advance, and we had to infer the design from the record of the switches."
+    "- **False alarms.** We paired the real rain with schedules that were never run. The paper's "
+    f"interval found a gain for {as_read} of them, and for {without} with our estimated gain taken "
+    f"out. It should for {100 * tail:g}%. It has {link(width)} of the width that it needs, and its "
+    f"middle, which should average 0, averages {link(show.with_error(lift, lift_error, 1))}.\n\n"
+    "- **Luck.** Useless ionizers would look this good in "
+    f"{link(f'{100 * p:.2g}%')} of trials. To rule out zero, our interval needs {100 * tail:g}% or "
+    "less. The paper's own estimator, under several guesses at the design, gives "
+    f"{link(f'{100 * every_p.min():.2g}% to {100 * every_p.max():.2g}%')}. No test was chosen in "
+    "advance."
 )
 
 # %% [markdown]
@@ -495,8 +506,8 @@ show.text(
 # - The shuffle must copy the real randomisation. Ours is read from the switches, and is a guess.
 # - Fake schedules test an analysis on real rain. An interval can have the right width and still
 #   raise false alarms, by sitting too high.
-# - The switch was randomised and the corridor was not. A model without corridor terms credits wet
-#   places to the ionizers.
+# - The switch was randomised and the corridor was not. A model without corridor terms credits a
+#   wet corridor to its ionizer.
 # - An interval is the set of gains that a test does not reject. It includes zero exactly when the
 #   *two-sided* test is not significant.
 
@@ -519,7 +530,9 @@ show.table(test.summary()[columns], {"p_value": 3}, errors=test.monte_carlo_erro
 # It is not right. The argument for the test holds for any statistic, because the shuffled estimates
 # are biased in the same way as the real one. See how the null means move with the estimates. Bias
 # matters when you read an estimate as an amount of rain, or compare it with 0, as the bootstrap
-# does.
+# does. The p-values need not be equal, since these are different statistics, and that of `chambers`
+# may well be the smallest. Had it been named in advance, it would be a fair test. Picking it now
+# would not be.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 2.** At what confidence level does the lower end of the rerandomisation interval just
@@ -528,7 +541,8 @@ show.table(test.summary()[columns], {"p_value": 3}, errors=test.monte_carlo_erro
 # %% [markdown] tags=["solution"]
 # The lower end is the gain at which the one-sided p-value is $(1 - \text{level})/2$. For that gain
 # to be 0, the level must be $1 - 2p$. The same seed gives the same shuffles, so the end should be
-# zero to within the step from one shuffle to the next.
+# zero to within the step from one shuffle to the next, provided that some shuffles beat the real
+# schedule. If none does, the level is beyond what this many can tell.
 
 # %% tags=["solution"]
 touching = np.clip(1 - 2 * gain["p_value"], 0.5, 0.999)
@@ -559,3 +573,22 @@ show.text(
 # Neighbouring gauges share their storms and their switches. A shuffle that parts them averages away
 # noise that the real trial had to live with. The lesson for a new trial is to keep the program that
 # draws the schedule, since the exact test is to run it again.
+
+# %% [markdown] tags=["exercise"]
+# **Exercise 4.** Would the paper's interval pass our check in a world where its model is right? The
+# simulated trial has a column `Natural.Rain`, made with no effect and with no wet corridors. Count
+# the false alarms on that rain.
+
+# %% tags=["solution"]
+invented = rainattr.load("simulated").table
+invented = invented.assign(**{spec.rain: invented["Natural.Rain"]})
+invented = invented[(invented[spec.rain] > 0) | ~invented.duplicated(spec.day)]
+lows = fake_study(rainattr.load(invented, spec), count=max(datasets // 2, 2))["low"].unstack(0)
+show.table((lows > 0).apply(show.share).rename("False alarms on simulated rain"))
+
+# %% [markdown] tags=["solution"]
+# It need not pass. The first two causes are still at work. And even in this world some corridors
+# happen to get more than their share of six years' rain, and every fake schedule meets that same
+# luck. Other invented rain would give a higher rate, or a lower one. So our check does not show
+# that Oman's terrain is at fault. It shows how far the interval can be trusted *on the rain that
+# fell*, which is the only rain that we have.

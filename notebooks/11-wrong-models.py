@@ -282,7 +282,7 @@ named = ["Omitted, related", "Spread by ionizer", "Tipping gauges"]
 side = shift.combine(shift_error, lambda value, error: show.compare(value, 0, error))
 show.text(
     f"With the model right, the bias of `tho` is {said['As fitted']} points. "
-    + " ".join(f"Under “{n}” it is {said[n]}, which {side[n]} that." for n in named)
+    + " ".join(f"Under “{n}” it is {said[n]}, which {side[n]} that baseline." for n in named)
     + f" The other four faults move it by at most {shift.drop(named).abs().max():.2f} in this run, "
     f"with Monte Carlo errors of up to {shift_error.drop(named).max():.2f}."
 )
@@ -291,9 +291,9 @@ show.text(
 # To understand the rows, recall that `naive`, `tho` and `joint` all undo the effect by dividing
 # each reading by about $\exp(z^\top\hat\beta)$. They do well if two things hold: $\hat\beta$ is
 # close to $\beta$, and the effect really is one multiplier for light rain and heavy rain alike.
-# Neither needs Gaussian errors or equal variances. Their adjustments differ only by a small term in
-# $\Sigma$, so when either condition fails, the three go wrong together. `chambers` builds its
-# adjustment from exponentiated residuals, so it feels the shape of the errors as well.
+# Neither condition needs Gaussian errors or equal variances. The three estimators differ only by a
+# small term in $\Sigma$, so when either condition fails, they go wrong together. `chambers` builds
+# its adjustment from exponentiated residuals, so it feels the shape of the errors as well.
 #
 # Do not expect even the unrelated omission to match the top row exactly. Every data set reuses the
 # trial's one schedule and its one record of moisture, so any chance link between the two is

@@ -516,10 +516,10 @@ show.text(
 # `tho` to `joint` within a world, the scatter and the width are much the same, so a gap in coverage
 # is the work of bias.
 #
-# So the factor on the standard error is not the factor by which the interval should grow. An
-# interval may have had width to spare, and one that misses on one side needs moving more than it
-# needs widening. To judge the width alone, set the coverage of `joint` beside the nominal level,
-# but remember that a percentile interval from few replicates tends to be short in either world.
+# So a larger standard error does not mean that the interval must grow by the same factor. `joint`
+# has the width of `tho` with less of its bias. Where `joint` covers near the stated level and `tho`
+# does not, the interval needs moving more than it needs widening. Remember too that a percentile
+# interval from few replicates tends to be short in either world.
 
 # %% tags=["hide-input"]
 plots.coverage(studies["Correlated"])
@@ -534,8 +534,8 @@ is_clear = show.exceeds(ratio, 1.01, ratio_error) == "Yes"
 show.text(
     "- **Shared storms.** A model in which neighbouring gauges share their showers gives "
     f"[{show.number(theta.at['tho', 'Spatial model'], 1)}%](12-spatial-model.ipynb)."
-    + f" In simulations, such sharing adds about {ratio - 1:.0%} to the chance error of the "
-    "paper's estimate." * is_clear
+    + f" In simulations, such sharing adds about [{ratio - 1:.0%}](12-spatial-model.ipynb) to the "
+    "standard error of the paper's estimate." * is_clear
 )
 
 # %% [markdown]
@@ -543,7 +543,7 @@ show.text(
 # travel with the wind. It is the same on every day, drizzle or downpour. And it describes only how
 # much rain falls at wet gauges, not which gauges are wet. The `cluster` interval allows any pattern
 # within a day, which is a good reason to report it beside any other.
-# [The verdict](17-verdict.ipynb) weighs the book's checks together.
+# [The verdict](17-verdict.ipynb) takes it as one of its three kinds of interval.
 
 # %% [markdown] tags=["key-ideas"]
 # ## Key ideas

@@ -380,18 +380,9 @@ show.text(
     f"{100 * level:g}% interval {'includes' if low <= 0 <= high else 'excludes'} zero."
 )
 
-# %% tags=["front-weighted", "remove-cell"]
-gain, least, most = (show.number(100 * np.expm1(tau), 0) for tau in weighings.iloc[1, :3])
-show.text(
-    "- **No model of rain.** Comparing gauges directly gives a gain of "
-    f"[{gain}%](13-treatment-effects.ipynb) at just those downwind of a working ionizer, where the "
-    f"model gives {show.number(typical, 0)}%. This check is rough: its {100 * level:g}% interval "
-    f"runs from {least}% to {most}%."
-)
-
 # %% [markdown]
-# Of the two, trust the weights that close the gap in corridors, and read their estimate with its
-# interval. An interval that holds both zero and the model's answer neither confirms the model nor
+# Of the two sets of weights, trust those that close the gap in corridors, and read their interval
+# too. An interval that holds both zero and the model's answer neither confirms the model nor
 # contradicts it. These weights also do nothing about chance differences in the weather, and they
 # rest on blocks that were read from the switches. Exercise 2 shows how much those can matter.
 #
@@ -446,11 +437,12 @@ show.text(
 # four weighted estimators, it is the interval to report.
 #
 # A [permutation test](10-randomisation.ipynb) gives a third view, which rests on the random
-# schedule. We shuffle the days' switches within each year, work out afresh which gauges are
-# targets, and refit everything, propensities included.
+# schedule. We let whole days swap their switches within the schedule's blocks, work out afresh
+# which gauges are targets, and refit everything, propensities included.
 
 # %%
-test = rainattr.permutation_test(fit, permutations, **options)
+in_blocks = rainattr.fit(fit.trial.respecify(randomisation={"within": plan.blocks}))
+test = rainattr.permutation_test(in_blocks, permutations, permute="between-days", **options)
 
 # %% tags=["remove-input"]
 null, noise = test.summary(), test.monte_carlo_error()
@@ -465,7 +457,7 @@ show.text(f"One-sided, p is {p['model_based']} for `model_based`, and {p['ipw']}
 # The test stays valid even if the propensity model is poor. Whatever bias an estimator has when the
 # ionizers do nothing, it has in the shuffles too, where it shows as a mean away from zero. What the
 # test does need is that the shuffles mimic the way in which the schedule was really drawn.
-# [The verdict](17-verdict.ipynb) weighs the book's analyses together.
+# [Chapter 16](16-total-rain.ipynb) uses the design's propensities again, for total rain.
 
 # %% [markdown] tags=["key-ideas"]
 # ## Key ideas

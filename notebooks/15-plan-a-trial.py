@@ -242,6 +242,8 @@ show.text(
 # These are effects on $\theta$, which is a share of the rain at targets *and* controls. If half of
 # the natural rain falls on targets, a $\theta$ of 10% needs a gain of 20% at the targets
 # themselves. Find out which of the two a supplier's claim means before you plan around it.
+# [The verdict](17-verdict.ipynb) plans for a gain at the targets, and for a two-sided interval from
+# the schedule, so it asks for many more days.
 #
 # ## When there is nothing to find
 #
@@ -251,14 +253,14 @@ show.text(
 # %%
 nothing = rainattr.plan(fit, 0, [100, calendar], **settings)
 alarms = nothing.summary()
-show.table(alarms[["power", "threshold"]], {"power": 3}, errors=alarms.mc_se.rename("power"))
+show.table(alarms["power"], 3, errors=alarms["mc_se"])
 
 # %% tags=["remove-input"]
 short = show.with_error(*nothing.datasets.query("days == 100")["null"].agg(["mean", "sem"]), 1)
-show.text(f"Compare each power with {1 - level:g}. In 100 days, the mean estimate is {short}.")
+show.text(f"Compare each power with {1 - level:g}. Trials of 100 days average {short} percent.")
 
 # %% [markdown]
-# That mean is in percent, from trials whose true $\theta$ is 0, so it is all bias and chance.
+# That mean comes from trials whose true $\theta$ is 0, so it is all bias and chance.
 # The paper's estimator [keeps some bias](08-remaining-bias.ipynb), and more of it in a short trial.
 # A simulated threshold absorbs that bias, where a rule such as "so many standard errors above 0"
 # would not. But do not read too much into this check. The threshold and the false alarms come from
@@ -298,9 +300,8 @@ smallest, error = crossing(reach)
 show.text(
     f"Do {calendar} days give a power above 80%? For an effect of 10%: **{enough[10].lower()}**. "
     f"For 5%: **{enough[5].lower()}**. "
-    + f"The power reaches 80% at an effect of {show.with_error(smallest, error, 1)} percent. "
+    + f"The power reaches 80% at an effect of {show.with_error(smallest, error, 1)} percent."
     * bool(np.isfinite(smallest))
-    + f"The trial's own estimate is {fit.attribution().at['tho', 'percent_of_natural']:.1f}%."
 )
 
 # %% [markdown]
@@ -363,7 +364,8 @@ print(plans[10])
 # %% tags=["solution"]
 rule = pd.Series({effect: needed.days[10] * (10 / effect) ** 2 for effect in (2, 5, 10, 20)})
 comparison = pd.DataFrame({"simulated": needed.days, "rule": rule}).rename_axis("effect, %")
-show.table(comparison, 0, errors=needed.error.to_frame("simulated"))
+errors = {"simulated": needed.error, "rule": rule * needed.error[10] / needed.days[10]}
+show.table(comparison, 0, errors=pd.DataFrame(errors).where(comparison.notna()))
 
 # %% [markdown] tags=["solution"]
 # The rule is a guide to the order of size. It is least reliable for large effects and short trials,

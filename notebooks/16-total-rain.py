@@ -63,7 +63,7 @@ if oman.is_simulated:  # Stand-ins, in which seeding doubles a cloud's rain, or 
     tasmania["Seeded"] = rng.permuted(np.tile(["S", "U"], (54, 1)), axis=1).ravel().repeat(5)
     tasmania["Zone"] = np.tile(["target"] * 2 + ["control"] * 3, 108)
     gains = 1 + 0.1 * tasmania.eval("Seeded == 'S' and Zone == 'target'")
-    tasmania["Rain"] = rng.lognormal(0, 0.7, 108).repeat(5) * rng.lognormal(0, 0.4, 540) * gains
+    tasmania["Rain"] = rng.lognormal(0, 0.7, 108).repeat(5) * rng.lognormal(0, 0.2, 540) * gains
 else:
     clouds, tasmania = rainattr.load("clouds").table, rainattr.load("tasmania").table
 show.text(
@@ -124,7 +124,7 @@ report(florida, ["single"])
 
 # %% [markdown]
 # Look at the width of that interval. It is the price of comparing one cloud with another, when
-# clouds differ by so much more than any seeding could make them.
+# one may give hundreds of times the rain of the next.
 #
 # ## Tasmania: a control area
 #
@@ -178,13 +178,13 @@ report(island, ["single", "double"])
 #
 # - **Compare within a day.** Take each day's mean out of its readings, as the control area did.
 # - **Allow for unequal chances.** A gauge in two corridors is a target more often than a gauge in
-#   one. Let $T$ be 1 at a target, and $\pi$ be the chance of that, over the schedules that the
-#   blocks allow. Then $T - \pi$ is pure luck, and averages zero.
+#   one. Let $I$ be 1 at a target, and $\pi$ be the chance of that, over the schedules that the
+#   blocks allow. Then $I - \pi$ is pure luck, and averages zero.
 #
-# With $r$ for natural rain and $\bar r$ for its mean on that day, the statistic `total` is
+# With $R$ for natural rain and $\bar R$ for its mean on that day, the statistic `total` is
 #
 # $$
-# S = \sum (T - \pi)(r - \bar r),
+# S = \sum (I - \pi)(R - \bar R),
 # $$
 #
 # summed over every downwind gauge-day, wet or dry. To find $\pi$, we try each day's corridors
@@ -268,8 +268,8 @@ show.text(
     f"{show.compare(high, by_model, errors.at['total', 'high'])} the model's {model['gain']}%. An "
     "interval that holds both can neither confirm the model's gain nor refute it.\n\n"
     f"**Did it rain more often?** The chance of rain changed by {wet['gain']}% of itself, from "
-    f"{wet['low']}% to {wet['high']}%. The paper takes that change to be 0. Showers gained or "
-    "lost, if they were of ordinary size, would change the water by as many percent."
+    f"{wet['low']}% to {wet['high']}%. The paper takes that change to be 0. If it is not, then "
+    "$\\theta$ misses some of the water that was gained or lost."
 )
 
 # %% [markdown]
@@ -287,10 +287,12 @@ show.text(
 # *best* score of the real schedule, and compare it with the *best* score of each shuffle. Then
 # every shuffle has had the same chances to be lucky.
 #
-# To be quick, we first add up what each day would give under each pattern.
+# To be quick, we first add up what each day would give under each day's pattern. A schedule is then
+# one pick from that table for each day. We can leave out $\pi$, whose part of $S$ is the same for
+# every schedule.
 
 # %%
-over = pd.DataFrame({mm: rain > mm for mm in sorted({0, *thresholds})})
+over = pd.DataFrame({mm: rain > mm for mm in sorted({0, *thresholds}) if mm < rain.max()})
 excess = np.column_stack([centred(over[mm].to_numpy()) for mm in over])
 sums = np.stack([would_be[day == d].T @ excess[day == d] for d in range(len(days))])
 
@@ -344,20 +346,20 @@ show.text(
 # ## On the paper's scale
 #
 # Every gain above is a share of the targets' own natural rain. The paper's $\theta$ spreads the
-# extra rain over the controls too. [The last chapter](17-verdict.ipynb) sets all the analyses side
+# extra rain over the controls too. [The verdict](17-verdict.ipynb) sets all the analyses side
 # by side on that scale, so here is `total` on it.
 
 # %% tags=["hide-input"]
 theta, theta_error = (f("percent_of_natural") for f in (result.summary, result.monte_carlo_error))
-show.table(theta.loc[["total"]], 1, errors=theta_error[["low", "high"]])
+show.table(theta.loc[["total"]], errors=theta_error[["low", "high"]])
 
 # %% tags=["remove-cell", "front-total"]
 show.text(
     "- **All the rain.** With dry gauges counted and no model, the extra rain is [{}% ({} to {})]"
     "(16-total-rain.ipynb). ".format(*(show.number(x, 1) for x in theta.loc["total"]))
-    + f"Luck would do as well in [{gains.at['total', 'p_value']:.0%}](16-total-rain.ipynb) of "
-    f"trials. It would match the best sign of more frequent or heavier falls in [{p_all:.0%}]"
-    "(16-total-rain.ipynb)."
+    + f"Luck would do as well in [{100 * gains.at['total', 'p_value']:.2g}%](16-total-rain.ipynb) "
+    "of trials. The best sign that light or heavy rain came more often is one that luck would "
+    f"match in [{100 * p_all:.2g}%](16-total-rain.ipynb)."
 )
 
 # %% [markdown] tags=["key-ideas"]
@@ -365,7 +367,7 @@ show.text(
 #
 # - A random schedule lets us estimate the gain in total rain with no model and no logarithm.
 # - A control area takes out the weather that it shares with the target. Where targets move, the
-#   day's own mean does that job, and $T - \pi$ allows for unequal chances.
+#   day's own mean does that job, and $I - \pi$ allows for unequal chances.
 # - Totals are ruled by a few downpours, so their intervals are wide. A large p-value does not show
 #   that there is no effect: look at what else the interval holds.
 # - If you search over thresholds, let every shuffle search too.

@@ -66,19 +66,20 @@ show.text(f"{SIMULATED}Intervals are at {100 * level:g}%. A figure after ± is a
 # | Choice | The paper's | Also defensible |
 # |---|---|---|
 # | Model | No term for a corridor | [Corridor terms](10-randomisation.ipynb), as places differ |
-# | Years | All six | Either half, as the network and the schedule changed; all but 2014 |
+# | Years | All six | Either half, as the network and the schedule changed; all but one |
 # | Estimator | `tho` | [`joint`](08-remaining-bias.ipynb), which removes more of the bias |
 # | Interval | `preb1` | [`cluster`](09-which-bootstrap.ipynb); rerandomisation |
 #
-# We single out 2014 because, on Oman's data, leaving it out was the hardest test of its kind in
-# [chapter 11](11-wrong-models.ipynb). Rerandomisation has an estimate of its own, so it takes
-# neither estimator. Each model and set of years thus gives five analyses.
+# Of the years that [chapter 11](11-wrong-models.ipynb) left out in turn, we take the two that moved
+# Oman's estimate furthest up and furthest down. Rerandomisation has an estimate of its own, so it
+# takes neither estimator. Each model and set of years thus gives five analyses.
 
 # %%
 YEARS = {
     "All": [2013, 2014, 2015, 2016, 2017, 2018],
     "2013–15": [2013, 2014, 2015],
     "2016–18": [2016, 2017, 2018],
+    "Not 2013": [2014, 2015, 2016, 2017, 2018],
     "Not 2014": [2013, 2015, 2016, 2017, 2018],
 }
 twins = [term.replace("Target", "Downwind") for term in spec.downwind.exposures]
@@ -122,8 +123,8 @@ real = cross(trial)
 # too, they are finding something other than the ionizers.
 #
 # We keep only gauges that were really upwind. They were the upwind model's own data, so we drop
-# that stage, and give the weather to the one model that is left. These analyses get a quarter of
-# the replicates.
+# that stage, and give the weather to the one model that is left. The four choices stay
+# the same. These analyses get a quarter of the replicates and shuffles.
 
 # %%
 wind = spec.corridors.wind_from
@@ -166,10 +167,10 @@ ranked, y = curve.sort_values(("Downwind", "estimate"), kind="stable"), np.arang
 colours = ranked.index.get_level_values("Interval").map(PALETTE)
 options_shown = [*MODELS, *YEARS, "tho", "joint", *PALETTE]
 row, column = np.nonzero([np.isin(options_shown, choices) for choices in ranked.index])
-_, (key, *panels) = plt.subplots(1, 3, figsize=(7.2, 7), sharey=True)
+_, (key, *panels) = plt.subplots(1, 3, figsize=(7.2, 7.8), sharey=True)
 key.scatter(column, row, c=colours[row], s=14)
 key.set_xticks(range(len(options_shown)), options_shown, rotation=90)
-key.vlines([1.5, 5.5, 7.5], -1, len(y), color=plots.COLOURS["neutral"], linewidth=0.6)
+key.vlines([1.5, 6.5, 8.5], -1, len(y), color=plots.COLOURS["neutral"], linewidth=0.6)
 key.set(title="Choices", yticks=[], frame_on=False, ylim=(-1, len(y)))
 for ax, side in zip(panels, ["Downwind", "Placebo"], strict=True):
     ax.hlines(y, *ranked[side][["low", "high"]].clip(-99, 99).to_numpy().T, colors=colours)
@@ -199,11 +200,11 @@ show.table(counts.reindex(list(PALETTE), level=1))
 # %% tags=["remove-input"]
 estimates = curve.xs("estimate", axis=1, level=1).agg(["min", "max"]).map(show.number, digits=1)
 span = estimates.apply(lambda ends: "{}% to {}%".format(*ends))
-clear, tried = counts.loc["Downwind", "Yes"], counts.loc["Downwind", "Of"]
+beaten = curve["Placebo", "estimate"] > curve["Downwind", "estimate"]
 show.text(
-    f"Downwind, the {len(curve)} estimates run from {span['Downwind']}, with {clear.sum()} "
-    f"clearly above zero by their intervals. The placebo's run from {span['Placebo']}, with "
-    f"{counts.loc['Placebo', 'Yes'].sum()}."
+    f"Downwind, the {len(curve)} estimates run from {span['Downwind']}. The placebo's run from "
+    f"{span['Placebo']}. The sets of years in which some placebo beats its own downwind estimate "
+    f"are: **{show.listed(beaten.index[beaten].unique('Years'))}**."
 )
 
 # %% [markdown]
@@ -216,8 +217,10 @@ show.text(
 #   on fake schedules. Give most weight to the interval that assumes least, on all the years. A part
 #   of the trial has less data, and can easily miss an effect that is there.
 # - **The placebo is a weak check.** It has fewer wet gauges, and an interval that holds zero may
-#   also hold an artefact as large as the effect. A gap is an analysis that could not be made:
-#   `cluster` draws whole days, and may miss the few on which some mirror corridor was wet.
+#   also hold an artefact as large as the effect. But where it finds as much rain as the real
+#   analysis does, it shows what noise alone can do, and that row deserves little trust. A gap is an
+#   analysis that could not be made: `cluster` draws whole days, and may miss the few on which some
+#   mirror corridor was wet.
 #
 # ## Make the choices yourself
 #
@@ -231,9 +234,10 @@ show.table(flat.reset_index(), errors=flat_errors.reset_index(drop=True))
 # %% [markdown]
 # ## The answer
 #
-# Six rows tell the story. Two come from the paper. Two are the analyses that this book trusts most:
-# the paper's model judged by the schedule, and [total rain](16-total-rain.ipynb). The fifth is a
-# bootstrap with corridor terms, `joint` and `cluster`, and the last is the placebo.
+# Six rows tell the story. Two come from the paper: the older method that it corrects, and its own.
+# Two are the analyses that this book trusts most: the paper's model judged by the schedule, and
+# [total rain](16-total-rain.ipynb). The fifth is a bootstrap with corridor terms, `joint` and
+# `cluster`, and the last is the placebo.
 
 # %%
 fit = rainattr.fit(trial)
@@ -241,24 +245,24 @@ older = rainattr.bootstrap(fit, replicates, estimators="chambers", **options)
 test, _ = real[OURS]
 six, six_errors = tabulate(
     {
-        "The paper: an older method": (older, "chambers"),
-        "The paper: its own method": real[PAPERS],
-        "This book: judged by the schedule": (test, "model"),
-        "This book: all rain, no model": (test, "total"),
-        "This book: a cautious bootstrap": real["Corridors", "All", "joint", "cluster"],
-        "Placebo: gauges upwind": placebo[OURS],
+        "Before the paper": (older, "chambers"),
+        "The paper": real[PAPERS],
+        "This book: schedule": (test, "model"),
+        "This book: all rain": (test, "total"),
+        "This book: bootstrap": real["Corridors", "All", "joint", "cluster"],
+        "Placebo, upwind": placebo[OURS],
     }
 )
 show.table(six, errors=six_errors)
 
 # %% tags=["hide-input", "front-picture"]
 words = six.map(show.number, digits=1).apply(lambda row: "{}% ({} to {})".format(*row), axis=1)
-_, ax = plt.subplots(figsize=(4.3, 4))
-plots.intervals(six.set_axis(["tho"] * 2 + ["book"] * 3 + ["neutral"]), ax=ax)
+_, ax = plt.subplots(figsize=(3.3, 3.6))
+plots.intervals(six.set_axis(["chambers", "tho"] + ["book"] * 3 + ["neutral"]), ax=ax)
 style = {"transform": ax.get_yaxis_transform(), "size": 9, "backgroundcolor": "white", "zorder": 2}
 for place, (label, figures) in enumerate(words.items()):
-    ax.text(0, place - 0.3, label, weight="bold", **style)
-    ax.text(1, place - 0.3, figures, ha="right", **style)
+    ax.text(0, place - 0.32, label, weight="bold", **style)
+    ax.text(1, place - 0.32, figures, ha="right", **style)
 ax.set(xlabel="Extra rain (% of natural rain)", yticks=[], ylim=(5.4, -0.8))
 ax.set_title("Simulated data" * trial.is_simulated)
 show.figure(
@@ -269,6 +273,7 @@ show.figure(
 
 # %% tags=["remove-input", "front-answer"]
 by_older, by_paper, by_schedule, _, by_caution, by_placebo = words
+link = "[{}](17-verdict.ipynb)".format
 headline = {
     "Yes": "The ionizers appear to have added rain, even when judged by the schedule alone.",
     "No": "The ionizers may have added rain, but the trial does not prove it.",
@@ -277,22 +282,23 @@ headline = {
 )
 show.text(
     f"{SIMULATED}**{headline}** At gauges that were downwind of an ionizer and caught rain, how "
-    "much more fell than would have fallen anyway? The brackets allow for chance.\n\n"
+    f"much more fell than would have fallen anyway? In brackets are {100 * level:g}% intervals.\n\n"
     f"- **The paper's answer** is [{by_paper}](07-reproduction.ipynb), in place of an older "
     f"method's [{by_older}](07-reproduction.ipynb). Its interval trusts a model of the rain.\n"
     f"- **This book's answer** is [{by_schedule}](10-randomisation.ipynb). It starts from the same "
-    "model, but its interval trusts the random schedule."
+    "model, but its interval trusts the random schedule, whose design we had to infer."
 )
 
 # %% tags=["remove-cell", "front-curve"]
+yes, no, unsure, _ = counts.loc["Downwind"].sum()
 show.text(
-    f"- **Other choices.** Crossing the defensible ones gives [{span['Downwind']}]"
-    f"(17-verdict.ipynb). The interval is clearly above zero in [{clear['preb1']} of "
-    f"{tried['preb1']}](17-verdict.ipynb) analyses by the paper's bootstrap, and in "
-    f"[{clear.drop('preb1').sum()} of {tried.drop('preb1').sum()}](17-verdict.ipynb) by other "
-    f"methods. A cautious bootstrap gives [{by_caution}](17-verdict.ipynb).\n\n"
-    f"- **A placebo.** Upwind, where ions should not reach, we find [{by_placebo}]"
-    "(17-verdict.ipynb)."
+    f"- **Other choices.** Crossing the model, the years, the estimator and the interval gives "
+    f"estimates from {link(span['Downwind'])}. Of their intervals, {link(yes)} lie above zero, "
+    f"{link(no)} do not, and {link(unsure)} are too close to call. The paper's bootstrap made "
+    f"{link(counts.at[('Downwind', 'preb1'), 'Yes'])} of those above zero. This book's "
+    f"bootstrap, with more cautious choices, gives {link(by_caution)}.\n\n"
+    f"- **A placebo.** Upwind, where ions should not reach, we find {link(by_placebo)}. It is a "
+    f"weak check: the same choices move it from {link(span['Placebo'])}."
 )
 
 # %% [markdown]
@@ -307,8 +313,8 @@ show.text(
 p, p_error = test.summary()["p_value"], test.monte_carlo_error()["p_value"]
 show.text(
     f"**About the rain,** less. Of our {len(curve)} estimates, "
-    f"{(curve['Downwind', 'estimate'] > 0).sum()} are positive. The schedule rules out a $\\theta$ "
-    f"above {show.number(six['high'].iloc[2:4].max(), 1)}%, at wet gauges or in total rain. "
+    f"{(curve['Downwind', 'estimate'] > 0).sum()} are positive. The schedule's two intervals "
+    f"reach up to {show.number(six['high'].iloc[2:4].max(), 1)}%. "
     f"To rule out zero takes a one-sided p-value of {(1 - level) / 2:.3g} or less. We have "
     f"{show.with_error(p['model'], p_error['model'], 3)} by the paper's model, and "
     f"{show.with_error(p['total'], p_error['total'], 3)} for total rain."
@@ -321,6 +327,8 @@ show.text(
 #   trial know how it was drawn, and their protocol would outrank our guess.
 # - *Whether rain was made or moved.* Every comparison sets targets against controls. Rain drawn
 #   away from the controls would count as a gain, and ions that drifted over them would hide one.
+# - *Whether the gain is the same everywhere.* The schedule's intervals suppose so. If ionizers work
+#   only on some days or in some places, read them as rough averages.
 # - *Whether it would work elsewhere.* These are six seasons in one range of mountains.
 #
 # ## What would settle it
@@ -355,7 +363,7 @@ name = "Days to detect a gain of {}%".format
 show.table(needed.T.rename(name), 0, errors=day_errors.T.rename(name))
 
 # %% tags=["remove-input", "front-settle"]
-by_model, by_total = (f"[{show.number(n, 0)}](17-verdict.ipynb)" for n in needed[10].round(-2))
+by_model, by_total = (link(show.number(n, 0)) for n in needed[10].round(-2))
 show.text(
     "Suppose that a working ionizer adds a tenth to the rain behind it. For a four-in-five chance "
     f"of showing that, a new trial like this one would need about {by_model} days. To show it in "
@@ -401,8 +409,8 @@ show.table(pd.DataFrame(moves).T[["estimate", "low"]], 1)
 
 # %% [markdown] tags=["solution"]
 # The kind of interval cannot move the estimate at all, yet it can move the lower end. So can fewer
-# years, by widening the interval, whatever they do to the estimate. A mean of several rows has less
-# Monte Carlo error than the difference between two rows of the full table.
+# years, by widening the interval, whatever they do to the estimate. Read these means as rough: each
+# carries about the Monte Carlo error of one row of the full table.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 2.** You are hired to sell ionizers, and may quote any one row of the curve. Which do
@@ -415,13 +423,15 @@ picks = {
     "The rival": ("Downwind", curve["Downwind", "estimate"].idxmin()),
     "The seller, upwind": ("Placebo", curve["Placebo", "low"].idxmax()),
 }
-quoted = {(who, ", ".join(key)): curve.loc[key, side] for who, (side, key) in picks.items()}
-show.table(pd.DataFrame(quoted).T, 1)
+quoted, noise = (
+    pd.DataFrame({(who, ", ".join(key)): f.loc[key, side] for who, (side, key) in picks.items()}).T
+    for f in (curve, errors)
+)
+show.table(quoted, 1, errors=noise)
 
 # %% [markdown] tags=["solution"]
-# Ask how many analyses were tried, and when this one was chosen. The best of many rows has none of
-# the properties that its interval claims, as the upwind pick shows: whatever it found, the ions did
-# not make it.
+# Ask how many analyses were tried, and when this one was chosen. The best of many rows is not as
+# sure as its interval claims. Whatever the upwind pick found, the ions did not make it.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 3 (a small study).** Check the days by another method. `rainattr.plan` simulates new
@@ -437,11 +447,12 @@ theta = 10 * at_targets / gauge_days["natural_rain"].sum()
 days = needed.at["model", 10]
 lengths = [len(trial.days), *([round(days)] if np.isfinite(days) else [])]
 one_sided = options | {"level": (1 + level) / 2}
-power = rainattr.plan(fit, theta, lengths, n_datasets=datasets, **one_sided).summary()
+count = max(datasets, round(4 / (1 - level)))  # enough to place the test's threshold
+power = rainattr.plan(fit, theta, lengths, n_datasets=count, **one_sided).summary()
 show.table(power["power"], errors=power["mc_se"])
 
 # %% [markdown] tags=["solution"]
-# Compare the last row with 0.8. The two methods share little: one reads the noise from the real
-# rain through the schedule, and the other makes rain from a model in which gauges share nothing but
-# their day. Where they differ, plan for the longer trial. The first row is the chance that a trial
-# of Oman's own length had.
+# Compare the last row with 0.8. Expect only rough agreement. Our formula reads the noise from the
+# real rain, and supposes one gain everywhere. `plan` makes rain in which gauges share nothing but
+# their day, keeps the fitted differences between ionizers, and tests `tho`. Where the two differ,
+# plan for the longer trial. The first row is the chance that a trial of Oman's own length had.

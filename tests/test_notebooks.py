@@ -6,7 +6,7 @@ import pytest
 
 from rainattr.files import book_root
 from rainattr.publish import readme
-from rainattr.publish.chapters import read_chapters, same_cells, tags
+from rainattr.publish.chapters import read_chapters, same_cells, select, tags
 from rainattr.publish.execute import execute, serialise, shown_text, strip
 
 CHAPTERS = read_chapters(book_root())
@@ -28,6 +28,28 @@ def test_the_readme_s_findings_and_picture_are_the_stored_chapters():
     assert {path.suffix for path in fresh} == {".md", ".png"}
     stale = [path.name for path, content in fresh.items() if path.read_bytes() != content]
     assert stale == [], "Run rainattr build --update --only 17"
+
+
+@pytest.mark.parametrize(
+    ("row", "source"),
+    [
+        ("Before the paper", "07"),
+        ("The paper", "07"),
+        ("This book: schedule", "10"),
+        ("This book: all rain", "16"),
+    ],
+)
+def test_the_verdict_repeats_the_figures_of_the_chapter_that_it_credits(row, source):
+    def text_of(number):
+        (chapter,) = select(CHAPTERS, [number])
+        return "\n".join(shown_text(chapter.stored()))
+
+    def figures(text):
+        return [float(x.replace("−", "-")) for x in re.findall(r"(?<!±) (−?\d+\.\d{2,})", text)]
+
+    line = re.search(rf"^{row}  .*", text_of("17"), re.MULTILINE)[0]
+    theirs = figures(text_of(source))
+    assert [min(abs(x - y) for y in theirs) < 0.0051 for x in figures(line)] == [True] * 3
 
 
 @each(CHAPTERS)

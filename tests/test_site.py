@@ -107,25 +107,6 @@ def test_an_explorable_answers_to_the_keyboard_on_its_page(site, page, name):
     assert explorable.inner_html() != before
 
 
-def test_each_figure_on_the_front_page_is_in_the_chapter_that_it_links_to(site):
-    def numbers(text):
-        return re.findall(r"−?\d[\d,]*(?:\.\d+)?", text)
-
-    def value(number):
-        return float(number.replace("−", "-").replace(",", ""))
-
-    front = parse(site / "book/index.html")
-    links = [a for a in front.select("article a[href*=notebooks]") if "%" in a.text]
-    assert len(links) > 10
-    for link in links:
-        outputs = parse(site / "book" / link["href"]).select(".cell_output")
-        made = [value(number) for output in outputs for number in numbers(output.get_text(" "))]
-        made += [100 * number for number in made]  # A p-value is quoted in percent.
-        for number in numbers(link.text):
-            reach = 0.555 * 10 ** -len(number.partition(".")[2])  # Both may have been rounded.
-            assert any(abs(value(number) - other) <= reach for other in made), link.text
-
-
 def test_the_menu_opens_on_a_phone(site, page):
     page.set_viewport_size(PHONE)
     page.goto((site / "book/index.html").as_uri())

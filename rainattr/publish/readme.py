@@ -38,4 +38,6 @@ def files(root: Path, notebooks: list[NotebookNode]) -> dict[Path, bytes]:
         return "\n\n".join([start, *(shown(output, tag) for output in outputs), end])
 
     fresh, count = _QUOTATION.subn(quote, text)
+    if count != text.count("<!-- front-"):
+        raise InputError("README.md has a `<!-- front-NAME -->` with no `<!-- end -->`. Add one.")
     return made | {readme: fresh.encode("utf-8")} if count else {}

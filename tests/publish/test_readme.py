@@ -27,12 +27,14 @@ def test_update_rewrites_the_quotations_and_draws_the_picture(book, update):
     assert update(fresh) == fresh
 
 
-def test_a_marker_with_no_end_swallows_nothing(update):
-    unclosed = "<!-- front-answer -->\nMine.\n\n"
-    assert update(unclosed + README).startswith(unclosed + "# Mine\n")
-
-
-def test_a_quotation_of_no_cell_is_refused(book, update):
-    with pytest.raises(InputError, match="quotes front-nothing, but no chapter"):
-        update(README.replace("answer", "nothing"))
-    assert "Stale." in (book / "README.md").read_text(encoding="utf-8")
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (README.replace("answer", "nothing"), "quotes front-nothing, but no chapter"),
+        (f"<!-- front-answer -->\nMine.\n\n{README}", "with no `<!-- end -->`"),
+    ],
+)
+def test_a_bad_marker_is_refused_and_nothing_is_lost(book, update, text, message):
+    with pytest.raises(InputError, match=message):
+        update(text)
+    assert (book / "README.md").read_text(encoding="utf-8") == text

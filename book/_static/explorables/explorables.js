@@ -111,13 +111,16 @@
 
   async function mount(root) {
     const name = root.dataset.explorable;
+    let made;
     try {
       await Promise.all(SCRIPTS[name].map(load));
-    } catch {
+      made = registry[name](kit);
+    } catch (error) {
+      console.error(error);
       root.replaceChildren(html("p", {}, "This interactive figure could not be loaded."));
       return;
     }
-    const { title, badge = "Simulated data", parts, draw, arithmetic } = registry[name](kit);
+    const { title, badge = "Simulated data", parts, draw, arithmetic } = made;
     const heading = [html("b", {}, title), html("span", { class: "ex-badge" }, badge)];
     root.replaceChildren(html("p", { class: "ex-title" }, heading), ...parts);
     fill(root, { role: "group", "aria-label": title }, []);
