@@ -46,7 +46,10 @@ def pytest_runtest_setup(item):
         return (yield)
     from rainattr.publish.execute import kernel_environment
 
-    with mock.patch.dict(os.environ, kernel_environment()):
+    # Other workers are using the other cores, and more processes would only queue for them.
+    one_core = {"LOKY_MAX_CPU_COUNT": "1", "OPENBLAS_NUM_THREADS": "1"}
+    is_shared = "PYTEST_XDIST_WORKER" in os.environ
+    with mock.patch.dict(os.environ, kernel_environment() | (one_core if is_shared else {})):
         return (yield)
 
 

@@ -457,8 +457,8 @@ show.text(
 # Either standard is fair if it is set before the rain falls. **We chose nothing in advance**: not
 # the side, not the statistic, not the blocks. We came to them knowing the paper's result. A p-value
 # that is picked from several is smaller than it looks, so the honest course is to show the others.
-# Here is the test of the paper's own $\hat\theta$, by `tho`, under three guesses at the design. The
-# last keeps each day's number of working ionizers, and deals out again which ones they were.
+# Here are p-values for the paper's own $\hat\theta$, by `tho`, under three guesses at the design.
+# The last keeps each day's number of working ionizers, and deals out again which ones they were.
 
 # %%
 guesses = {
@@ -583,7 +583,7 @@ show.text(
 invented = rainattr.load("simulated").table
 invented = invented.assign(**{spec.rain: invented["Natural.Rain"]})
 invented = invented[(invented[spec.rain] > 0) | ~invented.duplicated(spec.day)]
-lows = fake_study(rainattr.load(invented, spec), count=max(datasets // 2, 2))["low"].unstack(0)
+lows = fake_study(rainattr.load(invented, spec), count=max(datasets // 3, 2))["low"].unstack(0)
 show.table((lows > 0).apply(show.share).rename("False alarms on simulated rain"))
 
 # %% [markdown] tags=["solution"]

@@ -76,7 +76,7 @@ show.text(
 # %% [markdown]
 # ## Fifty-two clouds: a single ratio
 #
-# Between 1968 and 1972, 52 cumulus clouds over Florida were chosen as fit for seeding, and a random
+# Between 1968 and 1972, 52 cumulus clouds over Florida were measured for rain, and a random
 # half of them were seeded ([Simpson, Olsen and Eden, 1975](../book/bibliography.md)). The simplest
 # estimate of the gain is the **single ratio**: the mean rain from seeded clouds, over the mean from
 # the others.
@@ -128,7 +128,7 @@ report(florida, ["single"])
 #
 # ## Tasmania: a control area
 #
-# From 1964 to 1971, aircraft seeded clouds over a part of Tasmania
+# From 1964 to 1971, clouds were seeded over a part of Tasmania
 # ([Miller, Shaw, Veitch and Smith, 1979](../book/bibliography.md)). Time was cut into pairs of
 # periods, and one of each pair was seeded at random. Rain was measured in the target area, and also
 # in **control areas** nearby, which were never seeded. They show how wet each period was by nature.
