@@ -6,7 +6,6 @@ compare every digit.
 
 import base64
 import io
-import math
 from collections.abc import Hashable, Mapping
 from html import escape
 from itertools import groupby
@@ -16,15 +15,7 @@ import pandas as pd
 from IPython.display import display
 from pandas.api.types import is_bool, is_float, is_integer, is_number
 
-from rainattr.display.wording import (
-    compare,
-    exceeds,
-    listed,
-    number,
-    plus_minus,
-    share,
-    with_error,
-)
+from rainattr.display.wording import compare, exceeds, listed, number, share, with_error
 
 __all__ = [
     "compare",
@@ -147,9 +138,7 @@ def _format(column: pd.Series, places: int, errors: dict[Hashable, float]) -> li
         if is_integer(value):
             return f"{value:{comma}d}".replace("-", "−")
         if is_float(value):
-            has_error = label in errors and math.isfinite(value)
-            error = plus_minus(errors[label], places) if has_error else ""
-            return (number(value, places) + error).replace(",", comma)
+            return with_error(value, errors.get(label, 0), places).replace(",", comma)
         return str(value)
 
     return [cell(label, value) for label, value in column.items()]

@@ -40,11 +40,10 @@ def with_error(value: float, error: float, digits: int = 2) -> str:
     digits
         Decimal places, for both.
     """
-    return number(value, digits) + (plus_minus(error, digits) if math.isfinite(value) else "")
+    return number(value, digits) + (_plus_minus(error, digits) if math.isfinite(value) else "")
 
 
-def plus_minus(error: float, digits: int) -> str:
-    """What follows a value in `with_error`."""
+def _plus_minus(error: float, digits: int) -> str:
     if not math.isfinite(error):
         return " ± ?"
     return f" ± {number(max(error, 10**-digits), digits)}" if error else ""
@@ -62,7 +61,7 @@ def share(happened: ArrayLike, digits: int = 1) -> str:
     """
     flags = np.asarray(happened, dtype=bool)
     error = share_error(flags.mean(), flags.size)
-    return f"{number(100 * flags.mean(), digits)}%{plus_minus(100 * error, digits)}"
+    return f"{number(100 * flags.mean(), digits)}%{_plus_minus(100 * error, digits)}"
 
 
 def listed(items: Iterable[object]) -> str:

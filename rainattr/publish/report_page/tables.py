@@ -4,6 +4,7 @@ import math
 
 import pandas as pd
 
+from rainattr.display import wording
 from rainattr.display.plots import rows
 from rainattr.inference.analysis import Analysis
 from rainattr.inference.bootstrapping import Bootstrap
@@ -110,4 +111,4 @@ def _places(value: float, figures: int) -> int:
 
 
 def _fixed(value: float, places: int) -> str:
-    return f"{value:z,.{places}f}".replace("-", "−") if math.isfinite(value) else "–"
+    return wording.number(value, places) if math.isfinite(value) else "–"
