@@ -11,7 +11,7 @@ from functools import partial
 import rainattr
 from benchmarks import peers, scaling
 from benchmarks.timing import best_times, time_once
-from rainattr.inference.schemes import SCHEMES
+from rainattr.inference.bootstrap.schemes import SCHEMES
 from rainattr.model.threads import one_thread
 
 COMPARE = {"<=": operator.le, ">=": operator.ge}

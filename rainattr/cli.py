@@ -44,10 +44,11 @@ AsJson = Annotated[bool, Option("--json", help="Print one JSON object.")]
 @app.command()
 def fetch() -> None:
     """Download and check the Oman data, and the two older trials."""
-    from rainattr.trials import seeding, sources
+    from rainattr.trials import loading as sources
+    from rainattr.trials.built_in import cloud_seeding
 
     print(f"The Oman data are in {sources.fetch('oman')}")
-    for name in seeding.FILES:
+    for name in cloud_seeding.FILES:
         try:
             print(f"The {name} data are in {sources.fetch(name)}")
         except InputError as error:
@@ -222,8 +223,8 @@ def corridors(
     out: Annotated[Path, Option(metavar="FILE", help="The table to write.")],
 ) -> None:
     """Add corridor, target and role columns to a table."""
+    from rainattr.tables.writing import write_table
     from rainattr.trials.spec import Spec
-    from rainattr.trials.writing import write_table
 
     settings = Spec.read(spec)
     table = rainattr.add_corridors(gauge_days, devices, settings)

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import rainattr
-from rainattr.trials.downloads import DataUnavailable
+from rainattr.trials.built_in.downloads import DataUnavailable
 
 
 @pytest.fixture(scope="session")

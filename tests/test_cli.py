@@ -9,8 +9,8 @@ import pytest
 
 import rainattr
 from rainattr import cli
-from rainattr.inference.schemes import SCHEMES
-from rainattr.inference.shuffles import PERMUTATIONS
+from rainattr.inference.bootstrap.schemes import SCHEMES
+from rainattr.inference.permutation.shuffles import PERMUTATIONS
 from rainattr.model.estimators import ESTIMATORS
 
 

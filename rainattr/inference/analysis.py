@@ -5,13 +5,13 @@ from functools import cached_property
 from math import isfinite
 from typing import Any
 
-from rainattr.errors import InputError, Unshufflable, warn
-from rainattr.inference.bootstrapping import Bootstrap, bootstrap, bootstrap_scheme
+from rainattr.errors import InputError, warn
+from rainattr.fitting import Fit, fit
+from rainattr.inference.bootstrap import Bootstrap, bootstrap, bootstrap_scheme
 from rainattr.inference.cautions import Caution, cautions, disagreement
 from rainattr.inference.permutation import Permutation, permutation_test
-from rainattr.inference.rerandomisation import SHUFFLES, Rerandomisation, rerandomise
+from rainattr.inference.rerandomisation import SHUFFLES, Rerandomisation, Unshufflable, rerandomise
 from rainattr.inference.settings import confidence_level, replicates_or_none, whole_number
-from rainattr.model.fitting import Fit, fit
 from rainattr.trials.trial import Trial
 
 

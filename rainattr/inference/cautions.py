@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from rainattr.inference.bootstrapping import Bootstrap
+from rainattr.errors import count
+from rainattr.fitting import Fit
+from rainattr.inference.bootstrap import Bootstrap
+from rainattr.inference.monte_carlo import has_thin_tail, tails
 from rainattr.inference.rerandomisation import Rerandomisation, has_too_few
-from rainattr.inference.summaries import has_thin_tail, tails
-from rainattr.model.fitting import Fit
-from rainattr.trials.names import count
 
 _FEW_DAYS = 50
 _FEW_REPLICATES = 1000

@@ -12,18 +12,18 @@ import pandas as pd
 
 from rainattr.arrays import Array
 from rainattr.errors import InputError, choose, warn
-from rainattr.inference.noise import parametric
+from rainattr.fitting import Fit
+from rainattr.inference.bootstrap.noise import parametric
+from rainattr.inference.monte_carlo import share_error
 from rainattr.inference.replicates import identity, single_task_size
 from rainattr.inference.runner import Runner, Seed, stream
 from rainattr.inference.settings import check_arguments, confidence_level, whole_number
-from rainattr.inference.summaries import share_error
 from rainattr.model.basis import Unfittable
+from rainattr.model.batch import FitBatch
 from rainattr.model.estimators import estimator_names, theta
-from rainattr.model.fits import Fits
-from rainattr.model.fitting import Fit
 from rainattr.model.refit import fitter
 from rainattr.results import Tabular
-from rainattr.trials.reading import MAX_ROWS
+from rainattr.tables.reading import MAX_ROWS
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -171,7 +171,12 @@ class _Trials:
     """The work of a plan: for each trial, an estimate without the effect and one with it."""
 
     def __init__(
-        self, fit: Fits, calendar: int, effect: float, lengths: np.ndarray, names: tuple[str, ...]
+        self,
+        fit: FitBatch,
+        calendar: int,
+        effect: float,
+        lengths: np.ndarray,
+        names: tuple[str, ...],
     ) -> None:
         self.fit, self.calendar, self.lengths, self.names = fit, calendar, lengths, names
         self.noise = parametric(fit)
@@ -191,7 +196,7 @@ class _Trials:
         return rows
 
 
-def effect_scale(fit: Fits, effect: float) -> float:
+def effect_scale(fit: FitBatch, effect: float) -> float:
     """The multiple of β̂ under which θ is expected to be `effect`."""
     from scipy.optimize import brentq
 

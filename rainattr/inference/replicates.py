@@ -4,35 +4,25 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from rainattr.arrays import Array
+from rainattr.fitting import Fit
 from rainattr.inference.checkpoint import digest
-from rainattr.inference.gauges import Gauges
 from rainattr.inference.runner import stream
-from rainattr.inference.schemes import (
-    SCHEMES,
-    NewResponses,
-    Redesigner,
-    RedrawnGauges,
-    Resampler,
-    WholeDays,
-)
 from rainattr.model.basis import Unfittable
+from rainattr.model.batch import FitBatch
 from rainattr.model.estimators import QUANTITIES, rain_totals
-from rainattr.model.fits import Fits
-from rainattr.model.fitting import Fit
-from rainattr.model.refit import Fitter, fitter
 from rainattr.model.threads import one_thread
-from rainattr.model.treatment import TREATMENT_EFFECTS, TreatmentEffects
+from rainattr.model.treatment_effects import TREATMENT_EFFECTS, TreatmentEffects
 from rainattr.trials.terms import matrix
 
 SINGLE_FITS_A_TASK = 128
 
 
-def single_task_size(fit: Fits) -> int:
+def single_task_size(fit: FitBatch) -> int:
     """How many replicates make a task, where each has its own design or is a spatial fit."""
     return 4 if fit.spatial else SINGLE_FITS_A_TASK
 
@@ -41,7 +31,7 @@ def single_task_size(fit: Fits) -> int:
 class Record:
     """One row of numbers for each fit: the totals of rain, the parameters and any effects."""
 
-    fit: Fits
+    fit: FitBatch
     estimators: tuple[str, ...]
     effects: TreatmentEffects | None = None  # Set up for the design of `fit`.
 
@@ -78,7 +68,7 @@ class Record:
     def width(self) -> int:
         return self.places["treatment_effects"].stop
 
-    def __call__(self, fits: Fits) -> Array:
+    def __call__(self, fits: FitBatch) -> Array:
         observed, natural = rain_totals(fits, self.estimators)
         parts = [observed, natural, fits.coefficients, fits.day_variance, fits.error_variance]
         parts += fits.spatial.values()
@@ -117,25 +107,26 @@ class Replicates(ABC):
     @abstractmethod
     def _batch(self, rng: np.random.Generator, size: int) -> Array: ...
 
-    def _recorded(self, size: int, refit: Callable[..., Fits], *arguments: Any) -> Array:
+    def _recorded(self, size: int, refit: Callable[..., FitBatch], *arguments: Any) -> Array:
         try:
             return self.record(refit(*arguments))
         except (Unfittable, np.linalg.LinAlgError):
             return np.full((size, self.record.width), np.nan)
 
 
-@dataclass(frozen=True, eq=False)
-class NewRain(Replicates):
-    resample: Resampler
+class Redesigner(Protocol):
+    """Draws changed designs for the observed rain, and fits up to `batch_size` together.
 
-    @classmethod
-    def of(cls, record: Record, resample: Resampler) -> "NewRain":
-        """A task is roughly a tenth of a second's work, on a trial of Oman's size."""
-        size = resample.batch_size
-        return cls(record, size, single_task_size(record.fit) if size == 1 else 16 * size, resample)
+    One that the batch leaves as NaN is fitted `alone`, as are all if there is no batch.
+    """
 
-    def _batch(self, rng: np.random.Generator, size: int) -> Array:
-        return self._recorded(size, self.resample, rng, size)
+    batch_size: int
+
+    def draw(self, rng: np.random.Generator, size: int) -> Any: ...
+
+    def together(self, draws: Any) -> FitBatch | None: ...
+
+    def alone(self, draw: Any) -> FitBatch: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,19 +147,6 @@ class NewDesigns(Replicates):
         for i in np.flatnonzero(np.isnan(rows[:, 0])):
             rows[i] = self.alone(draws[i])
         return rows
-
-
-def bootstrap_replicates(
-    record: Record, scheme: str, gauges: Gauges | None = None, refit: Fitter | None = None
-) -> Replicates:
-    """`refit` is a fitter of this design that is already set up, if there is one."""
-    fit, build_noise = record.fit, SCHEMES[scheme].noise
-    if build_noise is None:
-        return NewDesigns.of(record, WholeDays(fit))
-    if gauges is not None and gauges.redraws:
-        return NewRain.of(record, RedrawnGauges(fit, build_noise(fit), gauges))
-    refit = refit or fitter(fit.design, near=fit)
-    return NewRain.of(record, NewResponses(fit, build_noise(fit), gauges, refit))
 
 
 def identity(fit: Fit, *more_arrays: Any) -> dict[str, Any]:

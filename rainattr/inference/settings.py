@@ -6,7 +6,7 @@ import numpy as np
 
 from rainattr.arrays import Array
 from rainattr.errors import InputError, warn
-from rainattr.model.fitting import Fit
+from rainattr.fitting import Fit
 
 MAX_REPLICATES = 10_000_000
 

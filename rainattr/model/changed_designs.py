@@ -12,10 +12,10 @@ from scipy.sparse import csr_array, triu
 
 from rainattr.arrays import Array
 from rainattr.model.basis import safe_basis
+from rainattr.model.batch import FitBatch
 from rainattr.model.changed_reml import solve
 from rainattr.model.day_sums import DaySums, spread_by_day
 from rainattr.model.design import Design
-from rainattr.model.fits import Fits
 
 MAX_COLUMNS = 64  # Beyond this, LAPACK on one design at a time is as quick.
 MAX_PRODUCTS = 30_000_000
@@ -29,7 +29,7 @@ def can_batch(design: Design) -> bool:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class WeightedFits(Fits):
+class WeightedFits(FitBatch):
     """Fits in each of which a row counts towards attribution some number of times."""
 
     weights: Array
@@ -61,7 +61,7 @@ class WeightedFits(Fits):
 class _Batch:
     """The sums of [X Z v] by day, with X in a safe basis and v less what X explains of it."""
 
-    def __init__(self, fit: Fits, z: Array, design: Design) -> None:
+    def __init__(self, fit: FitBatch, z: Array, design: Design) -> None:
         p = design.n_covariates
         basis, self.fit, self.design = safe_basis(design.x, p), fit, design
         self.start = np.vstack([fit.coefficients[:p], np.zeros((z.shape[1], 1))])
@@ -95,11 +95,11 @@ class _Batch:
 class RedrawnDays(_Batch):
     """Fits the designs in which each day counts some number of times."""
 
-    def __init__(self, fit: Fits) -> None:
+    def __init__(self, fit: FitBatch) -> None:
         super().__init__(fit, fit.design.z, replace(fit.design, targets_only=False))
         self.batch_size = min(fit.design.batch_size, 64)
 
-    def __call__(self, counts: Array) -> Fits:
+    def __call__(self, counts: Array) -> FitBatch:
         """`counts` has a row for each day."""
         weights = counts.take(self.design.day, axis=0)
         if self.fit.design.targets_only:
@@ -112,7 +112,7 @@ class RedrawnDays(_Batch):
 class SwitchedExposures(_Batch):
     """Fits the designs in which Z is `z` times a factor for each of its columns and each day."""
 
-    def __init__(self, fit: Fits, z: Array) -> None:
+    def __init__(self, fit: FitBatch, z: Array) -> None:
         by_row = replace(fit.design, targets_only=False).with_columns(fit.design.w)
         super().__init__(fit, z, by_row)
         self.spread = spread_by_day(z, by_row.day, len(by_row.sizes))
@@ -122,7 +122,7 @@ class SwitchedExposures(_Batch):
         self.products = csr_array(left * right * np.where(np.equal(*self.pairs), 1.0, 2.0))
         self.batch_size = int(np.clip(7_000_000 // max(self.table.width, len(z)), 1, 16))
 
-    def __call__(self, factors: Array) -> Fits:
+    def __call__(self, factors: Array) -> FitBatch:
         """`factors` has an axis for the exposures, one for the days and one for the batch."""
         _, days, size = factors.shape
         every = np.ones((self.table.k, days, size))

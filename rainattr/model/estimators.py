@@ -9,21 +9,21 @@ import numpy as np
 
 from rainattr.arrays import Array
 from rainattr.errors import choose
+from rainattr.model.batch import FitBatch
 from rainattr.model.design import Design
-from rainattr.model.fits import Fits
 
 
-def naive(fits: Fits) -> Array:
+def naive(fits: FitBatch) -> Array:
     """No adjustment."""
     return np.ones_like(fits.effect)
 
 
-def tho(fits: Fits) -> Array:
+def tho(fits: FitBatch) -> Array:
     """Tho et al. (2026): exp(-z'Σᵦᵦz / 2), which is exactly 1 where z = 0."""
     return np.exp(-0.5 * fits.exposure_variance)
 
 
-def chambers(fits: Fits) -> Array:
+def chambers(fits: FitBatch) -> Array:
     """Chambers et al. (2022): one λ for all rows, the effect's share of the smearing factor μ."""
     baseline, effect = fits.spreads
     with np.errstate(invalid="ignore", divide="ignore"):
@@ -34,19 +34,19 @@ def chambers(fits: Fits) -> Array:
     return np.full_like(fits.effect, np.where(effect < 1e-24, 1.0, adjustment))
 
 
-def chambers_capped(fits: Fits) -> Array:
+def chambers_capped(fits: FitBatch) -> Array:
     """The same, with natural rain held to at least half of the observed rain."""
     return np.maximum(chambers(fits), 0.5 / fits.discount)
 
 
-def joint(fits: Fits) -> Array:
+def joint(fits: FitBatch) -> Array:
     """This book's: exp(z'Σᵦᵦz / 2 + x'Σₐᵦz), which allows for y being among the data behind β̂."""
     exponent = fits.by_row(0.5 * fits.exposure_variance)
     exponent += fits.cross_covariance
     return np.exp(exponent, out=exponent)
 
 
-ESTIMATORS: dict[str, Callable[[Fits], Array]] = {
+ESTIMATORS: dict[str, Callable[[FitBatch], Array]] = {
     "naive": naive,
     "tho": tho,
     "chambers": chambers,
@@ -66,11 +66,11 @@ def estimator_names(design: Design, chosen: str | Sequence[str] | None = None) -
     return tuple(dict.fromkeys(choose("estimator", name, apply) for name in wanted or apply))
 
 
-def adjustment_by_row(fits: Fits, name: str) -> Array:
+def adjustment_by_row(fits: FitBatch, name: str) -> Array:
     return fits.by_row(ESTIMATORS[name](fits))
 
 
-def rain_totals(fits: Fits, names: Sequence[str]) -> tuple[Array, Array]:
+def rain_totals(fits: FitBatch, names: Sequence[str]) -> tuple[Array, Array]:
     """Σy, and ΣR̂ with a row for each estimator."""
     design, counted = fits.design, fits.design.counted_z
     rain_by_z = design.sum_by_z(fits.rain)
@@ -92,6 +92,6 @@ QUANTITIES: dict[str, Callable[[Array, Array], Array]] = {
 }
 
 
-def theta(fits: Fits, names: Sequence[str]) -> Array:
+def theta(fits: FitBatch, names: Sequence[str]) -> Array:
     """θ in percent, with a row for each estimator."""
     return QUANTITIES["percent_of_natural"](*rain_totals(fits, names))

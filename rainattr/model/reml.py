@@ -14,8 +14,8 @@ from scipy.sparse import csc_array
 
 from rainattr.arrays import Array
 from rainattr.model import chebyshev
+from rainattr.model.batch import FitBatch
 from rainattr.model.design import Design
-from rainattr.model.fits import Fits
 
 # A window runs from its centre - 1 to its centre + 1. At the far end σ²ₑ is as good as 0.
 FIRST_CENTRE, LAST_CENTRE = 1.0, 17.0
@@ -105,7 +105,7 @@ class Reml:
         self.is_identified = self.sizes[-1] > 1 and self.freedom > 1 and self._leaves_days()
         self._windows: dict[float, _Window] = {}
 
-    def __call__(self, log_rain: Array) -> Fits:
+    def __call__(self, log_rain: Array) -> FitBatch:
         """Fit each column of `log_rain`."""
         design = self.design
         v = log_rain - design.offset[:, None] if design.has_offset else log_rain
@@ -119,7 +119,7 @@ class Reml:
         with np.errstate(invalid="ignore", divide="ignore"):  # A perfect fit gives NaN.
             _, ratio, error_variance, gamma, covariance = self._search(sums)
         shrinkage = ratio / (1 + self.sizes[:, None] * ratio)
-        return Fits(
+        return FitBatch(
             design=design,
             log_rain=log_rain,
             coefficients=design.basis.transform @ gamma,

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from rainattr.model.fits import Fits
+from rainattr.model.batch import FitBatch
 
 
-def understatement(fit: Fits) -> float:
+def understatement(fit: FitBatch) -> float:
     """The day-clustered sandwich standard error of the mean z'β̂, over the model's own."""
     design, covariance = fit.design, fit.covariance[..., 0]
     days, p = len(design.sizes), design.n_covariates

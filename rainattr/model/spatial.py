@@ -13,8 +13,8 @@ from scipy.optimize import lsq_linear
 
 from rainattr.arrays import Array
 from rainattr.errors import InputError
+from rainattr.model.batch import FitBatch
 from rainattr.model.design import Design
-from rainattr.model.fits import Fits
 from rainattr.model.matern import DayBlocks, matern, range_limits
 from rainattr.model.reml import LAST_CENTRE, Reml
 
@@ -49,7 +49,7 @@ class SpatialReml:
     Errors that show no correlation get a nugget of 1 and a range of 0.
     """
 
-    def __init__(self, design: Design, near: Fits | None = None) -> None:
+    def __init__(self, design: Design, near: FitBatch | None = None) -> None:
         self.design, self.near = design, near
         self.blocks = DayBlocks(design, is_replicate=near is not None)
         self.independent = Reml(design)
@@ -62,7 +62,7 @@ class SpatialReml:
             self.low = np.array([0, LEAST_NUGGET, np.log(shortest)])
             self.high = np.array([most, 1, np.log(longest)])
 
-    def __call__(self, log_rain: Array) -> Fits:
+    def __call__(self, log_rain: Array) -> FitBatch:
         """Fit each column of `log_rain`."""
         design, count = self.design, log_rain.shape[1]
         spatial = {"range_km": np.zeros(count), "nugget": np.ones(count)}
@@ -211,7 +211,7 @@ class SpatialReml:
 class SpatialNoise:
     """Draws u + e from a spatial fit, at the positions of any design."""
 
-    def __init__(self, fit: Fits) -> None:
+    def __init__(self, fit: FitBatch) -> None:
         self.fit, self.own = fit, self._factorise(fit, fit.design)
 
     def __call__(self, rng: np.random.Generator, design: Design, size: int) -> Array:
@@ -223,26 +223,26 @@ class SpatialNoise:
         return noise
 
     @staticmethod
-    def _factorise(fit: Fits, design: Design) -> tuple[DayBlocks, Array]:
+    def _factorise(fit: FitBatch, design: Design) -> tuple[DayBlocks, Array]:
         blocks, correlation = _correlation(fit, design)
         return blocks, np.sqrt(fit.error_variance[0]) * blocks.cholesky(correlation)
 
 
-def decorrelate(fit: Fits, errors: Array) -> Array:
+def decorrelate(fit: FitBatch, errors: Array) -> Array:
     """The inverse of the errors' fitted correlation, times each column."""
     (blocks, correlation), product = _correlation(fit, fit.design), np.empty_like(errors)
     product[blocks.order] = blocks.multiply(blocks.inverse(correlation), errors[blocks.order])
     return product
 
 
-def _correlation(fit: Fits, design: Design) -> tuple[DayBlocks, Array]:
+def _correlation(fit: FitBatch, design: Design) -> tuple[DayBlocks, Array]:
     blocks = DayBlocks(design, is_replicate=True)
     range_km, nugget = fit.spatial["range_km"][0], max(fit.spatial["nugget"][0], LEAST_NUGGET)
     shared = (1 - nugget) * matern(blocks.distances / (range_km or 1), design.smoothness)[0]
     return blocks, blocks.matrix(1, shared)
 
 
-def concerns(fits: Fits) -> list[str]:
+def concerns(fits: FitBatch) -> list[str]:
     """What a user should know of a trial's own spatial fit."""
     design, distances = fits.design, DayBlocks(fits.design).distances
     range_km, nugget = fits.spatial["range_km"][0], fits.spatial["nugget"][0]
@@ -284,7 +284,7 @@ def concerns(fits: Fits) -> list[str]:
     return found
 
 
-def _estimates(fits: Fits) -> list[Array]:
+def _estimates(fits: FitBatch) -> list[Array]:
     variances = [fits.day_variance, fits.error_variance]
     return [
         fits.coefficients,

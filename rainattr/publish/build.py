@@ -110,8 +110,8 @@ def _check_contents(root: Path, chapters: list[Chapter]) -> None:
 
 def _with_data(chapters: list[Chapter], *, required: bool) -> list[Chapter]:
     """The chapters whose real data can be had."""
-    from rainattr.trials.downloads import DataUnavailable
-    from rainattr.trials.sources import fetch
+    from rainattr.trials.built_in.downloads import DataUnavailable
+    from rainattr.trials.loading import fetch
 
     @cache
     def can_fetch(trial: str) -> bool:

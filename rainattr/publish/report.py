@@ -10,11 +10,11 @@ from pathlib import Path
 
 from rainattr.errors import InputError
 from rainattr.files import write_atomically
+from rainattr.fitting import Fit
 from rainattr.inference.analysis import Analysis
-from rainattr.model.fitting import Fit
 from rainattr.publish.report_page import CSV, JSON, PAGE, SPEC
 from rainattr.results import to_json
-from rainattr.trials.writing import csv_bytes
+from rainattr.tables.writing import csv_bytes
 
 _FILES = (CSV, JSON, SPEC, PAGE)
 # A page ends in the hashes of its report's files. Only those files are ever replaced.

@@ -127,6 +127,6 @@ def _add_scripts(static: Path) -> None:
     mathjax = Path(str(distribution("sphinx-mathjax-offline").locate_file(_MATHJAX)))
     write_atomically(static / "mathjax" / mathjax.name, mathjax.read_bytes())
     if (static / "explorables").is_dir():
-        from rainattr.display.explorables import trial_script
+        from rainattr.publish.explorables import trial_script
 
         write_atomically(static / "explorables" / "trial-data.js", trial_script().encode("utf-8"))

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from rainattr.arrays import Array, Index
-from rainattr.errors import InputError
-from rainattr.trials import cells, terms
-from rainattr.trials.names import count, fold, quoted
+from rainattr.errors import InputError, count, quoted
+from rainattr.tables import cells
+from rainattr.tables.names import fold
+from rainattr.trials import terms
 from rainattr.trials.terms import Column, Term
 
 _COLLINEAR = 1e-7  # the share of a column's spread that the others leave unexplained

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rainattr.errors import InputError
-from rainattr.trials import cells, numerals, terms
-from rainattr.trials.names import Headers, quoted
-from rainattr.trials.reading import Source
+from rainattr.errors import InputError, quoted
+from rainattr.tables import cells, numerals
+from rainattr.tables.names import Headers
+from rainattr.tables.reading import Source
+from rainattr.trials import terms
 from rainattr.trials.spec import Spec
 from rainattr.trials.terms import Term
 

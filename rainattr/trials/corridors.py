@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rainattr.errors import InputError, warn
-from rainattr.trials import cells
+from rainattr.errors import InputError, blame, count, quoted, warn
+from rainattr.tables import cells
+from rainattr.tables.names import Headers, fold, tidy
+from rainattr.tables.reading import TableLike, read_table
 from rainattr.trials.cleaning import latitudes, longitudes
-from rainattr.trials.names import Headers, count, fold, quoted, tidy
-from rainattr.trials.reading import TableLike, read_table
 from rainattr.trials.spec import Corridors, Spec, SpecLike, as_spec, revise
-from rainattr.trials.text import blame
 
 KM_PER_DEGREE = 111.195  # on a sphere of radius 6,371 km
 

@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterable, Mapping
 from numbers import Real
 from typing import Any
 
-from rainattr.errors import InputError
-from rainattr.trials.names import fold, suggest
+from rainattr.errors import InputError, suggest
+from rainattr.tables.names import fold
 
 # Takes a value and the key that it stands under. Gives the value to keep, or raises.
 Check = Callable[[Any, str], Any]

@@ -9,10 +9,10 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
-from rainattr.errors import InputError
+from rainattr.errors import InputError, blame
+from rainattr.tables.text import decode, read_bytes
 from rainattr.trials import schema
 from rainattr.trials.schema import choice, distinct_texts, flag, key, number, section, text
-from rainattr.trials.text import blame, decode, read_bytes
 
 MAX_SPEC_BYTES = 10**6
 

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from rainattr.arrays import Index
-from rainattr.errors import InputError
-from rainattr.trials import cells, checks, terms
+from rainattr.errors import InputError, count, quoted
+from rainattr.tables import cells
+from rainattr.trials import checks, terms
 from rainattr.trials.cleaning import Cleaned, sort_codes
-from rainattr.trials.names import count, quoted
 from rainattr.trials.spec import Spec
 from rainattr.trials.terms import Column, Term
 

@@ -12,8 +12,8 @@ import pandas as pd
 
 from rainattr.arrays import Array
 from rainattr.errors import InputError
-from rainattr.trials import cells
-from rainattr.trials.names import Headers
+from rainattr.tables import cells
+from rainattr.tables.names import Headers
 
 MAX_COLUMNS = 500
 

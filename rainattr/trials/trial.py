@@ -8,16 +8,15 @@ import numpy as np
 import pandas as pd
 
 from rainattr.arrays import Array, Index
-from rainattr.errors import InputError, warn
-from rainattr.trials import cells, checks, terms
+from rainattr.errors import InputError, blame, count, warn
+from rainattr.tables import cells
+from rainattr.tables.reading import Source
+from rainattr.trials import checks, terms
 from rainattr.trials.cleaning import clean, clean_new_rows
-from rainattr.trials.names import count
-from rainattr.trials.randomisation import Randomised
-from rainattr.trials.reading import Source
+from rainattr.trials.schedules.randomised import Randomised
 from rainattr.trials.spec import Spec, revise
 from rainattr.trials.stages import Stage, Stages
 from rainattr.trials.terms import Column
-from rainattr.trials.text import blame
 
 
 @dataclass(frozen=True, eq=False, repr=False)

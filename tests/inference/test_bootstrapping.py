@@ -6,8 +6,8 @@ import pytest
 from scipy.stats import chisquare
 
 import rainattr
-from rainattr.inference import noise
-from rainattr.inference.schemes import SCHEMES
+from rainattr.inference.bootstrap import noise
+from rainattr.inference.bootstrap.schemes import SCHEMES
 from rainattr.inference.settings import without_failures
 from rainattr.model.sandwich import understatement
 from rainattr.results import to_json

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import rainattr
-from rainattr.inference.gauges import Gauges
+from rainattr.inference.bootstrap.gauges import Gauges
 
 REDRAW = {"redraw_wet_gauges": True}
 READING = {"tip": 0.2, "gauge_limits": [100, 175], "total_limits": [6000, 60000]}

@@ -4,8 +4,8 @@ import pytest
 from scipy.stats import binomtest
 
 import rainattr
+from rainattr.inference.permutation.shuffles import PERMUTATIONS, Shuffle
 from rainattr.inference.runner import stream
-from rainattr.inference.shuffles import PERMUTATIONS, Shuffle
 
 
 def shuffled_switches(trial, permute):

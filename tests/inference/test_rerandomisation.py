@@ -9,7 +9,7 @@ import pytest
 from scipy.stats import binomtest
 
 import rainattr
-from rainattr.inference import statistics
+from rainattr.inference.rerandomisation import statistics
 from rainattr.results import to_json
 
 CORRIDOR_TERMS = [

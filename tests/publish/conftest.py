@@ -36,7 +36,7 @@ def built(tmp_path_factory):
     root = make_book(tmp_path_factory.mktemp("built") / "a bøok {x}")
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(root)
-        patch.setattr("rainattr.trials.oman.fetch", lambda: root)
+        patch.setattr("rainattr.trials.built_in.oman.fetch", lambda: root)
         build_here(update=True)
     return root
 

@@ -168,7 +168,7 @@ def test_a_missing_browser_is_found_out_first(book, run, monkeypatch, capsys):
 def test_a_chapter_whose_older_trial_is_missing_shows_its_stored_outputs(
     book, run, no_sphinx, monkeypatch, caplog
 ):
-    monkeypatch.setattr("rainattr.trials.oman.fetch", lambda: book)
+    monkeypatch.setattr("rainattr.trials.built_in.oman.fetch", lambda: book)
     source = book / "notebooks/01-rain.py"
     header = "#   rainattr:\n"
     source.write_text(read(source).replace(header, f"{header}#     older_trials: [clouds]\n"))

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rainattr import InputError, load
-from rainattr.trials import cells
+from rainattr.tables import cells
 
 
 def column(*values):

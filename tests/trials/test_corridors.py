@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from rainattr import InputError, Spec, add_corridors, load
-from rainattr.trials.writing import csv_bytes, write_table
+from rainattr.tables.writing import csv_bytes, write_table
 
 SHAPE = {"latitude": "lat", "longitude": "lon", "wind_from": "wind"}
 SPEC = {"rain": "rain", "day": "day", "corridors": SHAPE}

@@ -9,10 +9,10 @@ from typer.testing import CliRunner
 
 import rainattr
 from rainattr.cli import app
-from rainattr.trials import oman as source
-from rainattr.trials import seeding
-from rainattr.trials.downloads import DataUnavailable
-from rainattr.trials.oman import fetch
+from rainattr.trials.built_in import cloud_seeding
+from rainattr.trials.built_in import oman as source
+from rainattr.trials.built_in.downloads import DataUnavailable
+from rainattr.trials.built_in.oman import fetch
 
 
 def test_the_published_counts(oman):
@@ -89,19 +89,21 @@ def test_a_given_folder_is_checked_and_never_written(served, monkeypatch):
         fetch()
 
 
-@pytest.mark.parametrize("name", seeding.FILES)
+@pytest.mark.parametrize("name", cloud_seeding.FILES)
 def test_a_folder_of_omans_files_alone_leaves_older_trials_to_the_cache(served, monkeypatch, name):
     given = fetch().rename(served.with_name("four files"))
     monkeypatch.setenv("RAINATTR_DATA", str(given))
     (served / "older.rda").write_bytes(b"older")
-    published = seeding.Published(source.URL, "older.rda", hashlib.sha256(b"older").hexdigest())
-    monkeypatch.setitem(seeding.FILES, name, published)
+    published = cloud_seeding.Published(
+        source.URL, "older.rda", hashlib.sha256(b"older").hexdigest()
+    )
+    monkeypatch.setitem(cloud_seeding.FILES, name, published)
 
-    assert seeding.fetch(name).read_bytes() == b"older"
+    assert cloud_seeding.fetch(name).read_bytes() == b"older"
     assert fetch() == given and {path.name for path in given.iterdir()} == set(source.SHA256)
     (given / "older.rda").write_bytes(b"another version")
     with pytest.raises(DataUnavailable, match="not the published file"):
-        seeding.fetch(name)
+        cloud_seeding.fetch(name)
 
 
 def test_fetch_succeeds_with_omans_files_alone(served, monkeypatch, caplog):

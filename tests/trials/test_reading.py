@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from rainattr import InputError, load
-from rainattr.trials import grid, reading
+from rainattr.tables import grid, reading
 
 
 def csv(table, **options):

@@ -9,7 +9,7 @@ import pytest
 from scipy.stats import chisquare
 
 import rainattr
-from rainattr.trials.schedule import Schedule
+from rainattr.trials.schedules.blocks import Schedule
 
 ONE_SWITCH = {"switches": ["a_on"]}
 

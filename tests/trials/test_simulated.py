@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 
-from rainattr.trials import simulated as generator
+from rainattr.trials.built_in import simulated as generator
 
 
 def test_it_has_omans_columns(simulated, oman):

@@ -5,7 +5,7 @@ import pytest
 
 from rainattr import InputError, Spec
 from rainattr.files import book_root
-from rainattr.trials.sources import built_in_spec
+from rainattr.trials.loading import built_in_spec
 
 TEXT = 'rain = "Höhe"\nday = "day"\n\n[keep]\nGauge.ID = [1]\n\n[downwind]\nexposures = ["on"]\n'
 

@@ -4,13 +4,13 @@ import math
 
 import pandas as pd
 
-from rainattr.display import wording
-from rainattr.display.plots import rows
+from rainattr.fitting import Model
 from rainattr.inference.analysis import Analysis
-from rainattr.inference.bootstrapping import Bootstrap
+from rainattr.inference.bootstrap import Bootstrap
 from rainattr.inference.permutation import Permutation
 from rainattr.inference.rerandomisation import Rerandomisation
-from rainattr.model.stages import Model
+from rainattr.plots import rows
+from rainattr.show import wording
 from rainattr.trials.trial import Trial
 
 

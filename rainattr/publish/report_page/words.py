@@ -8,16 +8,15 @@ from textwrap import indent
 
 import numpy as np
 
+from rainattr.errors import count
+from rainattr.fitting import Fit, Model
 from rainattr.inference.analysis import Analysis
-from rainattr.inference.bootstrapping import Bootstrap
+from rainattr.inference.bootstrap import Bootstrap
 from rainattr.inference.cautions import Caution, small_trial
+from rainattr.inference.monte_carlo import has_thin_tail, tails
 from rainattr.inference.permutation import Permutation
 from rainattr.inference.rerandomisation import Rerandomisation
-from rainattr.inference.summaries import has_thin_tail, tails
-from rainattr.model.fitting import Fit
-from rainattr.model.stages import Model
 from rainattr.publish.report_page import CSV, JSON, SPEC, tables
-from rainattr.trials.names import count
 
 
 def plain(text: str) -> str:

@@ -1,0 +1,16 @@
+from . import plots as plots
+from . import show as show
+from .errors import InputError as InputError
+from .fitting import Fit as Fit
+from .fitting import fit as fit
+from .inference.bootstrap import bootstrap as bootstrap
+from .inference.permutation import permutation_test as permutation_test
+from .inference.planning import plan as plan
+from .inference.rerandomisation import rerandomise as rerandomise
+from .inference.simulation import simulate as simulate
+from .trials.built_in.paper import published as published
+from .trials.corridors import add_corridors as add_corridors
+from .trials.loading import load as load
+from .trials.schedules.fakes import fake_schedule as fake_schedule
+from .trials.spec import Spec as Spec
+from .trials.trial import Trial as Trial

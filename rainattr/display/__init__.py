@@ -1,1 +1,0 @@
-"""Tables and figures from results, in one style."""

@@ -1,0 +1,117 @@
+"""Shuffle a trial's switches, and rebuild the columns that follow from them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from rainattr.arrays import Array, Index
+from rainattr.errors import InputError, choose
+from rainattr.trials.schedules.blocks import members
+from rainattr.trials.schedules.switching import reads_switch
+from rainattr.trials.spec import Randomisation
+from rainattr.trials.terms import Column, sources
+from rainattr.trials.trial import Trial
+
+PERMUTATIONS = ("within-day", "between-days", "both", "gauge-days")
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Days that may swap patterns: one `within` value, and the same devices deployed."""
+
+    days: Index
+    table_days: Index  # The day of each of the block's rows in the whole table.
+    rows: Index  # Which of the shuffled rows are in the block.
+
+
+# Each day's pattern of switches, and the day that each row, or else each day, takes its own from.
+Deal = tuple[np.ndarray, Index]
+
+
+class Shuffle:
+    """Draws new switch and target columns for some rows of a trial."""
+
+    def __init__(self, trial: Trial, rows: Index, permute: str | None) -> None:
+        schedule, plan = trial.randomised.within, trial.randomised.plan
+        several = len(plan.switches) > 1
+        default = "within-day" if several else "between-days"
+        self.permute = choose("permutation", permute or default, PERMUTATIONS)
+        if self.permute == "within-day" and not several:
+            raise InputError("One switch cannot be shuffled within a day. Use between-days.")
+
+        self.switches, self.targets, self.day = plan.switches, plan.targets, trial.day[rows]
+        deployed = schedule.switches.notna().to_numpy()
+        # A device that is not deployed exposes nobody.
+        self.schedule = np.where(deployed, schedule.switches.to_numpy(), 0)
+        self.absent = (~deployed).astype(float)
+        self.day_starts = deployed.shape[1] * np.arange(len(deployed))[:, None]
+        self.ranks = self.absent.argsort(axis=1, kind="stable").argsort(axis=1) + self.day_starts
+        corridors = trial.table[list(plan.corridors)].iloc[rows]
+        self.corridors = np.nan_to_num(corridors.to_numpy(float).T.copy())
+
+        table_days, count = np.sort(trial.day[trial.day >= 0]), len(schedule.blocks)
+        in_table, in_rows = (members(schedule.block[day], count) for day in (table_days, self.day))
+        self.blocks = [
+            Block(days, table_days[theirs], own)
+            for days, theirs, own in zip(schedule.blocks, in_table, in_rows, strict=True)
+        ]
+
+    @property
+    def keeps_days(self) -> bool:
+        """Whether the rows of one day still share their switches."""
+        return self.permute != "gauge-days"
+
+    @property
+    def real(self) -> Deal:
+        return self.schedule, np.arange(len(self.schedule)) if self.keeps_days else self.day
+
+    def __call__(self, rng: np.random.Generator) -> dict[str, np.ndarray]:
+        return self.columns(self.deal(rng))
+
+    def deal(self, rng: np.random.Generator) -> Deal:
+        schedule = self.schedule
+        if self.permute != "between-days":
+            # Sorting random keys shuffles each day's deployed devices, and leaves the rest last.
+            order = np.argsort(rng.random(schedule.shape) + self.absent, axis=1)
+            order = (order + self.day_starts).take(self.ranks)
+            schedule = schedule.take(order)
+        source = np.arange(len(schedule if self.keeps_days else self.day))
+        for block in self.blocks if self.permute != "within-day" else ():
+            if self.keeps_days:
+                source[block.days] = rng.permutation(block.days)
+            else:
+                source[block.rows] = rng.choice(block.table_days, len(block.rows), replace=False)
+        return schedule, source
+
+    def columns(self, deal: Deal) -> dict[str, np.ndarray]:
+        """The switches and targets of each row."""
+        schedule, source = deal
+        states = schedule.T.take(source[self.day] if self.keeps_days else source, axis=1)
+        columns = dict(zip(self.switches, states, strict=True))
+        if self.targets:
+            columns |= zip(self.targets, states * self.corridors, strict=True)
+        return columns
+
+    def by_day(self, deals: list[Deal], days: Index) -> dict[str, np.ndarray]:
+        """Each switch on these days, with a column for each deal."""
+        states = np.array([schedule.take(source[days], axis=0) for schedule, source in deals])
+        return dict(zip(self.switches, np.ascontiguousarray(states.T), strict=True))
+
+
+class Rebuild:
+    """Recomputes the columns of a matrix that read a switch or a target."""
+
+    def __init__(
+        self, plan: Randomisation, columns: list[Column | None], table: pd.DataFrame, matrix: Array
+    ) -> None:
+        self.moving = {j: c for j, c in enumerate(columns) if c and reads_switch(plan, c)}
+        fixed = set(sources([*self.moving.values()])).difference(plan.switches, plan.targets)
+        self.fixed = {name: table[name].to_numpy() for name in sorted(fixed)}
+        self.matrix = np.asfortranarray(matrix)
+
+    def __call__(self, shuffled: dict[str, np.ndarray]) -> Array:
+        table, matrix = self.fixed | shuffled, self.matrix.copy(order="F")
+        for j, column in self.moving.items():
+            matrix[:, j] = column.values(table)
+        return matrix

@@ -1,0 +1,110 @@
+"""Which readings are targets under any schedule, without going back to the rows."""
+
+from functools import cached_property
+
+import numpy as np
+
+from rainattr.arrays import Array, Index
+from rainattr.errors import InputError
+from rainattr.model.day_sums import spread_by_day
+from rainattr.model.design import any_exposure, distinct_rows
+from rainattr.trials.schedules.blocks import members
+from rainattr.trials.schedules.switching import Piece, pieces
+from rainattr.trials.terms import matrix, sources
+from rainattr.trials.trial import Trial
+
+_AT_ONCE = 1_000_000
+
+
+class Readings:
+    """A trial's downwind readings, dry ones too, and the schedule that decides their roles.
+
+    The rows of one day that the same exposures can reach form a *cell*. Under every schedule they
+    are all targets or all controls.
+
+    Attributes
+    ----------
+    rain, day, is_target : for each row.
+    is_on : for each piece of the exposures and each day, whether the real schedule has it on.
+    """
+
+    def __init__(self, trial: Trial) -> None:
+        # The trial itself is not kept, as every worker would be sent its whole table.
+        self.name, self.schedule = trial.name, trial.randomised.as_drawn
+        plan, stage = trial.randomised.plan, trial.downwind
+        needed = dict.fromkeys([*sources(stage.exposures), *plan.corridors])
+        rows = trial.table[list(needed)].iloc[stage.rows]
+        self.rain, self.day = trial.rain[stage.rows], trial.day[stage.rows]
+        self.is_target = any_exposure(matrix(stage.exposures, rows))
+
+        parts = pieces(plan, stage.exposures, rows)
+        self.is_on = self.factors(parts) != 0
+        self._patterns = distinct_rows(self.is_on.T)
+        reach = np.column_stack([part.by_row != 0 for part in parts])
+        self._reaches, self._reach = distinct_rows(reach)
+        cells, self._cell = np.unique(
+            self.day * len(self._reaches) + self._reach, return_inverse=True
+        )
+        self._cell_day, self._cell_reach = np.divmod(cells, len(self._reaches))
+        within_reach = self._reaches[self._cell_reach].astype(np.float32)
+        self._cells_reached = spread_by_day(within_reach, self._cell_day, len(trial.days))
+
+    @property
+    def width(self) -> int:
+        """How many numbers one shuffle needs at once."""
+        return max(self._cells_reached.shape)
+
+    def factors(self, parts: list[Piece]) -> Array:
+        """The real factor of each piece on each day."""
+        factors = np.array([part.by_day(self.schedule.switches) for part in parts])
+        if not np.isfinite(factors).all():
+            raise InputError(
+                f"{self.name}: a term takes the log of a switch or a target that is 0 or "
+                "blank on some days, so a shuffle cannot rebuild it. Use the column itself."
+            )
+        return factors
+
+    def by_cell(self, *values: np.ndarray) -> Array:
+        """Each of the values, summed over the rows of each cell."""
+        return np.array([np.bincount(self._cell, each) for each in values])
+
+    def by_day(self, *values: np.ndarray) -> Array:
+        return np.array([np.bincount(self.day, each, self.is_on.shape[1]) for each in values])
+
+    def targets(self, sources: Index) -> Array:
+        """1 for each cell that is a target, with a column for each schedule."""
+        is_on = self.is_on.astype(np.float32).take(sources, axis=1).reshape(-1, sources.shape[1])
+        return (self._cells_reached @ is_on > 0).astype(float)
+
+    @cached_property
+    def chance(self) -> Array:
+        """π: the share of the days in each row's block whose pattern would make it a target."""
+        block, chance = self.schedule.block, np.empty(len(self._cell_day))
+        patterns, pattern = self._patterns
+        in_blocks = members(block[self._cell_day], len(self.schedule.blocks))
+        for days, cells in zip(self.schedule.blocks, in_blocks, strict=True):
+            own, repeats = np.unique(pattern[days], return_counts=True)
+            reaches, reach = np.unique(self._cell_reach[cells], return_inverse=True)
+            on = patterns[own].T.astype(np.float32)
+            chunks = np.array_split(reaches, 1 + len(reaches) * len(own) // _AT_ONCE)
+            hits = np.concatenate([(self._reaches[each] @ on > 0) @ repeats for each in chunks])
+            chance[cells] = hits[reach] / len(days)
+        return chance[self._cell]
+
+    @cached_property
+    def two_states(self) -> list[tuple[np.ndarray, np.ndarray]] | None:
+        """If days are of just two kinds: which days are of each, and which rows it would target."""
+        patterns, pattern = self._patterns
+        if len(patterns) > len(self.is_on) + 2:  # More than the levels of a switch could make.
+            return None
+        areas, area = distinct_rows(patterns @ self._reaches.T)
+        if len(areas) != 2:
+            return None
+        return [(area[pattern] == kind, areas[kind][self._reach]) for kind in (0, 1)]
+
+
+class Shuffles:
+    """A batch of schedules, and the targets that they make."""
+
+    def __init__(self, readings: Readings, sources: Index) -> None:
+        self.sources, self.targets = sources, readings.targets(sources)

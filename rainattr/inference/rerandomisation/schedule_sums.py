@@ -1,0 +1,78 @@
+"""The work of a rerandomisation: every statistic's sums under each schedule, and then its test."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rainattr.arrays import Array, Index
+from rainattr.errors import InputError
+from rainattr.fitting import Fit
+from rainattr.inference.checkpoint import digest
+from rainattr.inference.rerandomisation.inversion import Crossings
+from rainattr.inference.rerandomisation.readings import Readings, Shuffles
+from rainattr.inference.rerandomisation.statistics import STATISTICS, Statistic
+from rainattr.inference.runner import stream
+from rainattr.trials.schedules.switching import pieces
+from rainattr.trials.trial import Trial
+
+
+@dataclass(frozen=True, eq=False)
+class Tested:
+    """All that is kept of one statistic. Its estimate is of t = log(1 + g)."""
+
+    estimate: float
+    crossings: Crossings
+    target_share: float
+    observed: float
+    null: Array
+
+
+class ScheduleSums:
+    """A row of every statistic's sums for each schedule."""
+
+    def __init__(self, readings: Readings, fit: Fit | None, asked: int) -> None:
+        if not ((readings.chance > 0) & (readings.chance < 1)).any():
+            raise InputError(
+                f"{readings.name}: no shuffle would turn a target into a control, so there "
+                "is nothing to compare. Each block of [randomisation] needs days with different "
+                "switches, and a switch that is off must be 0, not blank."
+            )
+        self.readings, self.listed = readings, readings.schedule.count(asked)
+        allowed = {name: build(readings, fit) for name, build in STATISTICS.items()}
+        self.statistics: dict[str, Statistic] = {name: s for name, s in allowed.items() if s}
+        self.task_size = int(np.clip(2**21 // len(readings.schedule.block), 8, 250))
+        width = max(readings.width, *(each.width for each in self.statistics.values()))
+        self.batch_size = int(np.clip(4_000_000 // width, 1, 32 if width > 2000 else 250))
+
+    def __call__(self, seed: int, task: range) -> Array:
+        schedule, size = self.readings.schedule, self.batch_size
+        if self.listed:
+            sources = schedule.listed(task)
+        else:
+            sources = schedule.draw(stream(seed, task.start), len(task))
+        batches = (sources[:, start : start + size] for start in range(0, len(task), size))
+        return np.hstack([np.vstack(self._sums(batch)) for batch in batches]).T
+
+    def tests(self, rows: Array) -> dict[str, Tested]:
+        reals, tests = self._sums(self.readings.schedule.real), {}
+        theirs = np.split(rows.T, np.cumsum([len(real) for real in reals[:-1]]))
+        for (name, each), real, sums in zip(self.statistics.items(), reals, theirs, strict=True):
+            crossings = Crossings.find(each.value, real, sums, exact=bool(self.listed))
+            at_zero = each.value(real, 0).item(), each.value(sums, 0)
+            tests[name] = Tested(
+                each.estimate(real, crossings), crossings, each.target_share, *at_zero
+            )
+        return tests
+
+    def _sums(self, sources: Index) -> list[Array]:
+        shuffles = Shuffles(self.readings, sources)
+        return [each.sums(shuffles) for each in self.statistics.values()]
+
+
+def fingerprint(trial: Trial, readings: Readings) -> str:
+    """Of all the inputs that a shuffle acts on."""
+    stage, schedule = trial.downwind, readings.schedule
+    columns = (*stage.covariates, *stage.exposures)
+    parts = pieces(trial.randomised.plan, columns, trial.table.iloc[stage.rows])
+    switched = (*(part.by_row for part in parts), *(p.by_day(schedule.switches) for p in parts))
+    return digest(readings.rain, readings.day, schedule.block, schedule.pattern, *switched)

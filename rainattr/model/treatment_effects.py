@@ -1,0 +1,67 @@
+"""Average treatment effects on the log scale, after Chambers, Ranjbar et al. (2022)."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rainattr.arrays import Array
+from rainattr.errors import InputError
+from rainattr.model.basis import Unfittable
+from rainattr.model.batch import FitBatch
+from rainattr.model.design import Design
+from rainattr.model.logistic import fitted_probabilities
+from rainattr.model.reml import Reml
+
+TREATMENT_EFFECTS = ("model_based", "ipw", "ipw_model", "ipw_assisted", "aipw", "aipw_published")
+
+
+class TreatmentEffects:
+    """The six effects of any fits of one design, in the order of `TREATMENT_EFFECTS`."""
+
+    def __init__(self, design: Design, near: float | None = None) -> None:
+        assert design.propensity is not None
+        target = design.is_target
+        if target.all() or not target.any():
+            raise Unfittable("they need both targets and controls")
+        self.propensity = fitted_probabilities(target, design.propensity)
+        if np.abs(self.propensity - 0.5).max() > 0.5 - 1e-8:
+            raise Unfittable("the [propensity] covariates separate targets from controls")
+        covariates_only = replace(design, w=design.x, positions=None, known_patterns=None)
+        self.arms = [
+            (rows, Reml(covariates_only.take(rows), near))
+            for rows in (np.flatnonzero(target), np.flatnonzero(~target))
+        ]
+
+    def __call__(self, fits: FitBatch) -> Array:
+        design, pi = fits.design, self.propensity
+        target, control = design.is_target, ~design.is_target
+        w1 = (1 / pi) / (target / pi).sum()
+        w0 = (1 / (1 - pi)) / (control / (1 - pi)).sum()
+        v = fits.log_rain - design.offset[:, None]
+        effect = fits.by_row(fits.effect)
+        m1, m0 = (design.x @ reml(fits.log_rain[rows]).coefficients for rows, reml in self.arms)
+
+        ipw = (w1 * target - w0 * control) @ v
+        assistance = (m1 - m0).mean(axis=0) - (w1 * target) @ m1 + (w0 * control) @ m0
+        from_targets, from_controls = (w1 * (target - pi)) @ m1, (w0 * (target - pi)) @ m0
+        return np.stack(
+            [
+                target @ effect / target.sum(),
+                ipw,
+                (w1 * target) @ effect,
+                ipw + assistance,
+                ipw - from_targets - from_controls,
+                ipw - from_targets + from_controls,
+            ]
+        )
+
+    @classmethod
+    def checked(cls, design: Design, near: float | None = None) -> "TreatmentEffects":
+        """Set up for a trial's own design, or refuse with the cause."""
+        try:
+            return cls(design, near)
+        except Unfittable as cause:
+            raise InputError(
+                f"The average treatment effects cannot be estimated: {cause}. "
+                "Change [propensity] in the spec, or remove it."
+            ) from None

@@ -1,0 +1,184 @@
+"""Pictures of a trial's readings, before any model."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+
+from rainattr.errors import InputError
+from rainattr.plots import rows as choose
+from rainattr.plots.style import (
+    COLOURS,
+    CYCLE,
+    axes,
+    count_axis,
+    legend_above,
+    literal,
+    with_unit,
+)
+
+if TYPE_CHECKING:
+    from rainattr.trials.trial import Trial
+
+_MOST_GROUPS = 40
+_MOST_BINS = 60
+
+
+def counts(
+    trial: Trial, by: str | None = None, *, wet: bool = False, ax: Axes | None = None
+) -> Axes:
+    """Draw the number of gauge-days in each role.
+
+    Parameters
+    ----------
+    trial
+        What `rainattr.load` returned.
+    by
+        A column of at most 40 values, such as the year, that splits the counts.
+    wet
+        Whether to count only the gauge-days with rain.
+    ax
+        The axes to draw on, and to return. A new figure by default.
+    """
+    rows = choose.readings(trial)
+    rows = rows[rows["rain"] > 0] if wet else rows
+    roles = choose.roles_in(rows)
+    groups = rows["role"] if by is None else choose.column(trial, by).loc[rows.index]
+    order = roles if by is None else sorted(groups.dropna().unique())
+    if len(order) > _MOST_GROUPS:
+        raise InputError(
+            f"Column {by!r} has {len(order):,} values, too many for a bar each. "
+            f"Count by a column with at most {_MOST_GROUPS}."
+        )
+    ax = axes(ax)
+    sns.countplot(
+        x=groups,
+        hue=rows["role"],
+        order=order,
+        hue_order=roles,
+        palette=COLOURS,
+        saturation=1,
+        legend=False,
+        ax=ax,
+    )
+    labels = [literal(choose.caption(group)) for group in order]
+    ax.set_xticks(range(len(order)), labels, rotation=90 if len("".join(labels)) > 60 else 0)
+    ax.set(xlabel=literal(by or ""), ylabel="Wet gauge-days" if wet else "Gauge-days")
+    count_axis(ax)
+    if by is not None:
+        _role_legend(ax, roles)
+    return ax
+
+
+def day_sizes(trial: Trial, *, ax: Axes | None = None) -> Axes:
+    """Draw a histogram of day sizes: the wet downwind gauges on each day that has any.
+
+    Parameters
+    ----------
+    trial
+        What `rainattr.load` returned.
+    ax
+        The axes to draw on, and to return. A new figure by default.
+    """
+    sizes = choose.wet_downwind(trial)["day"].value_counts().to_numpy()
+    largest = sizes.max(initial=1)
+    width = -(-largest // (2 * _MOST_BINS))
+    edges = list(np.arange(0.5, largest + width, width))
+    ax = axes(ax)
+    sns.histplot(x=sizes, bins=edges, color=CYCLE[0], alpha=1, edgecolor="white", ax=ax)
+    ax.set(xlabel="Wet downwind gauges in a day", ylabel="Days", xlim=(0, edges[-1] + 0.5))
+    ax.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
+    count_axis(ax)
+    return ax
+
+
+def rain_histogram(trial: Trial, *, log: bool = False, ax: Axes | None = None) -> Axes:
+    """Draw a histogram of the wet downwind readings, with targets stacked on controls.
+
+    Parameters
+    ----------
+    trial
+        What `rainattr.load` returned.
+    log
+        Whether to draw the natural logarithm of rain, which is what the model describes.
+    ax
+        The axes to draw on, and to return. A new figure by default.
+    """
+    rows = choose.wet_downwind(trial)
+    roles = choose.roles_in(rows)
+    ax = axes(ax)
+    sns.histplot(
+        x=np.log(rows["rain"]) if log else rows["rain"],
+        hue=rows["role"],
+        hue_order=roles,
+        palette=COLOURS,
+        multiple="stack",
+        # Finer bins than these would show the gaps between a gauge's first few tips.
+        bins=int(np.clip(np.sqrt(len(rows)), 8, 18 if log else 40)),
+        alpha=1,
+        edgecolor="white",
+        legend=False,
+        ax=ax,
+    )
+    label = with_unit("Rain", trial.spec.unit)
+    ax.set(xlabel=f"Log of r{label[1:]}" if log else label, ylabel="Wet gauge-days")
+    count_axis(ax)
+    _role_legend(ax, roles)
+    return ax
+
+
+def daily_rain(
+    trial: Trial,
+    *,
+    gauge: object = None,
+    where: Mapping[str, object] | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw rain day by day: the mean of each role's gauges, dry ones included, or one gauge's.
+
+    Days follow each other without gaps, so a break between seasons takes no room.
+
+    Parameters
+    ----------
+    trial
+        What `rainattr.load` returned.
+    gauge
+        A value of the spec's ``gauge`` column. Each reading takes the colour of that day's role.
+    where
+        The rows to use, as a value or a list of values for each column: ``{"Year": 2017}``.
+    ax
+        The axes to draw on, and to return. A new figure by default.
+    """
+    if gauge is None:
+        rows = choose.readings(trial, where)
+        rows = rows[rows["role"] != "Out of Scope"]
+    elif trial.spec.gauge is None:
+        raise InputError('To draw one gauge, name the column of gauges in the spec: gauge = "…".')
+    else:
+        rows = choose.readings(trial, {**(where or {}), trial.spec.gauge: gauge})
+    means = rows.pivot_table(index="day", columns="role", values="rain")
+    roles, places = choose.roles_in(rows), np.arange(len(means))
+    ax = axes(ax, (7, 3))
+    size = float(np.clip(1500 / len(places), 5, 24))
+    for order, role in enumerate(roles):
+        x = places + (0 if gauge is not None else (order - (len(roles) - 1) / 2) * 0.25)
+        rain, colour = means[role].to_numpy(), COLOURS[role]
+        ax.vlines(x, 0, rain, color=colour, linewidth=size**0.5 / 4)
+        sns.scatterplot(x=x, y=rain, color=colour, s=size, linewidth=0, zorder=3, ax=ax)
+    ticks = np.unique(np.linspace(0, len(places) - 1, 6).round().astype(int))
+    days = [trial.days[day] for day in means.index[ticks]]
+    ax.set_xticks(ticks, [literal(choose.caption(day)) for day in days])
+    label = "Mean rain" if gauge is None else f"Rain at gauge {choose.caption(gauge)}"
+    ax.set(xlabel=literal(trial.spec.day), ylabel=with_unit(label, trial.spec.unit))
+    _role_legend(ax, roles)
+    return ax
+
+
+def _role_legend(ax: Axes, roles: list[str]) -> None:
+    legend_above(ax, [Patch(color=COLOURS[role], label=role) for role in roles])

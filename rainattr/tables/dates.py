@@ -1,0 +1,111 @@
+"""Read dates in their usual spellings, without guessing between day and month."""
+
+import datetime
+import re
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import pandas as pd
+
+from rainattr.errors import quoted
+from rainattr.tables.names import fold
+
+_MONTHS = (
+    "january february march april may june july august september october november december",
+    "janvier février mars avril mai juin juillet août septembre octobre novembre décembre",
+    "januar februar märz april mai juni juli august september oktober november dezember",
+    "enero febrero marzo abril mayo junio julio agosto septiembre octubre noviembre diciembre",
+)
+_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?"
+_FIELD = r"(\d{1,4}|[^\W\d_]{3,10})(?:st|nd|rd|th)?"
+_GAP = r"(?:[-/.,年月] ?| of | de | |(?<=\d)(?=[a-z]{3})|(?<=[a-z]{3})(?=\d))"
+_ZONE = r"(?:z|utc|[a-z]{1,3}t)? ?(?:[-+][\d:]+)?"
+_TIME = rf"(?:(?:t|,? )(\d\d?):(\d\d)(?::\d\d(?:[.,]\d+)?)? ?([ap]m)? ?{_ZONE})?"
+_DATE = re.compile(f"{_WEEKDAY}{_FIELD}{_GAP}{_FIELD}{_GAP}{_FIELD}[.日]?{_TIME}")
+_ORDERS = ("dmy", "mdy", "ymd")
+_CLOCK = r"\d[:h]\d\d|\dT\d{4}|\d \d\d?\.\d\d$"
+_SERIALS = (16_000, 60_000)  # a spreadsheet's numbers for the dates from 1943 to 2064
+
+
+def resemble(text: pd.Series) -> Any:
+    """Which cells have the shape of a date: three numbers, or two and a month."""
+
+    def is_shaped(cell: str) -> bool:
+        match = _DATE.fullmatch(fold(cell))
+        words = [field for field in match.groups()[:3] if not field.isdigit()] if match else []
+        return bool(match) and len(words) < 2 and all(map(_month, words))
+
+    return text.map(is_shaped).to_numpy(bool)
+
+
+def unread_times(days: pd.Series) -> list[str]:
+    """A warning if days that are labels or numbers hold times, which would split a day."""
+    distinct = days.dropna().drop_duplicates()
+    if pd.api.types.is_numeric_dtype(distinct):
+        timed = distinct[distinct.between(*_SERIALS) & (distinct // 1).duplicated()]
+    else:
+        timed = distinct[distinct.str.contains(_CLOCK)]
+    return [
+        f"column {days.name!r} seems to hold times, such as {quoted([value])}, and each distinct "
+        "value counts as a day. To make each date one day, write it as 2018-07-31."
+        for value in timed.head(1)
+    ]
+
+
+@cache
+def _month(field: str) -> int:
+    """The number of a month, or 0 if the field names none."""
+    calendars = (enumerate(language.split(), 1) for language in _MONTHS)
+    named = {number for each in calendars for number, name in each if name.startswith(field)}
+    return int(field) if field.isdigit() else named.pop() if len(named) == 1 else 0
+
+
+def _read(cell: str, order: str) -> datetime.datetime | None:
+    """The date if the fields are in this order. A date that shows its own order keeps it."""
+    match = _DATE.fullmatch(fold(cell))
+    assert match
+    *fields, hour, minute, half = match.groups()
+    if not fields[0].isdigit():
+        order = "mdy"
+    elif len(fields[0]) == 4:
+        order = "ymd"
+    elif not fields[1].isdigit() and (order != "ymd" or len(fields[2]) == 4):
+        order = "dmy"
+    year, month, day = (fields[order.index(letter)] for letter in "ymd")
+    if len(year) not in (2, 4):
+        return None
+    try:
+        century = 0 if len(year) == 4 else 2000 if int(year) < 45 else 1900  # seeding began in 1946
+        hours = int(hour) % 12 + 12 * (half == "pm") if half else int(hour or 0)
+        return datetime.datetime(
+            century + int(year), _month(month), int(day), hours, int(minute or 0)
+        )
+    except ValueError:
+        return None
+
+
+def parse(text: pd.Series, order: str | None, refuse: Callable[[Any, str], None]) -> Any:
+    """A DatetimeIndex of cells that resemble dates or are missing, all read in one order."""
+
+    def read(order: str) -> pd.DatetimeIndex:
+        moments = [_read(cell, order) if isinstance(cell, str) else None for cell in text]
+        return pd.DatetimeIndex(moments, dtype="datetime64[us]")
+
+    readings = {name: read(name) for name in ([order] if order else _ORDERS)}
+    best = min(readings.values(), key=lambda reading: reading.isna().sum())
+    refuse(
+        best.isna() & text.notna().to_numpy(),
+        "is not a date in the order of the others. "
+        "Write it as 2018-07-31, or correct date_order in the spec.",
+    )
+    for name, rival in readings.items():
+        # 31/07/18 could be 18 July 2031, but that reading would scatter a trial over decades.
+        is_scattered = name == "ymd" and rival.max() - rival.min() > 3 * (best.max() - best.min())
+        if (rival.isna() == best.isna()).all() and not is_scattered:
+            refuse(
+                best.notna() & (rival != best),
+                "could be more than one date. Give the order of day, month and year at the top "
+                'of the spec: date_order = "dmy", "mdy" or "ymd".',
+            )
+    return best

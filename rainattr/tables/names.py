@@ -1,0 +1,63 @@
+"""Match what a spec writes with what a table holds, whatever the letter case and spacing."""
+
+import unicodedata
+from collections.abc import Iterable
+
+from rainattr.errors import InputError, quoted, suggest
+
+SUMMARY = r"(?i)(grand |sub)?(totals?|sum|mean|average):?"
+
+_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
+
+
+def tidy(text: object) -> str:
+    """Text without invisible characters or stray spaces."""
+    return " ".join(unicodedata.normalize("NFC", str(text)).translate(_INVISIBLE).split())
+
+
+def fold(text: object) -> str:
+    """The form in which two spellings of one name are equal."""
+    return unicodedata.normalize("NFKC", tidy(text)).casefold()
+
+
+class Headers:
+    """A table's headers. Each column takes the first spelling by which it is asked for."""
+
+    def __init__(self, headers: Iterable[object]) -> None:
+        self._headers = [tidy(header) for header in headers]
+        self._spelling: dict[int, str] = {}
+        self._positions: dict[str, list[int]] = {}
+        for position, header in enumerate(self._headers):
+            self._positions.setdefault(fold(header), []).append(position)
+
+    def __contains__(self, name: str) -> bool:
+        return bool(fold(name)) and fold(name) in self._positions
+
+    def find(self, name: str) -> str:
+        """The name by which the column will be known."""
+        if name not in self:
+            known = filter(None, self._headers)
+            raise InputError(f"there is no column {quoted([name])}. {suggest(name, known)}")
+        found = self._positions[fold(name)]
+        exact = [position for position in found if self._headers[position] == tidy(name)]
+        if len(exact or found) > 1:
+            places = " and ".join(f"{i + 1} ({self._headers[i]!r})" for i in found[:2])
+            raise InputError(f"{name!r} is named twice, in columns {places}. Rename or delete one.")
+        return self._spelling.setdefault((exact or found)[0], name)
+
+    def claim(self, name: str) -> None:
+        """Give a column exactly this name."""
+        if (first := self.find(name)) != name:
+            raise InputError(f"the spec writes one column as {first!r} and {name!r}. Use one.")
+
+    def names(self) -> list[str]:
+        """A unique name for every column."""
+        taken = set(self._spelling.values())
+        names = []
+        for position, header in enumerate(self._headers):
+            name = self._spelling.get(position, header)
+            while position not in self._spelling and (not name or name in taken):
+                name = f"{name} (column {position + 1})".strip()
+            taken.add(name)
+            names.append(name)
+        return names

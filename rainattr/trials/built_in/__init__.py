@@ -1,0 +1,1 @@
+"""The trials that `load` knows by name, and the numbers that the paper prints."""

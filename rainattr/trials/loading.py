@@ -1,0 +1,80 @@
+"""Load a trial: one that is built in, or a user's own."""
+
+from pathlib import Path
+
+from rainattr.errors import InputError, choose, quoted
+from rainattr.files import book_root
+from rainattr.tables.reading import Source, TableLike, read_table
+from rainattr.trials.built_in import cloud_seeding, oman
+from rainattr.trials.spec import Spec, SpecLike, as_spec
+from rainattr.trials.trial import Trial, make_trial
+
+# Each built-in trial, and its spec in `data`.
+BUILT_IN = {"oman": "oman", "tasmania": "tasmania", "clouds": "clouds", "simulated": "oman"}
+
+
+def load(source: TableLike, spec: SpecLike | None = None) -> Trial:
+    """Read a table of gauge-days, and check it against its spec.
+
+    Parameters
+    ----------
+    source
+        The path of a CSV, TSV, Excel or Parquet file, a DataFrame, or a built-in trial: "oman",
+        "tasmania", "clouds", or "simulated", a generated one of Oman's shape.
+    spec
+        The path of a TOML file, a dictionary with the same keys, or a `Spec`. A built-in trial
+        has its own, which for "oman" and "simulated" is the paper's model.
+
+    Returns
+    -------
+    Trial
+
+    Raises
+    ------
+    InputError
+        If the table or the spec is wrong or ambiguous. The message names the cause and the cure.
+
+    Examples
+    --------
+    >>> import rainattr
+    >>> trial = rainattr.load("simulated")
+    >>> trial.is_simulated, len(trial.days)
+    (True, 740)
+    """
+    is_own_file = (
+        isinstance(source, str) and source in cloud_seeding.FILES and Path(source).is_file()
+    )
+    if isinstance(source, str) and source in BUILT_IN and not (is_own_file and spec is not None):
+        checked = built_in_spec(source) if spec is None else as_spec(spec)
+        return make_trial(_built_in(source), checked)
+    if spec is None:
+        raise InputError(
+            f"only {quoted(BUILT_IN)} have a built-in spec. For a table of your own, give a "
+            "spec that names its rain, day and exposures."
+        )
+    checked = as_spec(spec)
+    return make_trial(read_table(source, checked, [checked.rain, checked.day]), checked)
+
+
+def fetch(name: str) -> Path:
+    """The folder that holds a real trial's files, which are downloaded first if need be."""
+    is_oman = choose("real trial", name, ["oman", *cloud_seeding.FILES]) == "oman"
+    return oman.fetch() if is_oman else cloud_seeding.fetch(name).parent
+
+
+def built_in_spec(name: str = "oman") -> Spec:
+    return Spec.read(book_root() / "data" / f"{BUILT_IN[name]}.toml")
+
+
+def _built_in(name: str) -> Source:
+    if name in cloud_seeding.FILES:
+        return Source(
+            cloud_seeding.clouds() if name == "clouds" else cloud_seeding.tasmania(), name
+        )
+    if name == "oman":
+        table, devices = oman.read()
+    else:
+        from rainattr.trials.built_in import simulated
+
+        table, devices = simulated.generate()
+    return Source(table, name, devices=devices, is_simulated=name == "simulated")

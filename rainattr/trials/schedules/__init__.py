@@ -1,0 +1,1 @@
+"""How the devices were switched, and how else they might have been."""
