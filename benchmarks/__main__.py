@@ -29,9 +29,9 @@ def rerandomise_afresh(fit: rainattr.Fit) -> None:
 
 def one_core(fit: rainattr.Fit) -> dict[str, float]:
     """Seconds for one replicate or fit of each kind."""
-    spatial = fit.trial.respecify(
-        spatial={"latitude": "Gauge.Latitude", "longitude": "Gauge.Longitude"}
-    )
+    columns = {"latitude": "Gauge.Latitude", "longitude": "Gauge.Longitude"}
+    spatial = fit.trial.respecify(spatial=columns)
+    positions = fit.trial.table.loc[fit.gauge_days().index, list(columns.values())].to_numpy()
     boot = partial(rainattr.bootstrap, fit, 5000)
     runs = {
         **{f"floor, batches of {size}": peers.floor(fit.design, size) for size in (8, 16, 32, 64)},
@@ -46,7 +46,7 @@ def one_core(fit: rainattr.Fit) -> dict[str, float]:
         "statsmodels": peers.statsmodels(fit.design),
     }
     with one_thread():
-        return best_times(runs) | peers.r(rainattr.fit(spatial).design)
+        return best_times(runs) | peers.r(fit.design, positions)
 
 
 def replicates(times: dict[str, float]) -> None:

@@ -31,14 +31,14 @@ def statsmodels(design: Design) -> Run:
     return lambda: MixedLM(np.log(design.rain), design.w, design.day).fit(reml=True), 1
 
 
-def r(design: Design) -> dict[str, float]:
+def r(design: Design, positions: np.ndarray) -> dict[str, float]:
     """Seconds for one `lme4::refit` and for one spatial fit by nlme, if R has them."""
     check = ["Rscript", "-e", "library(lme4); library(nlme)"]
     if not shutil.which("Rscript") or subprocess.run(check, capture_output=True).returncode:
         print("lme4 and nlme are skipped: R, or one of the two, is not installed.")
         return {}
     table = pd.DataFrame(design.w).add_prefix("w").assign(v=np.log(design.rain), day=design.day)
-    table[["latitude", "longitude"]] = design.positions
+    table[["latitude", "longitude"]] = positions
     with tempfile.TemporaryDirectory() as folder:
         table.to_csv(path := Path(folder, "design.csv"), index=False)
         done = subprocess.run(

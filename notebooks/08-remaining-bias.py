@@ -351,54 +351,30 @@ studies = {
 
 # %% [markdown]
 # The other two tests are smaller trials, where $\Sigma$ is larger and every adjustment counts for
-# more. Each needs a design of its own, but we want to choose its true parameters ourselves. This
-# scenario takes only $x$, $z$ and the days from the design that it is given, and keeps the full
-# trial's variances.
-
-
-# %%
-def with_parameters(alpha, beta):
-    day_sd, error_sd = np.sqrt([model.day_variance, model.error_variance])
-
-    def scenario(truth, rng):
-        u = rng.normal(0, day_sd, truth.day.max() + 1)
-        e = rng.normal(0, error_sd, len(truth.day))
-        natural = np.exp(truth.x @ alpha + u[truth.day] + e)
-        return natural, natural * np.exp(truth.z @ beta)
-
-    return scenario
-
-
-def design_of(table, covariates, exposures):
-    """A fit that only carries a design. A scenario replaces its stand-in rain."""
-    terms = {"covariates": covariates, "exposures": exposures}
-    spec = {"rain": "rain", "day": "day", "downwind": terms}
-    return rainattr.fit(rainattr.load(table.assign(rain=np.arange(len(table)) + 1.0), spec))
-
-
-# %% [markdown]
+# more. Neither has rain of its own to fit, so we state the truth ourselves. `rainattr.Truth` takes
+# a design, $\alpha$, $\beta$ and the two variances, for which we keep the full trial's.
+#
 # The third test is one season, 2017, the first with all ten ionizers. Its rows keep their expected
 # log rain, and the full fit's coefficients are the truth. The fourth is a pilot trial of one
 # ionizer: 20 days with 5 wet gauges each, 80 of the 100 readings treated at random, an intercept
 # for its only covariate, and $\beta = 0.2$.
 
 # %%
-gamma = model.coefficients.to_numpy()
-names = [f"w{k}" for k in range(len(gamma))]
+alpha, beta = np.split(model.coefficients.to_numpy(), [p])
+variances = {"day_variance": model.day_variance, "error_variance": model.error_variance}
 year = trial.table.loc[model.fitted.index, "Year"].to_numpy()
 
 
 def seasons(years, size=datasets):
-    rows = pd.DataFrame(w, columns=names).assign(day=day)[np.isin(year, years)]
-    part = design_of(rows, covariates=names[1:p], exposures=names[p:])
-    return study(part, with_parameters(gamma[:p], gamma[p:]), size)
+    rows = np.isin(year, years)
+    truth = rainattr.Truth(x[rows], z[rows], day[rows], alpha=alpha, beta=beta, **variances)
+    return study(truth, size=size)
 
 
 def pilot(treated, size=datasets):
-    is_target = rng.permutation(100) < treated
-    rows = pd.DataFrame({"day": np.arange(100) // 5, "target": is_target})
-    small = design_of(rows.astype(int), covariates=[], exposures=["target"])
-    return study(small, with_parameters([0.0], [0.2]), size)
+    is_target, days = rng.permutation(100) < treated, np.arange(100) // 5
+    truth = rainattr.Truth(np.ones(100), is_target, days, alpha=0, beta=0.2, **variances)
+    return study(truth, size=size)
 
 
 one_season = f"2017 alone ({(year == 2017).sum()} rows)"

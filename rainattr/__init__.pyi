@@ -7,6 +7,7 @@ from .inference.bootstrap import bootstrap as bootstrap
 from .inference.permutation import permutation_test as permutation_test
 from .inference.planning import plan as plan
 from .inference.rerandomisation import rerandomise as rerandomise
+from .inference.simulation import Truth as Truth
 from .inference.simulation import simulate as simulate
 from .trials.built_in.paper import published as published
 from .trials.corridors import add_corridors as add_corridors

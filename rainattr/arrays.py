@@ -1,7 +1,24 @@
-"""Names for the two kinds of array that the package passes around."""
+"""The two kinds of array that the package passes around, and its one test of rank."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
 Index = NDArray[np.intp]
+
+
+def first_collinear(columns: Array, tolerance: float = 1e-11) -> int | None:
+    """The first column of which those before it leave no more than this share unexplained."""
+    unexplained = np.zeros(columns.shape[1])
+    unexplained[: len(columns)] = np.abs(np.diagonal(np.linalg.qr(columns, mode="r")))
+    # QR says nothing reliable about the columns after the first.
+    found = np.flatnonzero(unexplained <= tolerance * np.linalg.norm(columns, axis=0))
+    return int(found[0]) if len(found) else None
+
+
+def independent_columns(columns: Array) -> np.ndarray:
+    """Whether each column adds something to those before it."""
+    kept = np.asarray(columns.any(axis=0))
+    while kept.any() and (repeat := first_collinear(columns[:, kept])) is not None:
+        kept[np.flatnonzero(kept)[repeat]] = False
+    return kept

@@ -1,59 +1,26 @@
-"""Fit a trial: the upwind stage, then the downwind stage, then attribution."""
+"""From a `Trial` to a `Fit`: tables become arrays here, and the estimates get their names back."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from rainattr.arrays import Array, Index
+from rainattr.arrays import Array, Index, first_collinear
 from rainattr.errors import InputError, choose, warn
-from rainattr.model.basis import independent_columns
+from rainattr.model.basis import Unfittable
 from rainattr.model.batch import FitBatch
 from rainattr.model.design import Design, number_days
+from rainattr.model.error_models.base import ErrorModel
+from rainattr.model.error_models.independent import Independent
 from rainattr.model.estimators import QUANTITIES, adjustment_by_row, estimator_names, rain_totals
-from rainattr.model.refit import fit_observed
-from rainattr.model.reml import Reml
 from rainattr.model.threads import one_thread
 from rainattr.model.treatment_effects import TREATMENT_EFFECTS, TreatmentEffects
 from rainattr.results import Tabular
-from rainattr.trials.terms import Column, matrix
+from rainattr.trials import roles
+from rainattr.trials.stages import Stage
+from rainattr.trials.terms import matrix, with_intercept
 from rainattr.trials.trial import Trial
-
-
-@dataclass(frozen=True, eq=False)
-class Terms:
-    """The columns of one stage, and the upwind model that feeds it, if any."""
-
-    covariates: tuple[Column, ...]
-    exposures: tuple[Column, ...] = ()
-    upwind: "Model | None" = None
-
-    @property
-    def columns(self) -> dict[str, Column | None]:
-        """The columns of W by name. Those that are not read from the table are None."""
-        spec = self.upwind.trial.spec.upwind if self.upwind else None
-        return {
-            "intercept": None,
-            **{column.name: column for column in self.covariates},
-            **({"expected_log_rain": None} if spec and spec.enters_as == "covariate" else {}),
-            **{column.name: column for column in self.exposures},
-        }
-
-    @property
-    def names(self) -> list[str]:
-        return list(self.columns)
-
-    def evaluate(self, table: pd.DataFrame) -> tuple[Array, Array]:
-        """W and the offset, for these rows."""
-        x, offset = [np.ones(len(table)), matrix(self.covariates, table)], np.zeros(len(table))
-        if self.upwind and (spec := self.upwind.trial.spec.upwind):
-            expected = self.upwind._predict(table, spec.prediction == "conditional")
-            if spec.enters_as == "offset":
-                offset = expected
-            else:
-                x.append(expected)
-        return np.ascontiguousarray(np.column_stack([*x, matrix(self.exposures, table)])), offset
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -61,56 +28,65 @@ class Model(Tabular):
     """A fitted mixed model of log rain: `fit.downwind` or `fit.upwind`."""
 
     trial: Trial
-    terms: Terms
-    fits: FitBatch
-    index: pd.Index
-    days: pd.Index
+    stage: Stage
+    batch: FitBatch  # of one
+    upwind: "Model | None"  # The model that gives this one its expected log rain.
+
+    @property
+    def index(self) -> pd.Index:
+        return self.trial.table.index[self.stage.wet]
+
+    @property
+    def days(self) -> pd.Index:
+        return self.trial.days[np.unique(self.trial.day[self.stage.wet])]
 
     @property
     def coefficients(self) -> pd.Series:
-        """γ̂ = (α̂, β̂), by name."""
-        return pd.Series(self.fits.coefficients[:, 0], self.terms.names, name="estimate")
+        """γ̂ = (α̂, β̂): k values, by name."""
+        return pd.Series(self.batch.coefficients[:, 0], list(self.stage.columns), name="estimate")
 
     @property
     def covariance(self) -> pd.DataFrame:
-        """Σ, the covariance of the coefficients."""
-        return pd.DataFrame(self.fits.covariance[..., 0], self.terms.names, self.terms.names)
+        """Σ, the k × k covariance of the coefficients."""
+        names = list(self.stage.columns)
+        return pd.DataFrame(self.batch.covariance[..., 0], names, names)
 
     @property
     def std_errors(self) -> pd.Series:
         """The coefficients' standard errors."""
-        return pd.Series(np.sqrt(np.diag(self.covariance)), self.terms.names, name="std_error")
+        errors = np.sqrt(np.diag(self.covariance))
+        return pd.Series(errors, list(self.stage.columns), name="std_error")
 
     @property
     def day_variance(self) -> float:
         """σ̂²ᵤ, the variance of the day effects."""
-        return float(self.fits.day_variance[0])
+        return float(self.batch.day_variance[0])
 
     @property
     def error_variance(self) -> float:
         """σ̂²ₑ, the variance of the errors."""
-        return float(self.fits.error_variance[0])
+        return float(self.batch.error_variance[0])
 
     @property
     def spatial(self) -> dict[str, float]:
         """`range_km` and `nugget` for a spatial model, and empty for any other."""
-        return {name: float(values[0]) for name, values in self.fits.spatial.items()}
+        return self.to_dict().get("spatial", {})
 
     @property
     def day_effects(self) -> pd.Series:
-        """ûₜ, the best linear prediction of each day's effect."""
-        return pd.Series(self.fits.day_effects[:, 0], self.days, name="day_effect")
+        """ûₜ, the best linear prediction of each day's effect: T values, by day."""
+        return pd.Series(self.batch.day_effects[:, 0], self.days, name="day_effect")
 
     @property
     def fitted(self) -> pd.Series:
-        """Fitted log rain, with the day effect and any offset, indexed like `trial.table`."""
-        fitted = self.fits.baseline + self.fits.by_row(self.fits.effect)
+        """Fitted log rain, with the day effect and any offset: N values, indexed like the table."""
+        fitted = self.batch.baseline + self.batch.by_row(self.batch.effect)
         return pd.Series(fitted[:, 0], self.index, name="fitted")
 
     @property
     def residuals(self) -> pd.Series:
         """Log rain less its fitted value."""
-        return (self.fits.log_rain[:, 0] - self.fitted).rename("residual")
+        return (self.batch.log_rain[:, 0] - self.fitted).rename("residual")
 
     def summary(self) -> pd.DataFrame:
         """Each coefficient's `estimate` and `std_error`."""
@@ -126,7 +102,7 @@ class Model(Tabular):
         conditional : bool
             Add each day's predicted effect, which is 0 for a day that the model never saw.
         """
-        rows = self.trial.new_rows(table, None if self.terms.exposures else self.trial.upwind)
+        rows = self.trial.new_rows(table, self.stage)
         return pd.Series(self._predict(rows, conditional), table.index, name="log_rain")
 
     def to_dict(self) -> dict[str, Any]:
@@ -136,25 +112,26 @@ class Model(Tabular):
             "std_errors": self.std_errors.to_dict(),
             "day_variance": self.day_variance,
             "error_variance": self.error_variance,
-            **({"spatial": self.spatial} if self.spatial else {}),
+            **({self.batch.errors.name: self._parameters} if self._parameters else {}),
         }
 
+    @property
+    def _parameters(self) -> dict[str, float]:
+        return {name: float(values[0]) for name, values in self.batch.parameters.items()}
+
     def _predict(self, table: pd.DataFrame, conditional: bool) -> Array:
-        w, offset = self.terms.evaluate(table)
-        prediction = offset + w @ self.fits.coefficients[:, 0]
+        w, offset = _columns(self.stage, self.upwind, table)
+        prediction, day = offset + w @ self.batch.coefficients[:, 0], self.trial.spec.day
         if conditional:
-            if self.trial.spec.day not in table:
-                raise InputError(
-                    f"A conditional prediction needs the column {self.trial.spec.day!r}. Add it."
-                )
-            days = table[self.trial.spec.day]
-            prediction += self.day_effects.reindex(days, fill_value=0.0).to_numpy()
+            if day not in table:
+                raise InputError(f"A conditional prediction needs the column {day!r}. Add it.")
+            prediction += self.day_effects.reindex(table[day], fill_value=0.0).to_numpy()
         return prediction
 
     def _title(self) -> str:
         estimates = {"day variance": self.day_variance, "error variance": self.error_variance}
-        listed = (f"{name} {value:.3f}" for name, value in (estimates | self.spatial).items())
-        return f"Log rain on {len(self.index):,} wet gauge-days: {', '.join(listed)}"
+        listed = (f"{name} {value:.3f}" for name, value in (estimates | self._parameters).items())
+        return f"Log rain on {len(self.stage.wet):,} wet gauge-days: {', '.join(listed)}"
 
     def _table(self) -> pd.DataFrame:
         return self.summary().map("{:z.3f}".format)
@@ -182,8 +159,12 @@ class Fit(Tabular):
 
     @property
     def design(self) -> Design:
-        """The downwind arrays `rain`, `x`, `z`, `day`, `sizes`, `offset` and `is_target`."""
-        return self.downwind.fits.design
+        """The downwind model's arrays, for N wet gauge-days on T days, sorted by day.
+
+        `rain` (y), `offset`, `is_target` and `day` (t, from 0) have N values, and `sizes` (nₜ) has
+        T. `x` is N × p with the intercept first, `z` is N × q, and `w` is the two side by side.
+        """
+        return self.downwind.batch.design
 
     @property
     def counts(self) -> dict[str, int]:
@@ -201,13 +182,13 @@ class Fit(Tabular):
             `percent_of_natural` is θ = 100 ΣÂ/ΣR̂, `percent_of_observed` is 100 ΣÂ/Σy, and
             `extra_rain` is ΣÂ in the table's own unit.
         """
-        names = estimator_names(self.design)
-        observed, natural = rain_totals(self.downwind.fits, names)
+        names = estimator_names(self.downwind.batch)
+        observed, natural = rain_totals(self.downwind.batch, names)
         columns = {name: value(observed, natural[:, 0]) for name, value in QUANTITIES.items()}
         return pd.DataFrame(columns, index=pd.Index(names, name="estimator"))
 
     def gauge_days(self, estimator: str = "tho") -> pd.DataFrame:
-        """Each wet downwind gauge-day's attribution, indexed like `trial.table`.
+        """Each wet downwind gauge-day's attribution: N rows, indexed like `trial.table`.
 
         Returns
         -------
@@ -215,26 +196,36 @@ class Fit(Tabular):
             `day`, `role`, `rain` (y), `effect` (z'β̂), `adjustment` (λ), `natural_rain` (R̂) and
             `attribution` (Â). With `targets_only`, the overall figures leave the controls out.
         """
-        fits, rain = self.downwind.fits, self.design.rain
-        name = choose("estimator", estimator, estimator_names(self.design))
-        adjustment = adjustment_by_row(fits, name)[:, 0]
-        natural = rain * adjustment * fits.by_row(fits.discount)[:, 0]
+        batch, design = self.downwind.batch, self.design
+        name = choose("estimator", estimator, estimator_names(batch))
+        adjustment = adjustment_by_row(batch, name)[:, 0]
+        natural = design.rain * adjustment * batch.by_row(batch.discount)[:, 0]
         columns = {
-            "day": self.downwind.days[self.design.day],
-            "role": np.where(self.design.is_target, "Target", "Control"),
-            "rain": rain,
-            "effect": fits.by_row(fits.effect)[:, 0],
+            "day": self.downwind.days[design.day],
+            "role": roles.target_or_control(design.is_target),
+            "rain": design.rain,
+            "effect": batch.by_row(batch.effect)[:, 0],
             "adjustment": adjustment,
             "natural_rain": natural,
-            "attribution": rain - natural,
+            "attribution": design.rain - natural,
         }
         return pd.DataFrame(columns, index=self.downwind.index)
 
     def treatment_effects(self) -> pd.Series:
-        """The six average treatment effects, on the log scale. The spec needs `[propensity]`."""
-        if self.design.propensity is None:
-            raise InputError("Average treatment effects need a [propensity] section in the spec.")
-        effects = TreatmentEffects.checked(self.design)(self.downwind.fits)
+        """Six estimates of how much being a target raises log rain. The spec needs `[propensity]`.
+
+        They are on the log scale, so exp(effect) − 1 is the gain, and they compare wet gauge-days
+        only. The propensity π is a wet gauge-day's fitted chance of being a target.
+
+        Returns
+        -------
+        Series
+            `model_based` is the mean of z'β̂ over the targets, and `ipw_model` weights that mean by
+            1/π. `ipw` is the targets' mean log rain less the controls', weighted by 1/π and
+            1/(1 − π). `ipw_assisted` and `aipw` correct it with a model fitted to each group.
+            `aipw_published` differs from `aipw` by one sign, as in the R package RainAttr.
+        """
+        effects = treatment_effects(self)(self.downwind.batch)
         return pd.Series(effects[:, 0], index=list(TREATMENT_EFFECTS), name="estimate")
 
     def to_dict(self) -> dict[str, Any]:
@@ -243,7 +234,7 @@ class Fit(Tabular):
         if self.upwind is not None:
             result["upwind_model"] = self.upwind.to_dict()
         result["attribution"] = self.attribution().to_dict(orient="index")
-        if self.design.propensity is not None:
+        if self.trial.spec.propensity:
             result["sate"] = self.treatment_effects().to_dict()
         return result
 
@@ -259,7 +250,23 @@ class Fit(Tabular):
 
 
 def fit(trial: Trial) -> Fit:
-    """Fit a trial's models by REML.
+    """Fit log y = x'α + z'β + u + e to a trial's wet downwind gauge-days, by REML.
+
+    The spec's covariates are x and its exposures are z. Each day has an effect u of variance σ²ᵤ,
+    and each gauge-day an error e of variance σ²ₑ, which `[spatial]` lets neighbours share. With
+    `[upwind]`, the same kind of model is first fitted to the upwind gauges, and its prediction
+    joins x as `expected_log_rain`, or is an offset.
+
+    Parameters
+    ----------
+    trial : Trial
+        What `rainattr.load` returned.
+
+    Returns
+    -------
+    Fit
+        `attribution()` gives θ, `downwind` has α̂, β̂, Σ and the variances, and `design` has the
+        arrays. It has no interval: give it to `bootstrap` or `rerandomise` for one.
 
     Examples
     --------
@@ -273,89 +280,89 @@ def fit(trial: Trial) -> Fit:
     if not isinstance(trial, Trial):
         raise InputError("rainattr.fit needs a Trial. Make one with rainattr.load(table, spec).")
     with one_thread():
-        upwind = None
-        if trial.upwind is not None:
-            terms, rows = Terms(trial.upwind.covariates), trial.upwind.wet
-            design = _design(trial, terms, rows, trial.table.iloc[rows])
-            upwind = _fit_stage("upwind", trial, terms, rows, design)
-        terms = Terms(trial.downwind.covariates, trial.downwind.exposures, upwind)
-        design = downwind_design(trial, terms, trial.downwind.wet)
-        downwind = _fit_stage("downwind", trial, terms, trial.downwind.wet, design)
-
-    concerns = [] if upwind is None else _concerns("upwind", upwind)
-    concerns += _concerns("downwind", downwind)
-    if design.is_target.all():
+        upwind = _fit_stage("upwind", trial, trial.upwind, Independent()) if trial.upwind else None
+        downwind = _fit_stage("downwind", trial, trial.downwind, _error_model(trial), upwind)
+    concerns = _concerns("upwind", upwind.batch) if upwind else []
+    concerns += _concerns("downwind", downwind.batch)
+    if downwind.batch.design.is_target.all():
         concerns.append(
             "There are no controls, so natural rain is an extrapolation from the exposures' sizes."
         )
     return Fit(trial, downwind, upwind, (*trial.warnings, *warn(concerns)))
 
 
-def downwind_design(trial: Trial, terms: Terms, rows: Index) -> Design:
-    """The downwind design of these rows of the trial's table, which must be in day order."""
-    spec, table = trial.spec, trial.table.iloc[rows]
-    design = replace(_design(trial, terms, rows, table), targets_only=spec.downwind.targets_only)
-    if spec.propensity is not None:
-        design = replace(design, propensity=with_intercept(matrix(trial.propensity, table)))
-    if spec.spatial is not None:
-        positions = table[[spec.spatial.latitude, spec.spatial.longitude]].to_numpy(float)
-        design = replace(design, positions=positions, smoothness=spec.spatial.smoothness)
-    return design
+def make_design(trial: Trial, stage: Stage, upwind: Model | None, rows: Index) -> Design:
+    """A stage's design for these rows of the trial's table, which must be in day order."""
+    w, offset = _columns(stage, upwind, trial.table.iloc[rows])
+    p, day = w.shape[1] - len(stage.exposures), number_days(trial.day[rows])
+    targets_only = stage is trial.downwind and trial.spec.downwind.targets_only
+    return Design(trial.rain[rows], w, p, day, offset, rows, targets_only)
 
 
-def with_intercept(columns: Array) -> Array:
-    return np.column_stack([np.ones(len(columns)), columns])
-
-
-def _design(trial: Trial, terms: Terms, rows: Index, table: pd.DataFrame) -> Design:
-    w, offset = terms.evaluate(table)
-    n_covariates = w.shape[1] - len(terms.exposures)
-    return Design(trial.rain[rows], w, n_covariates, number_days(trial.day[rows]), offset)
-
-
-def _fit_stage(stage: str, trial: Trial, terms: Terms, rows: Index, design: Design) -> Model:
-    where = f"{trial.name}: in the {stage} model"
-    n, k = design.w.shape
-    if n <= k:
+def treatment_effects(fit: Fit, near: FitBatch | None = None) -> TreatmentEffects:
+    """Set up for a trial's own design, or refuse with the cause."""
+    if not fit.trial.spec.propensity:
+        raise InputError("Average treatment effects need a [propensity] section in the spec.")
+    predictors = with_intercept(fit.trial.propensity, fit.trial.table.iloc[fit.design.origin])
+    try:
+        return TreatmentEffects(fit.design, predictors, near)
+    except Unfittable as cause:
         raise InputError(
-            f"{where}, {n} wet rows are too few for {k} coefficients. Use fewer terms."
-        )
+            f"The average treatment effects cannot be estimated: {cause}. "
+            "Change [propensity] in the spec, or remove it."
+        ) from None
+
+
+def _error_model(trial: Trial) -> ErrorModel:
+    if spatial := trial.spec.spatial:
+        from rainattr.model.error_models.spatial import Spatial  # SciPy's optimisers load slowly.
+
+        positions = trial.table[[spatial.latitude, spatial.longitude]].to_numpy(float)
+        return Spatial(positions, spatial.smoothness)
+    return Independent()
+
+
+def _columns(stage: Stage, upwind: Model | None, table: pd.DataFrame) -> tuple[Array, Array]:
+    """W and the offset, for these rows."""
+    x, offset = [with_intercept(stage.covariates, table)], np.zeros(len(table))
+    if upwind and (spec := upwind.trial.spec.upwind):
+        expected = upwind._predict(table, spec.prediction == "conditional")
+        if stage.has_expected_log_rain:
+            x.append(expected)
+        else:
+            offset = expected
+    return np.ascontiguousarray(np.column_stack([*x, matrix(stage.exposures, table)])), offset
+
+
+def _fit_stage(
+    name: str, trial: Trial, stage: Stage, errors: ErrorModel, upwind: Model | None = None
+) -> Model:
+    design = make_design(trial, stage, upwind, stage.wet)
+    where = f"{trial.name}: in the {name} model"
     # The trial has checked its own columns, but could not know expected_log_rain.
-    if repeats := [terms.names[j] for j in np.flatnonzero(~independent_columns(design.w))]:
+    if (repeat := first_collinear(design.w)) is not None:
         raise InputError(
-            f"{where}, {', '.join(repeats)} is collinear with the columns before it. Leave out a "
-            'covariate that both stages use, or set enters_as = "offset" under [upwind].'
+            f"{where}, {[*stage.columns][repeat]} is collinear with the columns before it. Leave "
+            'out a covariate that both stages use, or set enters_as = "offset" under [upwind].'
         )
-    fits = fit_observed(design)
-    if not fits.day_variance[0] + fits.error_variance[0] > 1e-12 * np.mean(fits.log_rain**2):
+    batch = errors.fit(design)
+    if not batch.day_variance[0] + batch.error_variance[0] > 1e-12 * np.mean(batch.log_rain**2):
         raise InputError(
             f"{where}, the terms explain the rain exactly, which leaves no error to estimate. "
             "Check that no term is computed from the rain."
         )
-    days = trial.days[trial.day[rows[design.starts]]]
-    return Model(trial, terms, fits, trial.table.index[rows], days)
+    return Model(trial, stage, batch, upwind)
 
 
-def _concerns(stage: str, model: Model) -> list[str]:
-    design, concerns = model.fits.design, []
-    has_day_effect = Reml(design).is_identified
-    if model.spatial:
-        from rainattr.model import spatial
-
-        concerns += spatial.concerns(model.fits)
-    elif not has_day_effect:
-        cause = "has one wet row a day" if design.sizes.max() == 1 else "has too few days or rows"
-        concerns.append(
-            f"The {stage} model {cause}, so a day effect cannot be estimated. "
-            "It is fitted by least squares, with a day variance of 0."
-        )
-    if has_day_effect and model.day_variance == 0:
+def _concerns(stage: str, fit: FitBatch) -> list[str]:
+    concerns, days = fit.errors.concerns(fit, stage), len(fit.design.sizes)
+    if fit.design.shows_day_effect and fit.day_variance[0] == 0:
         concerns.append(f"The {stage} model's day variance is estimated at 0.")
-    elif model.error_variance < 1e-6 * model.day_variance:
+    elif fit.error_variance[0] < 1e-6 * fit.day_variance[0]:
         concerns.append(f"The {stage} model's error variance is estimated at almost 0.")
-    if len(design.sizes) < 10:
+    if days < 10:
         concerns.append(
-            f"The {stage} model has fewer than 10 wet days ({len(design.sizes)}), "
+            f"The {stage} model has fewer than 10 wet days ({days}), "
             "so its day variance and any interval are unreliable."
         )
     return concerns

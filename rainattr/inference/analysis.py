@@ -53,7 +53,7 @@ class Analysis:
 
     def __str__(self) -> str:
         parts: list[object] = [self.fit]
-        if self.fit.design.propensity is not None and not self.bootstrap:
+        if self.fit.trial.spec.propensity and not self.bootstrap:
             effects = self.fit.treatment_effects().to_string(float_format="{:.4f}".format)
             parts.append(f"Average treatment effects, on the log scale\n{effects}")
         parts += [self.bootstrap, self.permutation, self.rerandomisation]

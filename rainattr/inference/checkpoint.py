@@ -14,6 +14,8 @@ import numpy as np
 from rainattr.arrays import Array
 from rainattr.errors import InputError, warn
 from rainattr.files import write_atomically
+from rainattr.fitting import Fit
+from rainattr.trials.terms import matrix, with_intercept
 
 FORMAT = 1
 
@@ -31,6 +33,27 @@ def rough_digest(values: Array) -> str:
     """A fingerprint of computed numbers, whose last digits may differ between machines."""
     mantissas, exponents = np.frexp(np.nan_to_num(values))
     return digest(mantissas.round(5), exponents)
+
+
+def identity(fit: Fit, *more_arrays: Any) -> dict[str, Any]:
+    """What tells this trial from any other, taken from its inputs, which no processor rounds."""
+    trial, arrays = fit.trial, [*more_arrays]
+    if trial.spec.propensity:
+        arrays.append(with_intercept(trial.propensity, trial.table.iloc[trial.downwind.wet]))
+    of_errors, settings = fit.downwind.batch.errors.inputs(fit.design)
+    arrays += of_errors
+    for stage in filter(None, (trial.upwind, trial.downwind)):
+        table = trial.table.iloc[stage.wet]
+        arrays += [trial.rain[stage.wet], trial.day[stage.wet]]
+        arrays += [matrix(stage.covariates, table), matrix(stage.exposures, table)]
+    upwind = trial.spec.upwind
+    return {
+        "trial": digest(*arrays),
+        "upwind": upwind and [upwind.prediction, upwind.enters_as],
+        "targets_only": fit.design.targets_only,
+        "smoothness": 0.5,  # Format 1 has this key for every error model.
+        **settings,
+    }
 
 
 @dataclass(frozen=True)

@@ -13,15 +13,13 @@ import pandas as pd
 from rainattr.arrays import Array
 from rainattr.errors import InputError, choose, warn
 from rainattr.fitting import Fit
-from rainattr.inference.bootstrap.noise import parametric
+from rainattr.inference.checkpoint import identity
 from rainattr.inference.monte_carlo import share_error
-from rainattr.inference.replicates import identity, single_task_size
+from rainattr.inference.replicates import FAILURES, single_task_size
 from rainattr.inference.runner import Runner, Seed, stream
-from rainattr.inference.settings import check_arguments, confidence_level, whole_number
-from rainattr.model.basis import Unfittable
+from rainattr.inference.settings import check_fit, confidence_level, whole_number
 from rainattr.model.batch import FitBatch
 from rainattr.model.estimators import estimator_names, theta
-from rainattr.model.refit import fitter
 from rainattr.results import Tabular
 from rainattr.tables.reading import MAX_ROWS
 
@@ -132,7 +130,7 @@ def plan(
     >>> bool(power[100] < power[800])
     True
     """
-    check_arguments(fit)
+    check_fit(fit)
     level, runner = confidence_level(level), Runner.checked(rng, jobs, scheduler, checkpoint)
     # With fewer, no simulated trial would lie beyond the threshold.
     fewest = max(round(1 / (1 - level)), 20)
@@ -145,8 +143,10 @@ def plan(
         raise InputError("Give at least one length in days.")
     if not isinstance(effect, Real) or not 0 <= effect <= 1000:
         raise InputError(f"The effect must be a percentage from 0 to 1000, not {effect!r}.")
-    names = (choose("estimator", estimator, estimator_names(fit.design)),)
-    work = _Trials(fit.downwind.fits, len(fit.trial.days), effect, np.repeat(lengths, count), names)
+    names = (choose("estimator", estimator, estimator_names(fit.downwind.batch)),)
+    work = _Trials(
+        fit.downwind.batch, len(fit.trial.days), effect, np.repeat(lengths, count), names
+    )
 
     def settings() -> dict[str, Any]:
         chosen = {"effect": float(effect), "days": lengths, "datasets": count, "estimator": names}
@@ -179,7 +179,7 @@ class _Trials:
         names: tuple[str, ...],
     ) -> None:
         self.fit, self.calendar, self.lengths, self.names = fit, calendar, lengths, names
-        self.noise = parametric(fit)
+        self.noise = fit.errors.noise(fit)
         self.coefficients = np.repeat(fit.coefficients, 2, axis=1)
         self.coefficients[fit.design.n_covariates :] *= [0, effect_scale(fit, effect)]
 
@@ -188,9 +188,9 @@ class _Trials:
         for row, length in zip(rows, self.lengths[task], strict=True):
             days = rng.integers(self.calendar, size=length)
             wet_days = days[days < len(self.fit.design.sizes)]
-            with suppress(Unfittable, np.linalg.LinAlgError):
+            with suppress(*FAILURES):
                 design = self.fit.design.take(*self.fit.design.rows_of(wet_days))
-                refit = fitter(design, self.fit)
+                refit = self.fit.errors.fitter(design, near=self.fit)
                 mean = design.predict(self.coefficients)
                 row[:] = theta(refit(mean + self.noise(rng, design, 2)), self.names)[0]
         return rows

@@ -23,13 +23,14 @@ def whole_number(what: str, value: object, least: int, most: int = MAX_REPLICATE
     return number
 
 
-def check_arguments(fit: object, **functions: object) -> None:
-    """Catch the likely slips in a call from Python."""
+def check_fit(fit: object) -> None:
     if not isinstance(fit, Fit):
         raise InputError(f"This needs a Fit, not a {type(fit).__name__}. Pass rainattr.fit(trial).")
-    for name, function in functions.items():
-        if function is not None and not callable(function):
-            raise InputError(f"{name} must be a function, not {function!r}.")
+
+
+def check_function(name: str, function: object) -> None:
+    if function is not None and not callable(function):
+        raise InputError(f"{name} must be a function, not {function!r}.")
 
 
 def replicates_or_none(value: object) -> int:

@@ -1,4 +1,4 @@
-"""The mixed model and the estimators of attribution."""
+"""The mixed model and the estimators of attribution. Arrays in, arrays out."""
 
 from rainattr import aliases
 

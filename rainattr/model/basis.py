@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rainattr.arrays import Array
+from rainattr.arrays import Array, independent_columns
 
 
 class Unfittable(Exception):
@@ -45,19 +45,3 @@ def safe_basis(w: Array, n_covariates: int) -> Basis:
     transform[kept] = np.linalg.inv(np.linalg.qr(w[:, kept], mode="r"))
     q = w @ transform
     return Basis(q, transform, q.T @ q, kept)
-
-
-def independent_columns(w: Array) -> np.ndarray:
-    """Whether each column adds something to those before it."""
-    lengths = np.sqrt(np.einsum("nk,nk->k", w, w))
-    kept = lengths > 0
-    while kept.any():
-        columns = np.flatnonzero(kept)
-        new = np.zeros(len(columns))
-        new[: len(w)] = np.abs(np.diagonal(np.linalg.qr(w[:, columns], mode="r")))
-        repeats = new < 1e-11 * lengths[columns]
-        if not repeats.any():
-            break
-        # QR says nothing reliable about the columns after the first repeat.
-        kept[columns[repeats.argmax()]] = False
-    return kept

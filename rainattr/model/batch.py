@@ -1,30 +1,37 @@
 """A batch of fits of one design, and the quantities that estimators are written in."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field, fields
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from rainattr.arrays import Array
 from rainattr.model.design import Design
 
+if TYPE_CHECKING:
+    from rainattr.model.error_models.base import ErrorModel
+
 
 @dataclass(frozen=True, eq=False)
 class FitBatch:
-    """Fits of one design to several responses. The last axis of every array runs over them.
+    """Fits of one design to B responses. The last axis of every array runs over them.
 
     A quantity that depends on z alone has a row for each distinct z, which in Oman is 185 rows in
     place of 4,168. `by_row` spreads it over the gauge-days. A fit that failed holds NaN.
     """
 
     design: Design
-    log_rain: Array
-    coefficients: Array
-    covariance: Array
-    day_variance: Array
-    error_variance: Array
-    day_effects: Array
-    spatial: dict[str, Array] = field(default_factory=dict)
+    errors: ErrorModel
+    log_rain: Array  # N × B
+    coefficients: Array  # γ̂ = (α̂, β̂): k × B
+    covariance: Array  # Σ: k × k × B
+    day_variance: Array  # σ̂²ᵤ: B
+    error_variance: Array  # σ̂²ₑ: B
+    day_effects: Array  # ûₜ: T × B
+    parameters: dict[str, Array] = field(default_factory=dict)  # any more of `errors`: B each
 
     @property
     def variance_ratio(self) -> float:
@@ -89,9 +96,9 @@ class FitBatch:
         pattern = self.design.patterns[1]
         return values if len(values) == len(pattern) else values.take(pattern, axis=0)
 
-    def pick(self, index: int) -> "FitBatch":
+    def pick(self, index: int) -> FitBatch:
         """One fit of the batch, as a batch of one."""
         one = slice(index, index + 1)
-        arrays = {part.name: getattr(self, part.name)[..., one] for part in fields(self)[1:-1]}
-        spatial = {name: values[one] for name, values in self.spatial.items()}
-        return FitBatch(self.design, spatial=spatial, **arrays)
+        arrays = {part.name: getattr(self, part.name)[..., one] for part in fields(self)[2:-1]}
+        parameters = {name: values[one] for name, values in self.parameters.items()}
+        return FitBatch(self.design, self.errors, parameters=parameters, **arrays)

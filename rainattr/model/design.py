@@ -13,18 +13,17 @@ from rainattr.model.forms import RowForms
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """Rain, covariates X, exposures Z and days, with the rows of each day together.
+    """The N rows of log y = Xα + Zβ + u + e, with the rows of each of the T days together.
 
     Attributes
     ----------
     rain : the N readings y.
     w : the N × k matrix W = [X Z].
-    n_covariates : how many of its columns are X.
-    day : each row's day, counted from 0 without gaps.
+    n_covariates : p, the number of its columns that are X.
+    day : each row's day t, counted from 0 without gaps.
     offset : what is subtracted from log y before the fit; zeros if nothing is.
+    origin : each row's position in the trial's table.
     targets_only : whether attribution is summed over targets alone.
-    propensity : the covariates of the propensity model, with an intercept, if there is one.
-    positions, smoothness : latitude and longitude of each row, and ν, for a spatial model.
     """
 
     rain: Array
@@ -32,10 +31,8 @@ class Design:
     n_covariates: int
     day: Index
     offset: Array
+    origin: Index
     targets_only: bool = False
-    propensity: Array | None = None
-    positions: Array | None = None
-    smoothness: float = 0.5
     # A resampled design is told its distinct z's, because finding them costs several fits.
     known_patterns: tuple[Array, Index] | None = field(default=None, repr=False)
 
@@ -82,22 +79,23 @@ class Design:
     @cached_property
     def exposed(self) -> np.ndarray:
         """Whether each distinct row of Z is a target's."""
-        return any_exposure(self.patterns[0])
+        return np.asarray(self.patterns[0].any(axis=1))
 
     @cached_property
     def is_target(self) -> np.ndarray:
         return self.exposed[self.patterns[1]]
 
     @cached_property
-    def batch_size(self) -> int:
-        """How many responses to fit at once: as many as stay in the processor's cache.
-
-        It depends on the design alone, because a matrix product's last bits depend on it.
-        """
-        n, k = self.w.shape
-        width = max(n, k * k)
-        # Under 16, NumPy's inner loops are too short, so only memory may force it lower.
-        return 16 * min(17_000 // width, 32) or int(np.clip(7_000_000 // width, 1, 16))
+    def shows_day_effect(self) -> bool:
+        """Whether σ²ᵤ can be told from σ²ₑ. If not, every ratio of the two fits equally well."""
+        (n, k), days = self.basis.q.shape, len(self.sizes)
+        if n == days or n - k < 2:
+            return False
+        if days > k:
+            return True
+        # The days must differ in some way that the columns do not span.
+        sums = self.sum_by_day @ self.basis.q
+        return bool(np.linalg.solve(self.basis.gram, sums.T @ sums).trace() < (1 - 1e-7) * n)
 
     @cached_property
     def sum_by_day(self) -> csr_array:
@@ -123,12 +121,6 @@ class Design:
         """Sum rows within each distinct z."""
         return values if len(self.patterns[0]) == len(self.day) else self._z_indicators @ values
 
-    def cross(self, v: Array) -> Array:
-        """W'v."""
-        # A few matrix-vector products beat one matrix product, which would first copy v.
-        of_x = (self.x.T[:, None] @ v)[:, 0]
-        return np.concatenate([of_x, self.patterns[0].T @ self.sum_by_z(v)])
-
     @cached_property
     def zz_forms(self) -> RowForms:
         return RowForms(self.patterns[0], self.patterns[0])
@@ -151,8 +143,7 @@ class Design:
             w=self.w.take(rows, axis=0),
             day=number_days(self.day[rows]) if day is None else day,
             offset=self.offset[rows],
-            propensity=None if self.propensity is None else self.propensity[rows],
-            positions=None if self.positions is None else self.positions[rows],
+            origin=self.origin[rows],
             known_patterns=(distinct, pattern[rows]),
         )
 
@@ -169,11 +160,6 @@ class Design:
         new = replace(self, w=w, known_patterns=every_row)
         vars(new).update(sizes=self.sizes, sum_by_day=self.sum_by_day, has_offset=self.has_offset)
         return new
-
-
-def any_exposure(z: Array) -> np.ndarray:
-    """Whether each row is a target's: its z is not all zero."""
-    return np.asarray(z.any(axis=1))
 
 
 def number_days(day: Index) -> Index:

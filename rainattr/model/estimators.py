@@ -10,7 +10,6 @@ import numpy as np
 from rainattr.arrays import Array
 from rainattr.errors import choose
 from rainattr.model.batch import FitBatch
-from rainattr.model.design import Design
 
 
 def naive(fits: FitBatch) -> Array:
@@ -53,15 +52,13 @@ ESTIMATORS: dict[str, Callable[[FitBatch], Array]] = {
     "chambers_capped": chambers_capped,
     "joint": joint,
 }
-# Smearing is defined for independent errors.
-NOT_SPATIAL = ("chambers", "chambers_capped")
 # The θ that an estimator cannot pass.
 CAPS = {"chambers_capped": 100.0}
 
 
-def estimator_names(design: Design, chosen: str | Sequence[str] | None = None) -> tuple[str, ...]:
-    """The chosen estimators, checked, or else all that apply to this design."""
-    apply = [name for name in ESTIMATORS if design.positions is None or name not in NOT_SPATIAL]
+def estimator_names(fit: FitBatch, chosen: str | Sequence[str] | None = None) -> tuple[str, ...]:
+    """The chosen estimators, checked, or else all that the error model supports."""
+    apply = [name for name in ESTIMATORS if fit.errors.supports_estimator(name)]
     wanted = [] if chosen is None else np.ravel(chosen).tolist()
     return tuple(dict.fromkeys(choose("estimator", name, apply) for name in wanted or apply))
 

@@ -4,8 +4,7 @@ import warnings
 
 import numpy as np
 
-from rainattr.arrays import Array
-from rainattr.model.basis import independent_columns
+from rainattr.arrays import Array, independent_columns
 
 
 def fitted_probabilities(outcome: np.ndarray, columns: Array) -> Array:

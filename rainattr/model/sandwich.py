@@ -12,11 +12,7 @@ def understatement(fit: FitBatch) -> float:
     mean_z = design.z.mean(axis=0)
     if days < 2 or not mean_z.any():
         return np.nan
-    errors = fit.log_rain - fit.baseline - fit.by_row(fit.effect)
-    if fit.spatial:
-        from rainattr.model.spatial import decorrelate
-
-        errors = decorrelate(fit, errors)
+    errors = fit.errors.decorrelate(fit, fit.log_rain - fit.baseline - fit.by_row(fit.effect))
     # Each row's part in the estimate. V⁻¹ times the marginal residuals is errors / σ²ₑ.
     parts = design.w @ (covariance[:, p:] @ mean_z) * errors[:, 0] / fit.error_variance[0]
     sandwich = days / (days - 1) * np.sum((design.sum_by_day @ parts) ** 2)

@@ -5,12 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from rainattr.arrays import Array
-from rainattr.errors import InputError
 from rainattr.model.basis import Unfittable
 from rainattr.model.batch import FitBatch
 from rainattr.model.design import Design
+from rainattr.model.error_models.independent import Independent
 from rainattr.model.logistic import fitted_probabilities
-from rainattr.model.reml import Reml
 
 TREATMENT_EFFECTS = ("model_based", "ipw", "ipw_model", "ipw_assisted", "aipw", "aipw_published")
 
@@ -18,17 +17,17 @@ TREATMENT_EFFECTS = ("model_based", "ipw", "ipw_model", "ipw_assisted", "aipw", 
 class TreatmentEffects:
     """The six effects of any fits of one design, in the order of `TREATMENT_EFFECTS`."""
 
-    def __init__(self, design: Design, near: float | None = None) -> None:
-        assert design.propensity is not None
+    def __init__(self, design: Design, predictors: Array, near: FitBatch | None = None) -> None:
+        """`predictors` are the propensity model's columns, with an intercept."""
         target = design.is_target
         if target.all() or not target.any():
             raise Unfittable("they need both targets and controls")
-        self.propensity = fitted_probabilities(target, design.propensity)
+        self.propensity = fitted_probabilities(target, predictors)
         if np.abs(self.propensity - 0.5).max() > 0.5 - 1e-8:
             raise Unfittable("the [propensity] covariates separate targets from controls")
-        covariates_only = replace(design, w=design.x, positions=None, known_patterns=None)
+        covariates_only = replace(design, w=design.x, known_patterns=None)
         self.arms = [
-            (rows, Reml(covariates_only.take(rows), near))
+            (rows, Independent().fitter(covariates_only.take(rows), near))
             for rows in (np.flatnonzero(target), np.flatnonzero(~target))
         ]
 
@@ -54,14 +53,3 @@ class TreatmentEffects:
                 ipw - from_targets + from_controls,
             ]
         )
-
-    @classmethod
-    def checked(cls, design: Design, near: float | None = None) -> "TreatmentEffects":
-        """Set up for a trial's own design, or refuse with the cause."""
-        try:
-            return cls(design, near)
-        except Unfittable as cause:
-            raise InputError(
-                f"The average treatment effects cannot be estimated: {cause}. "
-                "Change [propensity] in the spec, or remove it."
-            ) from None

@@ -13,15 +13,7 @@ from matplotlib.ticker import MaxNLocator
 
 from rainattr.errors import InputError
 from rainattr.plots import rows as choose
-from rainattr.plots.style import (
-    COLOURS,
-    CYCLE,
-    axes,
-    count_axis,
-    legend_above,
-    literal,
-    with_unit,
-)
+from rainattr.plots.style import COLOURS, CYCLE, axes, count_axis, legend_above, literal, with_unit
 
 if TYPE_CHECKING:
     from rainattr.trials.trial import Trial

@@ -16,16 +16,7 @@ from matplotlib.ticker import PercentFormatter
 
 from rainattr.errors import InputError
 from rainattr.model.treatment_effects import TREATMENT_EFFECTS
-from rainattr.plots.style import (
-    COLOURS,
-    CYCLE,
-    GREY,
-    INK,
-    axes,
-    count_axis,
-    legend_above,
-    literal,
-)
+from rainattr.plots.style import COLOURS, CYCLE, GREY, INK, axes, count_axis, legend_above, literal
 
 if TYPE_CHECKING:
     from rainattr.inference.bootstrap import Bootstrap

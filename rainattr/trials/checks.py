@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from rainattr.arrays import Array, Index
+from rainattr.arrays import Array, Index, first_collinear
 from rainattr.errors import InputError, count, quoted
 from rainattr.tables import cells
 from rainattr.tables.names import fold
@@ -68,9 +68,9 @@ def check_rank(columns: Sequence[Column], rows: pd.DataFrame, model: str) -> Non
     # Centred and scaled, so that neither a column's unit nor its origin matters.
     values = values - values.mean(axis=0)
     values /= np.abs(values).max(axis=0)
-    triangle = np.asarray(np.linalg.qr(values / np.linalg.norm(values, axis=0), mode="r"))
-    for last in np.flatnonzero(np.abs(np.diag(triangle)) < _COLLINEAR)[:1]:
-        weights = np.linalg.solve(triangle[:last, :last], triangle[:last, last])
+    values /= np.linalg.norm(values, axis=0)
+    if (last := first_collinear(values, _COLLINEAR)) is not None:
+        weights = np.linalg.lstsq(values[:, :last], values[:, last])[0]
         names = [columns[i].name for i in (*np.flatnonzero(np.abs(weights) > 1e-6), last)]
         raise InputError(
             f"{quoted(names, 20)} are collinear in the {model} model: over its rows, the last "

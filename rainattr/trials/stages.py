@@ -12,7 +12,7 @@ import pandas as pd
 from rainattr.arrays import Index
 from rainattr.errors import InputError, count, quoted
 from rainattr.tables import cells
-from rainattr.trials import checks, terms
+from rainattr.trials import checks, roles, terms
 from rainattr.trials.cleaning import Cleaned, sort_codes
 from rainattr.trials.spec import Spec
 from rainattr.trials.terms import Column, Term
@@ -20,7 +20,7 @@ from rainattr.trials.terms import Column, Term
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Stage:
-    """One model's columns, without the intercept and `expected_log_rain`, and its rows.
+    """The columns and the rows of the upwind or the downwind model.
 
     Rows are positions in the trial's table. They are sorted by day, then rain, then the other
     columns in use, so that the order of the table never matters.
@@ -28,6 +28,7 @@ class Stage:
 
     covariates: tuple[Column, ...]
     exposures: tuple[Column, ...]
+    has_expected_log_rain: bool
     wet: Index
     levels: dict[str, list[Any]]  # of each factor, among the wet rows
     _usable: Any
@@ -38,6 +39,20 @@ class Stage:
         """The usable rows, wet and dry."""
         return _in_order(self._usable, self._keys)
 
+    @property
+    def columns(self) -> dict[str, Column | None]:
+        """The columns of W by name. Those that are not read from the table are None."""
+        return {
+            "intercept": None,
+            **{column.name: column for column in self.covariates},
+            **({"expected_log_rain": None} if self.has_expected_log_rain else {}),
+            **{column.name: column for column in self.exposures},
+        }
+
+    def is_target(self, table: terms.Table) -> np.ndarray:
+        """Whether some exposure is on, in each row."""
+        return np.asarray(np.nan_to_num(terms.matrix(self.exposures, table)).any(axis=1))
+
 
 def _in_order(chosen: Any, keys: pd.DataFrame) -> Index:
     positions = np.flatnonzero(chosen)
@@ -45,7 +60,7 @@ def _in_order(chosen: Any, keys: pd.DataFrame) -> Index:
     return positions[np.lexsort(columns[::-1])]
 
 
-class Stages:
+class StageBuilder:
     """Builds the stages of a cleaned table, keeping a tally of rows and a list of warnings."""
 
     def __init__(self, cleaned: Cleaned, spec: Spec) -> None:
@@ -59,6 +74,7 @@ class Stages:
         if not self.kept.any():
             raise InputError("no row is within [keep]. Keep more values.")
         self.table = cleaned.table if self.kept.all() else cleaned.table[self.kept]
+        self._used = self.table[cleaned.used]
         self._is_dry = self.table[spec.rain].to_numpy() == 0
 
         downwind, upwind = self._by_role()
@@ -89,8 +105,8 @@ class Stages:
             return rows, ~rows
         role = self.table[self.spec.role]
         rows = self._require(rows, self.spec.role, role.isna().to_numpy())
-        rows = self._leave_out(rows, (role == "Out of Scope").to_numpy(), "out of scope")
-        is_upwind = (role == "Upwind").to_numpy()
+        rows = self._leave_out(rows, (role == roles.OUT_OF_SCOPE).to_numpy(), "out of scope")
+        is_upwind = (role == roles.UPWIND).to_numpy()
         if not self.spec.upwind:
             rows = self._leave_out(rows, is_upwind, "upwind, with no [upwind] model")
         return rows & ~is_upwind, rows & is_upwind
@@ -126,10 +142,7 @@ class Stages:
             cause = f"has no logarithm. Correct it, or use the column itself for {part.written}."
             cells.refuse(column, wet & ~(column > 0), cause)
             usable = usable & (column > 0).to_numpy()
-        return _in_order(wet, self.table[self.cleaned.used]), usable
-
-    def _rows(self, positions: Index) -> pd.DataFrame:
-        return self.table[self.cleaned.used].iloc[positions]
+        return _in_order(wet, self._used), usable
 
     def _columns(self, part: str, rows: pd.DataFrame) -> tuple[Column, ...]:
         """One part's columns, less those that vary in the whole table but not within [keep]."""
@@ -145,8 +158,8 @@ class Stages:
         whole = self.cleaned.table
         unselected = whole[self.spec.rain].to_numpy() > 0
         if self.spec.role:
-            roles = ["Upwind"] if part == "upwind" else ["Target", "Control"]
-            unselected &= whole[self.spec.role].isin(roles).to_numpy()
+            own = [roles.UPWIND] if part == "upwind" else roles.DOWNWIND
+            unselected &= whole[self.spec.role].isin(own).to_numpy()
         emptied = [
             column
             for column in columns
@@ -163,18 +176,18 @@ class Stages:
         for mask in self.cleaned.select(self.spec.upwind.exclude):
             rows = self._leave_out(rows, mask[self.kept], "excluded from the upwind model")
         wet, usable = self._usable(rows, self.terms["upwind"], (), "upwind")
-        fitted = self._rows(wet)
+        fitted = self._used.iloc[wet]
         covariates = self._columns("upwind", fitted)
         self._check(covariates, fitted, 1, "upwind")
         levels = _levels(self.terms["upwind"], fitted)
-        return Stage(covariates, (), wet, levels, usable, self.table[self.cleaned.used])
+        return Stage(covariates, (), False, wet, levels, usable, self._used)
 
     def _downwind_stage(self, rows: Any) -> Stage:
         spec = self.spec
         position = (spec.spatial.latitude, spec.spatial.longitude) if spec.spatial else ()
         every_term = [term for part in self.terms.values() for term in part]
         wet, usable = self._usable(rows, every_term, position, "downwind")
-        fitted = self._rows(wet)
+        fitted = self._used.iloc[wet]
         covariates = self._columns("covariates", fitted)
         exposures = self._columns("exposures", fitted)
         checks.check_exposures(exposures, fitted)
@@ -186,7 +199,7 @@ class Stages:
         self.warnings += checks.spelling_warnings(every_term, fitted)
         self.warnings += checks.stray_warnings(self.terms["exposures"], fitted)
         self.warnings += checks.baseline_warnings(self.terms["exposures"], levels)
-        return Stage(covariates, exposures, wet, levels, usable, self.table[self.cleaned.used])
+        return Stage(covariates, exposures, has_prediction, wet, levels, usable, self._used)
 
     def _check(self, columns: Sequence[Column], rows: pd.DataFrame, added: int, name: str) -> None:
         terms.check_width(len(columns) + added, columns[-1].name if columns else "intercept")
@@ -200,7 +213,7 @@ class Stages:
     def _logistic(self, part: str, name: str) -> tuple[Column, ...]:
         if not self.terms[part]:
             return ()
-        rows = self._rows(self.downwind.rows if part == "wet" else self.downwind.wet)
+        rows = self._used.iloc[self.downwind.rows if part == "wet" else self.downwind.wet]
         columns = self._columns(part, rows)
         checks.check_size(len(rows), len(columns) + 1, name)
         checks.check_rank(columns, rows, name)

@@ -77,6 +77,10 @@ def matrix(columns: Sequence[Column], table: Table) -> Array:
     return np.column_stack([column.values(table) for column in columns])
 
 
+def with_intercept(columns: Sequence[Column], table: pd.DataFrame) -> Array:
+    return np.column_stack([np.ones(len(table)), matrix(columns, table)])
+
+
 def sources(terms: Sequence[Term]) -> list[str]:
     """The table's columns that any of the terms reads."""
     return list(dict.fromkeys(name for term in terms for name in term.sources))

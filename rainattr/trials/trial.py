@@ -11,11 +11,11 @@ from rainattr.arrays import Array, Index
 from rainattr.errors import InputError, blame, count, warn
 from rainattr.tables import cells
 from rainattr.tables.reading import Source
-from rainattr.trials import checks, terms
+from rainattr.trials import checks, roles, terms
 from rainattr.trials.cleaning import clean, clean_new_rows
 from rainattr.trials.schedules.randomised import Randomised
 from rainattr.trials.spec import Spec, revise
-from rainattr.trials.stages import Stage, Stages
+from rainattr.trials.stages import Stage, StageBuilder
 from rainattr.trials.terms import Column
 
 
@@ -86,12 +86,12 @@ class Trial:
     def role(self) -> Any:
         """An array of Upwind, Target, Control or Out of Scope for each row of the table."""
         if self.spec.role:
-            return self.table[self.spec.role].fillna("Out of Scope").to_numpy(dtype=object)
-        exposures = self.downwind.exposures
+            return self.table[self.spec.role].fillna(roles.OUT_OF_SCOPE).to_numpy(dtype=object)
         switches = self.spec.randomisation.switches if self.spec.randomisation else ()
-        needed = [name for name in terms.sources(exposures) if name not in switches]
-        role = np.where(terms.matrix(exposures, self.table).any(axis=1), "Target", "Control")
-        return np.where(self.table[needed].isna().any(axis=1), "Out of Scope", role).astype(object)
+        needed = [name for name in terms.sources(self.downwind.exposures) if name not in switches]
+        role = roles.target_or_control(self.downwind.is_target(self.table))
+        is_unknown = self.table[needed].isna().any(axis=1)
+        return np.where(is_unknown, roles.OUT_OF_SCOPE, role).astype(object)
 
     def respecify(self, **sections: Any) -> "Trial":
         """A new trial from the same source table, with part of the spec changed.
@@ -160,7 +160,7 @@ def make_trial(source: Source, spec: Spec) -> Trial:
     with blame(source.name):
         if not spec.downwind.exposures:
             raise InputError('the spec has no exposures. Add [downwind] exposures = ["COLUMN"].')
-        stages = Stages(clean(source, spec), spec)
+        stages = StageBuilder(clean(source, spec), spec)
     messages = dict.fromkeys(stages.warnings + _doubts(stages, spec) + _idle_keys(spec))
     reasons = sorted(stages.tally, key=lambda reason: not reason.startswith("used"))
     return Trial(
@@ -178,16 +178,15 @@ def make_trial(source: Source, spec: Spec) -> Trial:
     )
 
 
-def _doubts(stages: Stages, spec: Spec) -> list[str]:
+def _doubts(stages: StageBuilder, spec: Spec) -> list[str]:
     """Warnings about fitted rows that can be used, but look wrong."""
     rows = stages.table.iloc[stages.downwind.wet]
     doubts = {}
     if spec.role:
-        is_exposed = terms.matrix(stages.downwind.exposures, rows).any(axis=1)
         doubt = (
             f"the role in {spec.role!r} contradicts the exposures, which decide what is a target"
         )
-        doubts[doubt] = is_exposed != (rows[spec.role] == "Target")
+        doubts[doubt] = stages.downwind.is_target(rows) != (rows[spec.role] == roles.TARGET)
     if spec.gauge:
         doubt = "a gauge has a second reading on one day, and both are used"
         doubts[doubt] = rows.duplicated([spec.day, spec.gauge]) & rows[spec.gauge].notna()

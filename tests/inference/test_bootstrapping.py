@@ -6,7 +6,7 @@ import pytest
 from scipy.stats import chisquare
 
 import rainattr
-from rainattr.inference.bootstrap import noise
+from rainattr.inference.bootstrap import schemes
 from rainattr.inference.bootstrap.schemes import SCHEMES
 from rainattr.inference.settings import without_failures
 from rainattr.model.sandwich import understatement
@@ -40,7 +40,7 @@ def test_oman_matches_the_reference_values(oman_fit, scheme):
 def test_each_day_takes_its_residuals_from_one_donor(fit_small, scheme):
     fit = fit_small()
     design, rows = fit.design, np.arange(len(fit.design.day), dtype=float)
-    pools = SCHEMES[scheme].noise(fit.downwind.fits)
+    pools = SCHEMES[scheme].noise(fit.downwind.batch)
     numbered = replace(pools, effects=np.zeros(len(design.sizes)), errors=rows)
 
     drawn = numbered(np.random.default_rng(0), design, 500).astype(int)
@@ -51,6 +51,17 @@ def test_each_day_takes_its_residuals_from_one_donor(fit_small, scheme):
     chances = np.ones(len(rows)) if scheme.startswith("preb") else 1 / design.sizes[design.day]
     counts = np.bincount(drawn[design.starts].ravel(), minlength=len(rows))
     assert chisquare(counts, chances / chances.sum() * counts.sum()).pvalue > 0.001
+
+
+@pytest.mark.parametrize("scheme", ["preb1", "reb1"])
+def test_32_bit_indices_give_the_same_replicates(fit_small, scheme):
+    wide, narrow = fit_small(), fit_small()
+    for name in ("day", "sizes", "starts"):
+        vars(narrow.design)[name] = getattr(wide.design, name).astype(np.int32)
+
+    found, expected = (rainattr.bootstrap(fit, 50, scheme=scheme) for fit in (narrow, wide))
+
+    assert found.replicates().equals(expected.replicates())
 
 
 @pytest.mark.parametrize("scheme", ["preb1", "mreb1", "parametric"])
@@ -159,10 +170,10 @@ def test_bad_settings_are_refused(simulated_fit, setting, message):
 
 
 def test_reb1_shrinks_day_effects_that_are_off_centre(fit_small):
-    fits = fit_small().downwind.fits
-    raw = noise.reb0(fits).effects
+    fits = fit_small().downwind.batch
+    raw = schemes.reb0(fits).effects
     share = np.var(raw) / np.mean(raw**2)
-    assert np.var(noise.reb1(fits).effects) == pytest.approx(share * fits.day_variance[0])
+    assert np.var(schemes.reb1(fits).effects) == pytest.approx(share * fits.day_variance[0])
 
 
 def test_one_day_cannot_be_resampled_by_days(fit_small, small_table):
@@ -205,7 +216,8 @@ def test_the_sandwich_is_that_of_the_full_covariance_matrix(awkward_trial, is_sp
     design, model = fit.design, fit.downwind
     correlation = np.eye(len(design.day))
     if is_spatial:
-        km = 111.195 * abs(design.positions[:, :1] - design.positions[:, 0])
+        north = table.north[model.fitted.index].to_numpy()
+        km = 111.195 * abs(north - north[:, None])
         shared = (1 - model.spatial["nugget"]) * np.exp(-km / model.spatial["range_km"])
         correlation = np.maximum(correlation, shared)
     same_day = design.day[:, None] == design.day
@@ -213,7 +225,7 @@ def test_the_sandwich_is_that_of_the_full_covariance_matrix(awkward_trial, is_sp
     effect = np.linalg.solve(v, design.w) @ model.covariance.to_numpy()[:, -1]
     parts = effect * (np.log(design.rain) - design.w @ model.coefficients.to_numpy())
     expected = np.sqrt(parts @ same_day @ parts * 60 / 59) / model.std_errors.iloc[-1]
-    assert understatement(model.fits) == pytest.approx(expected, rel=1e-4)
+    assert understatement(model.batch) == pytest.approx(expected, rel=1e-4)
 
 
 @pytest.mark.parametrize("count", [3, 10, 199])

@@ -22,7 +22,7 @@ def test_power_follows_normal_theory_and_lengths_count_dry_days(fit_small, small
 
     summary = rainattr.plan(fit, 5, [200, 400], n_datasets=600, estimator="naive").summary()
 
-    beta = fit.downwind.coefficients["a"] * effect_scale(fit.downwind.fits, 5)
+    beta = fit.downwind.coefficients["a"] * effect_scale(fit.downwind.batch, 5)
     errors = fit.downwind.std_errors["a"] * np.sqrt(400 / summary.index)
     expected = norm.cdf(beta / errors - norm.ppf(0.95))
     assert (abs(summary.power - expected) < 3 * summary.mc_se).all()
@@ -33,7 +33,7 @@ def test_the_scaled_effect_is_the_one_asked_for(fit_small, small_table, fitted_e
     fit = fit_small(small_table(days=200, effect=fitted_effect))
     coefficients = fit.downwind.coefficients.to_numpy()
     natural = np.exp(fit.design.x @ coefficients[:2])
-    gain = np.exp(effect_scale(fit.downwind.fits, 12) * fit.design.z @ coefficients[2:])
+    gain = np.exp(effect_scale(fit.downwind.batch, 12) * fit.design.z @ coefficients[2:])
     assert (natural * gain).sum() / natural.sum() == pytest.approx(1.12)
 
 

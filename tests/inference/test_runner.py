@@ -1,12 +1,12 @@
 import io
 import sys
-import time
-from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from functools import partial
 
 import numpy as np
 import psutil
 import pytest
-from distributed import Client, LocalCluster
+from distributed import LocalCluster
 
 import rainattr
 from rainattr.inference import runner
@@ -42,20 +42,23 @@ def test_a_seed_gives_the_same_bytes_everywhere(simulated_fit, cluster, tmp_path
     assert not run(simulated_fit, rng=2).equals(alone)
 
 
-def test_a_run_survives_the_death_of_a_worker(simulated_fit, cluster, tmp_path):
-    with Client(cluster, set_as_default=False) as client:
-        victim = psutil.Process(next(iter(client.run(lambda: psutil.Process().pid).values())))
-    where = {"scheduler": cluster.scheduler_address, "checkpoint": tmp_path}
+def test_a_run_survives_the_death_of_a_worker(fit_small, cluster, tmp_path):
+    fit, client, fuse = fit_small(), psutil.Process().pid, tmp_path / "fuse"
 
-    with ThreadPoolExecutor(1) as background:
-        running = background.submit(rainattr.bootstrap, simulated_fit, 20_000, **where)
-        while not (running.done() or len(list(tmp_path.glob("*/*.npz"))) >= 3):
-            time.sleep(0.01)
-        victim.kill()
-        assert not running.done()
-        survived = running.result(timeout=300)
+    def scenario(truth, rng):
+        """Kills the first worker to reach it, so the death is always in the middle of a task."""
+        if psutil.Process().pid != client:
+            with suppress(FileNotFoundError):
+                fuse.unlink()
+                psutil.Process().kill()
+        return (rain := np.exp(truth.noise(rng))), rain
 
-    assert survived.replicates().equals(rainattr.bootstrap(simulated_fit, 20_000).replicates())
+    fuse.touch()
+    run = partial(rainattr.simulate, fit, 8, 2000, scenario=scenario)
+    survived = run(scheduler=cluster.scheduler_address)
+
+    assert not fuse.exists()
+    assert survived.datasets.equals(run().datasets)
 
 
 def test_a_bad_address_is_refused(fit_small):

@@ -5,7 +5,7 @@ import pytest
 
 import rainattr
 from rainattr.inference.replicates import NewDesigns
-from rainattr.model import changed_designs
+from rainattr.model.reml import many_designs as changed_designs
 
 X = {"covariates": ["x"]}
 CASES = {

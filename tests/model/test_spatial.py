@@ -13,9 +13,9 @@ import rainattr
 from rainattr.errors import InputError
 from rainattr.model.basis import Unfittable
 from rainattr.model.design import Design
-from rainattr.model.matern import matern
-from rainattr.model.refit import fit_observed
-from rainattr.model.spatial import SpatialNoise, SpatialReml, concerns
+from rainattr.model.error_models.independent import Independent
+from rainattr.model.error_models.matern import matern
+from rainattr.model.error_models.spatial import Spatial
 
 POSITIONS = {"latitude": "Gauge.Latitude", "longitude": "Gauge.Longitude"}
 RECOMMENDED = Path(__file__).parents[2] / "data" / "rainattr-recommended.toml"
@@ -31,17 +31,17 @@ def bessel_matern(h, nu):
         return np.where(h == 0, 1, 2 ** (1 - nu) / gamma(nu) * h**nu * kv(nu, h))
 
 
-def dense_covariance(design, day_variance, error_variance, range_km, nugget):
-    points, same_day = cartesian(design.positions), design.day[:, None] == design.day
+def dense_covariance(design, errors, day_variance, error_variance, range_km, nugget):
+    points, same_day = cartesian(errors.positions[design.origin]), design.day[:, None] == design.day
     shared = np.zeros(same_day.shape)
-    shared[same_day] = bessel_matern(cdist(points, points)[same_day] / range_km, design.smoothness)
+    shared[same_day] = bessel_matern(cdist(points, points)[same_day] / range_km, errors.smoothness)
     correlation = (1 - nugget) * shared + nugget * np.eye(len(points))
     return day_variance * same_day + error_variance * correlation
 
 
-def dense_reml(design, parameters):
+def dense_reml(design, errors, parameters):
     """The textbook criterion, coefficients, covariance and day effects, from N × N matrices."""
-    covariance = dense_covariance(design, *parameters)
+    covariance = dense_covariance(design, errors, *parameters)
     w, v, precision = design.w, np.log(design.rain) - design.offset, np.linalg.inv(covariance)
     sigma = np.linalg.inv(w.T @ precision @ w)
     coefficients = sigma @ w.T @ precision @ v
@@ -51,7 +51,7 @@ def dense_reml(design, parameters):
 
 
 def parameters_of(fits):
-    parts = [fits.day_variance, fits.error_variance, *fits.spatial.values()]
+    parts = [fits.day_variance, fits.error_variance, *fits.parameters.values()]
     return np.array(parts)[:, 0]
 
 
@@ -62,9 +62,19 @@ def make(smoothness=0.5, nugget=0.3, range_km=12, days=24, sites=None, sizes=(1,
     positions = rng.uniform(0, 0.5, (sites or n, 2))[np.arange(n) % (sites or n)] + [23, 57]
     w = np.column_stack([np.ones(n), rng.normal(size=n), rng.rand(n) < 0.5])
     offset = rng.normal(size=n)
-    design = Design(np.ones(n), w, 2, day, offset, positions=positions, smoothness=smoothness)
-    factor = np.linalg.cholesky(dense_covariance(design, 0.6, 1.5, range_km, nugget))
-    return replace(design, rain=np.exp(offset + w @ [0.5, 1, 0.2] + factor @ rng.normal(size=n)))
+    design = Design(np.ones(n), w, 2, day, offset, np.arange(n))
+    errors = Spatial(positions, smoothness)
+    factor = np.linalg.cholesky(dense_covariance(design, errors, 0.6, 1.5, range_km, nugget))
+    rain = np.exp(offset + w @ [0.5, 1, 0.2] + factor @ rng.normal(size=n))
+    return replace(design, rain=rain), errors
+
+
+def fitted(design, errors):
+    return errors.fit(design)
+
+
+def concerns(fit):
+    return fit.errors.concerns(fit, "downwind")
 
 
 @pytest.mark.parametrize("nu", [0.01, 0.5, 1, 2.5, 20, 21, 60])
@@ -90,24 +100,24 @@ def test_matern_tends_to_the_gaussian():
 
 @pytest.mark.parametrize(("nu", "sites"), [(0.5, None), (0.3, None), (2.5, None), (0.5, 9)])
 def test_fit_is_the_optimum_of_a_dense_reml(nu, sites):
-    design = make(nu, range_km=12 / max(nu, 1), sites=sites)
-    fits = fit_observed(design)
+    design, errors = make(nu, range_km=12 / max(nu, 1), sites=sites)
+    fits = errors.fit(design)
     ours = parameters_of(fits)
-    criterion, coefficients, sigma, day_effects = dense_reml(design, ours)
+    criterion, coefficients, sigma, day_effects = dense_reml(design, errors, ours)
     assert fits.coefficients[:, 0] == pytest.approx(coefficients, rel=1e-9)
     assert fits.covariance[..., 0] == pytest.approx(sigma, rel=1e-9)
     assert fits.day_effects[:, 0] == pytest.approx(day_effects, abs=1e-9)
 
     bounds = [(0, None), (0.1, None), (0.1, None), (1e-8, 1)]
     start = [0.5, 1, 10, 0.5]
-    dense = minimize(lambda p: dense_reml(design, p)[0], start, bounds=bounds, tol=1e-11)
+    dense = minimize(lambda p: dense_reml(design, errors, p)[0], start, bounds=bounds, tol=1e-11)
     assert criterion < dense.fun + 1e-8
     assert ours == pytest.approx(dense.x, rel=0.01, abs=0.002)
 
 
 def test_fit_matches_nlme():
     # From nlme::lme with corExp(nugget = TRUE), on the points' Cartesian coordinates.
-    fits = fit_observed(make())
+    fits = fitted(*make())
     assert parameters_of(fits) == pytest.approx(
         [0.4651733, 2.112195, 31.28572, 0.2802394], rel=1e-4
     )
@@ -120,37 +130,37 @@ def test_fit_matches_nlme():
 def test_oman_matches_nlme(oman):
     fit = rainattr.fit(oman.respecify(spatial=POSITIONS))
     nlme = [0.167939637, 1.94261912, 15.5259036, 0.643058764]
-    assert parameters_of(fit.downwind.fits) == pytest.approx(nlme, rel=2e-5)
+    assert parameters_of(fit.downwind.batch) == pytest.approx(nlme, rel=2e-5)
     theta = {"naive": 6.91458963, "tho": 7.32817514, "joint": 6.59890938}
     assert fit.attribution()["percent_of_natural"].to_dict() == pytest.approx(theta, rel=1e-6)
-    assert concerns(fit.downwind.fits) == []
+    assert concerns(fit.downwind.batch) == []
 
 
 def test_warm_starts_and_batches_reach_the_cold_answer():
-    design = make(days=80)
-    fit = fit_observed(design)
-    log_rain = design.offset[:, None] + SpatialNoise(fit)(np.random.default_rng(1), design, 4)
-    warm = pickle.loads(pickle.dumps(SpatialReml(design, fit)))(log_rain)
+    design, errors = make(days=80)
+    fit = errors.fit(design)
+    log_rain = design.offset[:, None] + errors.noise(fit)(np.random.default_rng(1), design, 4)
+    warm = pickle.loads(pickle.dumps(errors.fitter(design, fit)))(log_rain)
     for i in range(4):
-        cold = SpatialReml(design)(log_rain[:, [i]])
+        cold = errors.fitter(design)(log_rain[:, [i]])
         assert parameters_of(warm.pick(i)) == pytest.approx(parameters_of(cold), rel=1e-6)
         assert warm.coefficients[:, i] == pytest.approx(cold.coefficients[:, 0], abs=1e-7)
 
 
 def test_a_resample_may_lose_an_exposure():
-    design = make()
+    design, errors = make()
     w = np.column_stack([design.w, design.day == 0])
-    fit = fit_observed(replace(design, w=w))
+    fit = errors.fit(replace(design, w=w))
     rows, day = design.rows_of(np.array([*range(1, 24), 5]))
-    lost = fit_observed(fit.design.take(rows, day), fit)
-    never_had = fit_observed(design.take(rows, day))
+    lost = errors.fit(fit.design.take(rows, day), fit)
+    never_had = errors.fit(design.take(rows, day))
     assert lost.coefficients[:, 0] == pytest.approx([*never_had.coefficients[:, 0], 0], abs=1e-6)
 
 
 def test_a_replicate_that_cannot_be_fitted_spoils_only_its_own_column():
-    design = make()
-    fit = fit_observed(design)
-    both = SpatialReml(design, fit)(
+    design, errors = make()
+    fit = errors.fit(design)
+    both = errors.fitter(design, fit)(
         np.column_stack([np.full(len(design.day), np.nan), fit.log_rain])
     )
     assert np.isnan(both.coefficients[:, 0]).all()
@@ -159,26 +169,25 @@ def test_a_replicate_that_cannot_be_fitted_spoils_only_its_own_column():
 
 @pytest.mark.parametrize("days", [None, [3, 3, 0, 7]])
 def test_noise_has_the_fitted_covariance(days):
-    fit = fit_observed(make(1.5, range_km=6, sites=9))
-    noise = pickle.loads(pickle.dumps(SpatialNoise(fit)))
-    design = noise.fit.design
+    fit = fitted(*make(1.5, range_km=6, sites=9))
+    noise, design = pickle.loads(pickle.dumps((fit.errors.noise(fit), fit.design)))
     design = design if days is None else design.take(*design.rows_of(np.array(days)))
     draws = noise(np.random.default_rng(1), design, 20_000)
-    expected = dense_covariance(design, *parameters_of(fit))
+    expected = dense_covariance(design, fit.errors, *parameters_of(fit))
     error = expected.max() * np.sqrt(2 / 20_000)
     assert np.abs(np.cov(draws) - expected).max() < 5 * error
 
 
 def alternating():
     """Neighbours on a line disagree, which no Matérn correlation can describe."""
-    design = make(sizes=(6, 7))
+    design, errors = make(sizes=(6, 7))
     along = np.arange(len(design.day)) % 6
     rain = design.rain * np.exp(3 * (-1) ** along * (-1) ** design.day)
-    return replace(design, rain=rain, positions=np.column_stack([0.05 * along, 0 * along]))
+    return replace(design, rain=rain), replace(errors, positions=np.c_[0.05 * along, 0 * along])
 
 
 @pytest.mark.parametrize(
-    ("design", "message"),
+    ("made", "message"),
     [
         (make(sites=1), "no day has wet gauges at two positions"),
         (make(sizes=(1, 2)), "no day has wet gauges at two positions"),
@@ -186,51 +195,54 @@ def alternating():
         (alternating(), "nugget is estimated at 1"),
     ],
 )
-def test_without_evidence_of_correlation_the_fit_is_the_ordinary_one(design, message):
-    fits, ordinary = fit_observed(design), fit_observed(replace(design, positions=None))
+def test_without_evidence_of_correlation_the_fit_is_the_ordinary_one(made, message):
+    design, errors = made
+    fits, ordinary = errors.fit(design), Independent().fit(design)
     assert fits.covariance == pytest.approx(ordinary.covariance)
     assert list(parameters_of(fits)[2:]) == [0, 1]
     assert message in concerns(fits)[-1]
-    noise = SpatialNoise(fits)(np.random.default_rng(1), design, 2)
-    assert np.isfinite(SpatialReml(design, fits)(noise).coefficients).all()
+    noise = errors.noise(fits)(np.random.default_rng(1), design, 2)
+    assert np.isfinite(errors.fitter(design, fits)(noise).coefficients).all()
 
 
 def test_a_nugget_of_zero_is_reported():
-    too_smooth = replace(make(2.5, nugget=1e-6, range_km=3), smoothness=0.5)
-    fits = fit_observed(too_smooth)
-    assert fits.spatial["nugget"][0] == 0
+    too_smooth, errors = make(2.5, nugget=1e-6, range_km=3)
+    fits = replace(errors, smoothness=0.5).fit(too_smooth)
+    assert fits.parameters["nugget"][0] == 0
     assert "nugget is estimated at 0" in concerns(fits)[0]
 
 
 def test_rows_entered_twice_are_pointed_out():
-    design = make()
-    fits = fit_observed(design.take(np.repeat(np.arange(len(design.day)), 2)))
+    design, errors = make()
+    fits = errors.fit(design.take(np.repeat(np.arange(len(design.day)), 2)))
     assert np.isfinite(fits.covariance).all()
     assert "entered twice" in concerns(fits)[0]
 
 
 def test_a_range_at_its_bound_is_reported():
-    design = make(2.5, nugget=1)
+    design, errors = make(2.5, nugget=1)
     slopes = np.random.default_rng(1).normal(0, 400, (len(design.sizes), 2))[design.day]
-    planes = (slopes * (design.positions - [23.25, 57.25])).sum(axis=1)
-    fits = fit_observed(replace(design, rain=design.rain * np.exp(planes)))
+    planes = (slopes * (errors.positions - [23.25, 57.25])).sum(axis=1)
+    fits = errors.fit(replace(design, rain=design.rain * np.exp(planes)))
     assert "the longest that these gauges can measure" in concerns(fits)[-1]
 
 
 def test_a_huge_day_is_refused_before_it_takes_the_memory():
     n = 50_000
     w, day = np.column_stack([np.ones(n), np.arange(n) % 2]), np.zeros(n, dtype=int)
-    huge = Design(np.ones(n), w, 1, day, np.zeros(n), positions=np.zeros((n, 2)))
+    huge = Design(np.ones(n), w, 1, day, np.zeros(n), np.arange(n))
+    vars(huge)["sizes"] = np.int32([n])  # Its square needs more than 32 bits.
+    errors = Spatial(np.zeros((n, 2)), 0.5)
     with pytest.raises(InputError, match="largest has 50,000 wet gauges"):
-        SpatialReml(huge)
+        errors.fitter(huge)
     with pytest.raises(Unfittable):
-        SpatialReml(huge, fit_observed(make()))
+        errors.fitter(huge, fitted(*make()))
 
 
 @pytest.fixture(scope="module")
 def small_fit():
-    design = make(days=40)
-    table = pd.DataFrame(design.positions, columns=list(POSITIONS.values()))
+    design, errors = make(days=40)
+    table = pd.DataFrame(errors.positions, columns=list(POSITIONS.values()))
     table = table.assign(mm=design.rain / np.exp(design.offset), day=design.day)
     table[["x", "on"]] = design.w[:, 1:]
     downwind = {"covariates": ["x"], "exposures": ["on"]}

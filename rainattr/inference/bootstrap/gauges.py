@@ -6,12 +6,12 @@ import numpy as np
 
 from rainattr.arrays import Array
 from rainattr.errors import InputError
-from rainattr.fitting import Fit, downwind_design, with_intercept
+from rainattr.fitting import Fit, make_design
 from rainattr.model.basis import Unfittable
 from rainattr.model.design import Design
 from rainattr.model.logistic import fitted_probabilities
 from rainattr.model.threads import one_thread
-from rainattr.trials.terms import matrix
+from rainattr.trials.terms import with_intercept
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,14 +31,14 @@ class Gauges:
     @classmethod
     def of(cls, fit: Fit) -> "Gauges | None":
         """The options of this fit's spec, or None if all are off."""
-        options = fit.trial.spec.bootstrap
+        trial, options = fit.trial, fit.trial.spec.bootstrap
         if options is None or not cls.are_on(fit):
             return None
         reading = (options.tip, options.gauge_limits, options.total_limits)
         if not options.redraw_wet_gauges:
             return cls(*reading)
         with one_thread():
-            everywhere = downwind_design(fit.trial, fit.downwind.terms, fit.trial.downwind.rows)
+            everywhere = make_design(trial, trial.downwind, fit.upwind, trial.downwind.rows)
             chances = _wet_chances(fit, everywhere)
         if options.min_probability:
             chances = _without_small(chances, options.min_probability)
@@ -74,8 +74,7 @@ class Gauges:
 def _wet_chances(fit: Fit, everywhere: Design) -> Array:
     trial = fit.trial
     if trial.wet_covariates:
-        table = trial.table.iloc[trial.downwind.rows]
-        columns = with_intercept(matrix(trial.wet_covariates, table))
+        columns = with_intercept(trial.wet_covariates, trial.table.iloc[everywhere.origin])
     else:
         columns = np.column_stack([everywhere.w, everywhere.offset])  # Zeros drop out.
     return fitted_probabilities(everywhere.rain > 0, columns)

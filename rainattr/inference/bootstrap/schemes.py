@@ -1,147 +1,134 @@
-"""The bootstrap schemes, and the resamplers that turn each into refitted replicates."""
+"""The bootstrap schemes. All but `cluster` are a way to draw u + e, what Wγ̂ leaves of log rain."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Protocol
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from rainattr.arrays import Array, Index
 from rainattr.errors import InputError, choose
-from rainattr.inference.bootstrap import noise
-from rainattr.inference.bootstrap.gauges import Gauges
-from rainattr.inference.replicates import NewDesigns, Record, Replicates, single_task_size
 from rainattr.model.batch import FitBatch
-from rainattr.model.changed_designs import RedrawnDays, can_batch
 from rainattr.model.design import Design
-from rainattr.model.refit import Fitter, fitter
+from rainattr.model.error_models.base import Noise
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """Pools of day effects and errors. Each day takes all its errors from one donor day."""
+
+    design: Design
+    effects: Array
+    errors: Array
+    by_size: bool = True
+
+    @classmethod
+    def of(cls, fit: FitBatch) -> "Blocks":
+        """Split the marginal residuals into each day's plain mean, and the rest."""
+        design = fit.design
+        residuals = fit.log_rain[:, 0] - design.offset - design.w @ fit.coefficients[:, 0]
+        if design.sizes.max() == 1:  # Nothing would be left within days.
+            return cls(design, np.zeros(len(residuals)), residuals)
+        means = design.sum_by_day @ residuals / design.sizes
+        return cls(design, means, residuals - means[design.day])
+
+    def __call__(self, rng: np.random.Generator, design: Design, size: int) -> Array:
+        shape, pool = (len(design.sizes), size), self.design
+        # The day of a random row is a day drawn in proportion to its size.
+        tickets = pool.day if self.by_size else np.arange(len(pool.sizes))
+        effects = _draw_from(rng, self.effects, shape)
+        donors = _draw_from(rng, tickets, shape)
+        rows = _draw_below(rng, pool.sizes.take(donors).take(design.day, axis=0))
+        rows += pool.starts.take(donors).take(design.day, axis=0)
+        noise = self.errors.take(rows)
+        noise += effects.take(design.day, axis=0)
+        return noise
+
+
+def _draw_from(rng: np.random.Generator, urn: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
+    return urn.take(_draw_below(rng, np.full(shape, len(urn))))
+
+
+def _draw_below(rng: np.random.Generator, limits: Index) -> Index:
+    """A random integer below each limit. The limits may be overwritten.
+
+    Scaling 32 random bits is several times quicker than `rng.integers` with an array of limits.
+    Each outcome's chance is right to within 2⁻³².
+    """
+    bits = rng.bit_generator.random_raw((limits.size + 1) // 2).view(np.uint32)
+    product = limits.astype(np.int64, copy=False)  # Whatever the platform's integer, this needs 64.
+    product *= bits[: limits.size].reshape(limits.shape)
+    product >>= 32
+    return product.astype(limits.dtype, copy=False)
+
+
+def preb0(fit: FitBatch) -> Blocks:
+    """Raw pools, and donors in proportion to their size."""
+    return Blocks.of(fit)
+
+
+def preb1(fit: FitBatch) -> Blocks:
+    """The paper's Algorithm 1: the pools are rescaled to the fitted variances."""
+    raw = Blocks.of(fit)
+    centred = raw.effects - raw.effects.mean()
+    effects = centred * _rescaling(fit.day_variance, np.mean(centred**2))
+    errors = raw.errors * _rescaling(fit.error_variance, np.mean(raw.errors**2))
+    return replace(raw, effects=effects, errors=errors)
+
+
+def reb0(fit: FitBatch) -> Blocks:
+    """Raw pools, and every donor equally likely."""
+    return replace(Blocks.of(fit), by_size=False)
+
+
+def reb1(fit: FitBatch) -> Blocks:
+    """Chambers and Chandra's rescaling, which is exact only for days of one size."""
+    raw = Blocks.of(fit).effects
+    effects = (raw - raw.mean()) * _rescaling(fit.day_variance, np.mean(raw**2))
+    return replace(preb1(fit), effects=effects, by_size=False)
+
+
+def mreb1(fit: FitBatch) -> Blocks:
+    """Every donor equally likely, with the errors rescaled to make up for it."""
+    raw, design = Blocks.of(fit).errors, fit.design
+    mean_square = np.mean(design.sum_by_day @ raw**2 / design.sizes)
+    errors = raw * _rescaling(fit.error_variance, mean_square)
+    return replace(preb1(fit), errors=errors, by_size=False)
+
+
+def _rescaling(variance: Array, mean_square: np.floating) -> float:
+    return float(np.sqrt(variance[0] / mean_square)) if mean_square > 0 else 0.0
+
+
+def parametric(fit: FitBatch) -> Noise:
+    """Gaussian day effects and errors, as the fitted model has them."""
+    return fit.errors.noise(fit)
 
 
 @dataclass(frozen=True)
 class Scheme:
-    """`noise` builds new u + e from a fit; without it, whole days are drawn.
-
-    A `shifted` scheme moves the replicates so that their mean is the estimate.
-    """
-
-    noise: Callable[[FitBatch], noise.Noise] | None
-    shifted: bool = False
-    keeps_positions: bool = False
+    noise: Callable[[FitBatch], Noise] | None  # Without it, whole days are drawn.
+    shifted: bool = False  # Whether the replicates are moved, so that their mean is the estimate.
 
 
 SCHEMES = {
-    "preb1": Scheme(noise.preb1),
-    "preb0": Scheme(noise.preb0),
-    "preb2": Scheme(noise.preb0, shifted=True),
-    "reb0": Scheme(noise.reb0),
-    "reb1": Scheme(noise.reb1),
-    "reb2": Scheme(noise.reb0, shifted=True),
-    "mreb1": Scheme(noise.mreb1),
-    "cluster": Scheme(None, keeps_positions=True),
-    "parametric": Scheme(noise.parametric, keeps_positions=True),
+    "preb1": Scheme(preb1),
+    "preb0": Scheme(preb0),
+    "preb2": Scheme(preb0, shifted=True),
+    "reb0": Scheme(reb0),
+    "reb1": Scheme(reb1),
+    "reb2": Scheme(reb0, shifted=True),
+    "mreb1": Scheme(mreb1),
+    "cluster": Scheme(None),
+    "parametric": Scheme(parametric),
 }
 
 
-def scheme_name(design: Design, name: str | None) -> str:
-    """The chosen scheme, checked, or else the default for this design."""
-    is_spatial = design.positions is not None
+def scheme_name(fit: FitBatch, name: str | None) -> str:
+    """The chosen scheme, checked, or else the error model's default."""
     if name is None:
-        return "parametric" if is_spatial else "preb1"
-    if not SCHEMES[choose("scheme", name, SCHEMES)].keeps_positions and is_spatial:
-        raise InputError(
-            f"The {name} scheme moves residuals from gauge to gauge, which destroys the spatial "
-            "correlation that [spatial] asks for. Use parametric or cluster."
-        )
-    if SCHEMES[name].noise is None and len(design.sizes) < 2:
+        return fit.errors.default_scheme
+    if objection := fit.errors.objection_to_scheme(choose("scheme", name, SCHEMES)):
+        raise InputError(objection)
+    if SCHEMES[name].noise is None and len(fit.design.sizes) < 2:
         raise InputError(f"The {name} scheme draws whole days, and there is only one. Use another.")
     return name
-
-
-class Resampler(Protocol):
-    """Draws up to `batch_size` replicates and refits them. It may raise `Unfittable`."""
-
-    batch_size: int
-
-    def __call__(self, rng: np.random.Generator, size: int) -> FitBatch: ...
-
-
-class NewResponses:
-    """The same design, with the fitted effects plus new noise."""
-
-    def __init__(
-        self, fit: FitBatch, draw: noise.Noise, gauges: Gauges | None, refit: Fitter
-    ) -> None:
-        self.design, self.draw, self.gauges, self.refit = fit.design, draw, gauges, refit
-        self.mean = fit.design.predict(fit.coefficients)
-        self.batch_size = 1 if fit.spatial else fit.design.batch_size
-
-    def __call__(self, rng: np.random.Generator, size: int) -> FitBatch:
-        log_rain = self.draw(rng, self.design, size)
-        log_rain += self.mean
-        return self.refit(self.gauges.read(rng, log_rain) if self.gauges else log_rain)
-
-
-class WholeDays:
-    """Days drawn with replacement, each with its own rain, X and Z."""
-
-    def __init__(self, fit: FitBatch) -> None:
-        self.fit, self.days = fit, len(fit.design.sizes)
-        self.batch = RedrawnDays(fit) if can_batch(fit.design) else None
-        self.batch_size = self.batch.batch_size if self.batch else 1
-
-    def draw(self, rng: np.random.Generator, size: int) -> Index:
-        return rng.integers(self.days, size=(size, self.days))
-
-    def together(self, draws: Index) -> FitBatch | None:
-        if self.batch is None:
-            return None
-        places = draws * len(draws) + np.arange(len(draws))[:, None]
-        counts = np.bincount(places.ravel(), minlength=draws.size).astype(float)
-        return self.batch(counts.reshape(self.days, -1))
-
-    def alone(self, days: Index) -> FitBatch:
-        rows, day = self.fit.design.rows_of(days)
-        return fitter(self.fit.design.take(rows, day), self.fit)(self.fit.log_rain[rows])
-
-
-@dataclass
-class RedrawnGauges:
-    """A new set of wet gauges, with the fitted effects plus new noise."""
-
-    fit: FitBatch
-    draw: noise.Noise
-    gauges: Gauges
-    batch_size: int = 1
-
-    def __call__(self, rng: np.random.Generator, size: int) -> FitBatch:
-        design = self.gauges.draw_wet(rng)
-        refit = fitter(design, self.fit)
-        mean = design.predict(self.fit.coefficients)
-        return refit(self.gauges.read(rng, mean + self.draw(rng, design, 1)))
-
-
-@dataclass(frozen=True, eq=False)
-class NewRain(Replicates):
-    resample: Resampler
-
-    @classmethod
-    def of(cls, record: Record, resample: Resampler) -> "NewRain":
-        """A task is roughly a tenth of a second's work, on a trial of Oman's size."""
-        size = resample.batch_size
-        return cls(record, size, single_task_size(record.fit) if size == 1 else 16 * size, resample)
-
-    def _batch(self, rng: np.random.Generator, size: int) -> Array:
-        return self._recorded(size, self.resample, rng, size)
-
-
-def bootstrap_replicates(
-    record: Record, scheme: str, gauges: Gauges | None = None, refit: Fitter | None = None
-) -> Replicates:
-    """`refit` is a fitter of this design that is already set up, if there is one."""
-    fit, build_noise = record.fit, SCHEMES[scheme].noise
-    if build_noise is None:
-        return NewDesigns.of(record, WholeDays(fit))
-    if gauges is not None and gauges.redraws:
-        return NewRain.of(record, RedrawnGauges(fit, build_noise(fit), gauges))
-    refit = refit or fitter(fit.design, near=fit)
-    return NewRain.of(record, NewResponses(fit, build_noise(fit), gauges, refit))

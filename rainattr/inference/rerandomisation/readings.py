@@ -6,11 +6,11 @@ import numpy as np
 
 from rainattr.arrays import Array, Index
 from rainattr.errors import InputError
-from rainattr.model.day_sums import spread_by_day
-from rainattr.model.design import any_exposure, distinct_rows
+from rainattr.model.design import distinct_rows
+from rainattr.model.reml.day_sums import spread_by_day
 from rainattr.trials.schedules.blocks import members
 from rainattr.trials.schedules.switching import Piece, pieces
-from rainattr.trials.terms import matrix, sources
+from rainattr.trials.terms import sources
 from rainattr.trials.trial import Trial
 
 _AT_ONCE = 1_000_000
@@ -35,7 +35,7 @@ class Readings:
         needed = dict.fromkeys([*sources(stage.exposures), *plan.corridors])
         rows = trial.table[list(needed)].iloc[stage.rows]
         self.rain, self.day = trial.rain[stage.rows], trial.day[stage.rows]
-        self.is_target = any_exposure(matrix(stage.exposures, rows))
+        self.is_target = stage.is_target(rows)
 
         parts = pieces(plan, stage.exposures, rows)
         self.is_on = self.factors(parts) != 0
@@ -43,7 +43,7 @@ class Readings:
         reach = np.column_stack([part.by_row != 0 for part in parts])
         self._reaches, self._reach = distinct_rows(reach)
         cells, self._cell = np.unique(
-            self.day * len(self._reaches) + self._reach, return_inverse=True
+            self.day.astype(np.int64) * len(self._reaches) + self._reach, return_inverse=True
         )
         self._cell_day, self._cell_reach = np.divmod(cells, len(self._reaches))
         within_reach = self._reaches[self._cell_reach].astype(np.float32)

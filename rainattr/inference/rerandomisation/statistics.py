@@ -6,7 +6,7 @@ so a few sums for each shuffle give its statistic at every g.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,8 +14,8 @@ from rainattr.arrays import Array
 from rainattr.fitting import Fit
 from rainattr.inference.rerandomisation.inversion import Crossings, Value, root
 from rainattr.inference.rerandomisation.readings import Readings, Shuffles
-from rainattr.model.contrast import TotalEffect
-from rainattr.model.refit import fit_observed
+from rainattr.model.error_models.independent import Independent
+from rainattr.model.reml.fixed_ratio import TotalEffect
 from rainattr.trials.schedules.switching import pieces
 
 
@@ -35,16 +35,14 @@ def model(readings: Readings, fit: Fit | None) -> Statistic | None:
     if fit is None:
         return None
     trial, design, wet = fit.trial, fit.design, fit.trial.downwind.wet
-    fits = (
-        fit_observed(replace(design, positions=None)) if fit.downwind.spatial else fit.downwind.fits
-    )
-    columns = list(fit.downwind.terms.columns.values())
+    ratio = Independent().fit(design).variance_ratio
+    columns = list(trial.downwind.columns.values())
     parts = pieces(trial.randomised.plan, columns, trial.table.iloc[wet])
     factors, days = readings.factors(parts), trial.day[wet[design.starts]]
     responses = np.column_stack([np.log(design.rain) - design.offset, design.is_target])
     by_row = np.column_stack([part.by_row for part in parts])
     owners = np.array([part.column for part in parts])
-    totals = TotalEffect(design, fits.variance_ratio, responses, by_row, owners)
+    totals = TotalEffect(design, ratio, responses, by_row, owners)
     wet_targets = readings.by_cell(np.isin(trial.downwind.rows, wet))
 
     def sums(shuffles: Shuffles) -> Array:

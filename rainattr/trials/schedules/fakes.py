@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rainattr.errors import InputError, blame
-from rainattr.trials import checks, terms
+from rainattr.trials import checks, roles
 from rainattr.trials.trial import Trial, make_trial
 
 _LABEL = " (fake schedule)"
@@ -49,7 +49,7 @@ def fake_schedule(
     sources = trial.randomised.as_drawn.draw(np.random.default_rng(rng), 1)[:, 0]
     changed = _switched(trial, sources)
     if without_gain:
-        natural = trial.rain / (1 + _is_target(trial, trial.table) * without_gain / 100)
+        natural = trial.rain / (1 + trial.downwind.is_target(trial.table) * without_gain / 100)
         changed[trial.spec.rain] = pd.Series(natural, trial.table.index)
     table = trial.table.assign(**changed)
 
@@ -77,11 +77,6 @@ def _switched(trial: Trial, sources: np.ndarray) -> dict[str, pd.Series]:
         product = changed[switch].fillna(0) * table[corridor].fillna(0)
         changed[target] = product.where(table[target].notna())
     if role := trial.spec.role:
-        is_downwind = table[role].isin(["Target", "Control"])
-        is_target = is_downwind & _is_target(trial, table.assign(**changed))
-        changed[role] = table[role].mask(is_downwind, "Control").mask(is_target, "Target")
+        redrawn = roles.target_or_control(trial.downwind.is_target(table.assign(**changed)))
+        changed[role] = table[role].mask(table[role].isin(roles.DOWNWIND), redrawn)
     return changed
-
-
-def _is_target(trial: Trial, table: pd.DataFrame) -> np.ndarray:
-    return np.asarray(np.nan_to_num(terms.matrix(trial.downwind.exposures, table)).any(axis=1))

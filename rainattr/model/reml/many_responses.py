@@ -1,51 +1,29 @@
-"""REML for a random intercept, for many responses at once.
+"""REML for one design and many responses.
 
-The search is over s = log(1 + ρ max nₜ), where ρ = σ²ᵤ/σ²ₑ. The criterion is so smooth in s that
-its values at a few nodes give it to rounding error across a window, and all that depends on the
-design alone is worked out once for each window. The page "How it is fast" has the algebra.
+All that depends on the design alone is worked out once for each window of the search.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy.sparse import csc_array
 
 from rainattr.arrays import Array
-from rainattr.model import chebyshev
 from rainattr.model.batch import FitBatch
 from rainattr.model.design import Design
-
-# A window runs from its centre - 1 to its centre + 1. At the far end σ²ₑ is as good as 0.
-FIRST_CENTRE, LAST_CENTRE = 1.0, 17.0
-
-
-def centre_near(ratio: float, largest_day: int) -> float:
-    """The centre of a window around a likely ρ."""
-    return round(4 * np.log1p(largest_day * ratio)) / 4
+from rainattr.model.error_models.base import ErrorModel
+from rainattr.model.reml import search
 
 
-def walk(
-    solve: Callable[[Any, float], tuple[Array, list[Array]]],
-    batch: Any,
-    centre: float,
-    steps: tuple[int, ...] = (-1, 1),
-) -> list[Array]:
-    """Solve in one window, and follow the members that stop at its edge into the next.
+def batch_size(design: Design) -> int:
+    """How many responses to fit at once: as many as stay in the processor's cache.
 
-    `solve(batch, centre)` gives each member's place in the window, and its results. A mask picks
-    members from `batch`.
+    It depends on the design alone, because a matrix product's last bits depend on it.
     """
-    centre = min(max(centre, FIRST_CENTRE), LAST_CENTRE)
-    x, found = solve(batch, centre)
-    for step in steps:
-        beyond = x == step
-        if centre != (FIRST_CENTRE if step < 0 else LAST_CENTRE) and beyond.any():
-            further = walk(solve, batch[beyond], centre + 2 * step, (step,))
-            for whole, part in zip(found, further, strict=True):
-                whole[..., beyond] = part
-    return found
+    n, k = design.w.shape
+    width = max(n, k * k)
+    # Under 16, NumPy's inner loops are too short, so only memory may force it lower.
+    return 16 * min(17_000 // width, 32) or int(np.clip(7_000_000 // width, 1, 16))
 
 
 @dataclass(frozen=True)
@@ -79,8 +57,8 @@ class Reml:
     covers every ρ.
     """
 
-    def __init__(self, design: Design, near: float | None = None) -> None:
-        self.design, self.near = design, near
+    def __init__(self, design: Design, errors: ErrorModel, near: float | None = None) -> None:
+        self.design, self.errors, self.near = design, errors, near
         q, sizes = design.basis.q, design.sizes
         n, k = q.shape
         self.freedom = n - k
@@ -101,8 +79,6 @@ class Reml:
         )
         self.between = (self.cross_by_size @ self.day_sums).reshape(-1, k * k)
 
-        # Otherwise every ρ fits equally well, and the fit is least squares.
-        self.is_identified = self.sizes[-1] > 1 and self.freedom > 1 and self._leaves_days()
         self._windows: dict[float, _Window] = {}
 
     def __call__(self, log_rain: Array) -> FitBatch:
@@ -110,8 +86,10 @@ class Reml:
         design = self.design
         v = log_rain - design.offset[:, None] if design.has_offset else log_rain
         totals = design.sum_by_day @ v
+        # W'v. A few matrix-vector products beat one matrix product, which would first copy v.
+        cross = (design.x.T[:, None] @ v)[:, 0], design.patterns[0].T @ design.sum_by_z(v)
         sums = _Sums(
-            cross=design.basis.transform.T @ design.cross(v),
+            cross=design.basis.transform.T @ np.concatenate(cross),
             squares=np.einsum("nr,nr->r", v, v),
             day_cross=self.cross_by_size @ totals,
             day_squares=totals**2,
@@ -121,6 +99,7 @@ class Reml:
         shrinkage = ratio / (1 + self.sizes[:, None] * ratio)
         return FitBatch(
             design=design,
+            errors=self.errors,
             log_rain=log_rain,
             coefficients=design.basis.transform @ gamma,
             covariance=covariance.reshape(design.w.shape[1], design.w.shape[1], -1),
@@ -129,21 +108,13 @@ class Reml:
             day_effects=(totals - self.day_sums @ gamma) * shrinkage.take(self.size_class, axis=0),
         )
 
-    def _leaves_days(self) -> bool:
-        """Whether the days differ in some way that the columns do not span."""
-        days, k = self.day_sums.shape
-        if days > k:
-            return True
-        spanned = np.linalg.solve(self.design.basis.gram, self.day_sums.T @ self.day_sums).trace()
-        return bool(spanned < (1 - 1e-7) * len(self.design.day))
-
     def _search(self, sums: _Sums) -> list[Array]:
-        if not self.is_identified:
-            return self._solve(sums, FIRST_CENTRE)[1]
+        if not self.design.shows_day_effect:
+            return self._solve(sums, search.FIRST_CENTRE)[1]
         if self.near is not None:
-            return walk(self._solve, sums, centre_near(self.near, self.sizes[-1]))
-        best = self._solve(sums, FIRST_CENTRE)[1]
-        for centre in np.arange(FIRST_CENTRE + 2, LAST_CENTRE + 1, 2):
+            return search.walk(self._solve, sums, search.centre_near(self.near, self.sizes[-1]))
+        best = self._solve(sums, search.FIRST_CENTRE)[1]
+        for centre in np.arange(search.FIRST_CENTRE + 2, search.LAST_CENTRE + 1, 2):
             found = self._solve(sums, centre)[1]
             best = [np.where(found[0] < best[0], *pair) for pair in zip(found, best, strict=True)]
         return best
@@ -157,8 +128,9 @@ class Reml:
         r = sums.squares - window.day_shrinkage @ sums.day_squares - (b * gamma).sum(axis=1)
         criterion = self.freedom * np.log(r) + window.log_determinants
 
-        x = chebyshev.minimise(criterion) if self.is_identified else np.full(r.shape[1], -1.0)
-        weights = chebyshev.weights(x)
+        # At the lower edge of the first window ρ is 0, and the fit is least squares.
+        x = search.minimise(criterion) if self.design.shows_day_effect else -np.ones(r.shape[1])
+        weights = search.weights(x)
         error_variance = (weights * r).sum(axis=0) / self.freedom
         return x, [
             (weights * criterion).sum(axis=0),
@@ -171,7 +143,7 @@ class Reml:
     def _window(self, centre: float) -> _Window:
         if centre not in self._windows:
             basis = self.design.basis
-            ratio = np.expm1(centre + chebyshev.NODES)[:, None] / self.sizes[-1]
+            ratio = np.expm1(centre + search.NODES)[:, None] / self.sizes[-1]
             inflation = 1 + self.sizes * ratio
             shrinkage = ratio / inflation
             a = basis.gram - (shrinkage @ self.between).reshape(-1, *basis.gram.shape)

@@ -60,8 +60,7 @@ class DayBlocks:
     distances : the distinct chords, in km, between two rows of one day.
     """
 
-    def __init__(self, design: Design, is_replicate: bool = False) -> None:
-        assert design.positions is not None
+    def __init__(self, design: Design, positions: Array, is_replicate: bool = False) -> None:
         _check_size(design, is_replicate)
         self.order = np.argsort(design.sizes[design.day], kind="stable")
         sizes, days = np.unique(design.sizes, return_counts=True)
@@ -73,7 +72,7 @@ class DayBlocks:
             ).tolist()
         ]
 
-        latitude, longitude = np.radians(design.positions[self.order]).T
+        latitude, longitude = np.radians(positions[design.origin[self.order]]).T
         across = np.cos(latitude)
         axes = (across * np.cos(longitude), across * np.sin(longitude), np.sin(latitude))
         chords = np.empty(entry_ends[-1])
@@ -113,7 +112,7 @@ class DayBlocks:
 
 
 def _check_size(design: Design, is_replicate: bool) -> None:
-    entries = int(design.sizes @ design.sizes)
+    entries = int(np.square(design.sizes, dtype=np.int64).sum())
     if is_replicate and entries > 2 * MAX_ENTRIES:  # A replicate may outgrow its trial.
         raise Unfittable("its days are too large for the spatial model")
     if not is_replicate and entries > MAX_ENTRIES:

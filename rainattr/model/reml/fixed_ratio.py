@@ -3,8 +3,8 @@
 import numpy as np
 
 from rainattr.arrays import Array, Index
-from rainattr.model.day_sums import DaySums, spread_by_day, unpack
 from rainattr.model.design import Design
+from rainattr.model.reml.day_sums import DaySums, spread_by_day, unpack
 
 # The share of a column, or of a mixture of them, that the rest must leave unexplained.
 _DISTINCT = 1e-11

@@ -15,8 +15,10 @@ from rainattr.arrays import Array
 from rainattr.errors import InputError
 from rainattr.model.batch import FitBatch
 from rainattr.model.design import Design
-from rainattr.model.matern import DayBlocks, matern, range_limits
-from rainattr.model.reml import LAST_CENTRE, Reml
+from rainattr.model.error_models.base import ErrorModel
+from rainattr.model.error_models.matern import DayBlocks, matern, range_limits
+from rainattr.model.reml.many_responses import Reml
+from rainattr.model.reml.search import LAST_CENTRE
 
 LEAST_NUGGET = 1e-8  # Stands in for 0, where two gauges at one position would make V singular.
 # The fall in the criterion that a search may leave. Its root is a distance in standard errors.
@@ -49,24 +51,30 @@ class SpatialReml:
     Errors that show no correlation get a nugget of 1 and a range of 0.
     """
 
-    def __init__(self, design: Design, near: FitBatch | None = None) -> None:
-        self.design, self.near = design, near
-        self.blocks = DayBlocks(design, is_replicate=near is not None)
-        self.independent = Reml(design)
+    def __init__(
+        self,
+        design: Design,
+        errors: ErrorModel,
+        blocks: DayBlocks,
+        smoothness: float,
+        near: FitBatch | None,
+    ) -> None:
+        self.design, self.blocks, self.smoothness, self.near = design, blocks, smoothness, near
+        self.independent = Reml(design, errors)
         self.q, self.largest = design.basis.q[self.blocks.order], design.sizes.max()
         # With one distance, correlation in space is the day effect by another name.
         self.is_identified = len(self.blocks.distances) > 1
         if self.is_identified:
-            shortest, longest = range_limits(self.blocks.distances, design.smoothness)
-            most = LAST_CENTRE + 1 if self.independent.is_identified else 1e-14
+            shortest, longest = range_limits(self.blocks.distances, smoothness)
+            most = LAST_CENTRE + 1 if design.shows_day_effect else 1e-14
             self.low = np.array([0, LEAST_NUGGET, np.log(shortest)])
             self.high = np.array([most, 1, np.log(longest)])
 
     def __call__(self, log_rain: Array) -> FitBatch:
         """Fit each column of `log_rain`."""
         design, count = self.design, log_rain.shape[1]
-        spatial = {"range_km": np.zeros(count), "nugget": np.ones(count)}
-        fits = replace(self.independent(log_rain), spatial=spatial)
+        parameters = {"range_km": np.zeros(count), "nugget": np.ones(count)}
+        fits = replace(self.independent(log_rain), parameters=parameters)
         if not self.is_identified:
             return fits
         responses = (log_rain - design.offset[:, None])[self.blocks.order]
@@ -104,8 +112,8 @@ class SpatialReml:
     def _search(self, v: Array, independent_ratio: float) -> _Point | None:
         """Find the lowest minimum roughly, and then exactly."""
         minima = []
-        if self.near is not None and self.near.spatial["nugget"][0] < 1:
-            range_km, nugget = (self.near.spatial[name][0] for name in ("range_km", "nugget"))
+        if self.near is not None and self.near.parameters["nugget"][0] < 1:
+            range_km, nugget = (self.near.parameters[name][0] for name in ("range_km", "nugget"))
             place = np.array([self._day(self.near.variance_ratio), nugget, np.log(range_km)])
             with suppress(np.linalg.LinAlgError):
                 start = self._evaluate(v, np.clip(place, self.low, self.high))
@@ -166,7 +174,7 @@ class SpatialReml:
     def _evaluate(self, v: Array, place: Array) -> _Point:
         blocks, q, (day, nugget, log_range) = self.blocks, self.q, place
         ratio, freedom = np.expm1(day) / self.largest, len(q) - q.shape[1]
-        correlation, slope = matern(blocks.distances / np.exp(log_range), self.design.smoothness)
+        correlation, slope = matern(blocks.distances / np.exp(log_range), self.smoothness)
         covariance = blocks.matrix(ratio + 1, ratio + (1 - nugget) * correlation)
         log_determinant = blocks.log_determinant(covariance)
         precision = blocks.inverse(covariance)
@@ -208,82 +216,6 @@ class SpatialReml:
         )
 
 
-class SpatialNoise:
-    """Draws u + e from a spatial fit, at the positions of any design."""
-
-    def __init__(self, fit: FitBatch) -> None:
-        self.fit, self.own = fit, self._factorise(fit, fit.design)
-
-    def __call__(self, rng: np.random.Generator, design: Design, size: int) -> Array:
-        fit = self.fit
-        blocks, factor = self.own if design is fit.design else self._factorise(fit, design)
-        effects = rng.normal(0, np.sqrt(fit.day_variance[0]), (len(design.sizes), size))
-        noise = effects.take(design.day, axis=0)
-        noise[blocks.order] += blocks.multiply(factor, rng.standard_normal(noise.shape))
-        return noise
-
-    @staticmethod
-    def _factorise(fit: FitBatch, design: Design) -> tuple[DayBlocks, Array]:
-        blocks, correlation = _correlation(fit, design)
-        return blocks, np.sqrt(fit.error_variance[0]) * blocks.cholesky(correlation)
-
-
-def decorrelate(fit: FitBatch, errors: Array) -> Array:
-    """The inverse of the errors' fitted correlation, times each column."""
-    (blocks, correlation), product = _correlation(fit, fit.design), np.empty_like(errors)
-    product[blocks.order] = blocks.multiply(blocks.inverse(correlation), errors[blocks.order])
-    return product
-
-
-def _correlation(fit: FitBatch, design: Design) -> tuple[DayBlocks, Array]:
-    blocks = DayBlocks(design, is_replicate=True)
-    range_km, nugget = fit.spatial["range_km"][0], max(fit.spatial["nugget"][0], LEAST_NUGGET)
-    shared = (1 - nugget) * matern(blocks.distances / (range_km or 1), design.smoothness)[0]
-    return blocks, blocks.matrix(1, shared)
-
-
-def concerns(fits: FitBatch) -> list[str]:
-    """What a user should know of a trial's own spatial fit."""
-    design, distances = fits.design, DayBlocks(fits.design).distances
-    range_km, nugget = fits.spatial["range_km"][0], fits.spatial["nugget"][0]
-    found = []
-    if not Reml(design).is_identified:
-        found.append("A day effect cannot be estimated here, so the day variance is set to 0.")
-    if len(distances) < 2:
-        cause = (
-            "every two wet gauges of a day are the same distance apart"
-            if distances.any()
-            else "no day has wet gauges at two positions"
-        )
-        return [
-            *found,
-            f"Spatial correlation cannot be estimated, because {cause}. The errors are fitted as "
-            "independent, with a nugget of 1 and a range of 0. Check the columns under [spatial].",
-        ]
-    if nugget == 1:
-        return [
-            *found,
-            "The nugget is estimated at 1: the errors show no spatial correlation. The range then "
-            "has no meaning and is given as 0, and the fit is the one without [spatial].",
-        ]
-    if nugget == 0:
-        twins = " Check for readings that were entered twice." if distances[0] == 0 else ""
-        found.append(f"The nugget is estimated at 0: gauges side by side would read alike.{twins}")
-    limits = range_limits(distances, design.smoothness)
-    if len(distances) == 2:
-        found.append(
-            "The gauges stand at only two distances from each other, too few to tell the range, "
-            "the nugget and the day variance apart. Do not interpret them."
-        )
-    elif np.isclose(range_km, limits, rtol=1e-9, atol=0).any():
-        end = "shortest" if range_km < np.sqrt(np.prod(limits)) else "longest"
-        found.append(
-            f"The range ran to {range_km:.3g} km, the {end} that these gauges can measure. "
-            "Do not interpret the range, the nugget or the two variances on their own."
-        )
-    return found
-
-
 def _estimates(fits: FitBatch) -> list[Array]:
     variances = [fits.day_variance, fits.error_variance]
     return [
@@ -291,7 +223,7 @@ def _estimates(fits: FitBatch) -> list[Array]:
         fits.covariance,
         *variances,
         fits.day_effects,
-        *fits.spatial.values(),
+        *fits.parameters.values(),
     ]
 
 

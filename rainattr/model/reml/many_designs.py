@@ -10,22 +10,23 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array, triu
 
-from rainattr.arrays import Array
+from rainattr.arrays import Array, Index
 from rainattr.model.basis import safe_basis
 from rainattr.model.batch import FitBatch
-from rainattr.model.changed_reml import solve
-from rainattr.model.day_sums import DaySums, spread_by_day
 from rainattr.model.design import Design
+from rainattr.model.reml.day_sums import DaySums, spread_by_day
+from rainattr.model.reml.from_day_sums import solve
+from rainattr.model.reml.many_responses import batch_size
 
 MAX_COLUMNS = 64  # Beyond this, LAPACK on one design at a time is as quick.
 MAX_PRODUCTS = 30_000_000
 
 
-def can_batch(design: Design) -> bool:
-    """Whether the fit is the plain one, and its sums by day are few enough to keep."""
-    days, k = len(design.sizes), design.w.shape[1]
-    is_plain = design.positions is None and design.propensity is None
-    return is_plain and k < min(days, MAX_COLUMNS) and days * k * k <= MAX_PRODUCTS
+def can_batch(fit: FitBatch) -> bool:
+    """Whether a fit follows from its sums by day, and they are few enough to keep."""
+    days, k = len(fit.design.sizes), fit.design.w.shape[1]
+    is_small = k < min(days, MAX_COLUMNS) and days * k * k <= MAX_PRODUCTS
+    return fit.errors.fits_in_batches and is_small
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -58,7 +59,7 @@ class WeightedFits(FitBatch):
         return self.weights.sum(axis=0)
 
 
-class _Batch:
+class _ByDay:
     """The sums of [X Z v] by day, with X in a safe basis and v less what X explains of it."""
 
     def __init__(self, fit: FitBatch, z: Array, design: Design) -> None:
@@ -83,6 +84,7 @@ class _Batch:
         half = np.tensordot(self.transform, found.covariance, 1)
         return {
             "design": self.design,
+            "errors": self.fit.errors,
             "log_rain": self.fit.log_rain,
             "coefficients": self.start + self.transform @ found.gamma,
             "covariance": self.transform @ half,
@@ -92,15 +94,18 @@ class _Batch:
         }
 
 
-class RedrawnDays(_Batch):
-    """Fits the designs in which each day counts some number of times."""
+class RedrawnDays(_ByDay):
+    """Fits the designs whose days are drawn with replacement."""
 
     def __init__(self, fit: FitBatch) -> None:
         super().__init__(fit, fit.design.z, replace(fit.design, targets_only=False))
-        self.batch_size = min(fit.design.batch_size, 64)
+        self.batch_size = min(batch_size(fit.design), 64)
 
-    def __call__(self, counts: Array) -> FitBatch:
-        """`counts` has a row for each day."""
+    def __call__(self, draws: Index) -> FitBatch:
+        """`draws` has a row for each member of the batch, which lists its days."""
+        places = draws * len(draws) + np.arange(len(draws))[:, None]
+        counts = np.bincount(places.ravel(), minlength=draws.size).astype(float)
+        counts = counts.reshape(-1, len(draws))
         weights = counts.take(self.design.day, axis=0)
         if self.fit.design.targets_only:
             weights *= self.design.is_target[:, None]
@@ -109,7 +114,7 @@ class RedrawnDays(_Batch):
         )
 
 
-class SwitchedExposures(_Batch):
+class SwitchedExposures(_ByDay):
     """Fits the designs in which Z is `z` times a factor for each of its columns and each day."""
 
     def __init__(self, fit: FitBatch, z: Array) -> None:

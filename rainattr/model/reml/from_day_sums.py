@@ -1,7 +1,7 @@
 """REML for a batch of designs that differ a day at a time, from their sums by day.
 
 The response is the last column, so one Cholesky factor of the bordered A(ρ) gives both log det A
-and the residual sum of squares. The search for ρ is that of `reml.py`.
+and the residual sum of squares.
 """
 
 from dataclasses import dataclass
@@ -10,9 +10,8 @@ from functools import partial
 import numpy as np
 
 from rainattr.arrays import Array
-from rainattr.model import chebyshev
-from rainattr.model.day_sums import DaySums, unpack
-from rainattr.model.reml import centre_near, walk
+from rainattr.model.reml import search
+from rainattr.model.reml.day_sums import DaySums, unpack
 
 # Below this share of a column that the earlier ones leave unexplained, the sums lose its digits.
 LEAST_PIVOT = 1e-6
@@ -35,8 +34,9 @@ def solve(table: DaySums, sums: Array, days_of_size: Array, near: float) -> Solu
     ratio = np.zeros(sums.shape[-1])
     # With one row a day, the fit is least squares.
     if (shared := days_of_size[table.sizes > 1].any(axis=0)).any():
-        centre = centre_near(near, table.sizes[-1])
-        ratio = shared * walk(partial(_best_ratio, table), _Members(sums, days_of_size), centre)[0]
+        centre = search.centre_near(near, table.sizes[-1])
+        members = _Members(sums, days_of_size)
+        ratio = shared * search.walk(partial(_best_ratio, table), members, centre)[0]
 
     factor = _cholesky(np.einsum("cr,cer->er", table.weights(ratio), sums), table.k)
     pivots = np.einsum("jjr->jr", factor) ** 2
@@ -65,11 +65,11 @@ class _Members:
 def _best_ratio(table: DaySums, batch: _Members, centre: float) -> tuple[Array, list[Array]]:
     """The best place in a window, and ρ there."""
     sums, days_of_size, k = batch.sums, batch.days_of_size, table.k - 1
-    nodes = np.expm1(centre + chebyshev.NODES) / table.sizes[-1]
+    nodes = np.expm1(centre + search.NODES) / table.sizes[-1]
     packed = table.weights(nodes).T @ sums.swapaxes(0, 1)
     logs = 2 * np.log(np.einsum("jjnr->jnr", _cholesky(packed, table.k)))
     criterion = (table.sizes @ days_of_size - k) * logs[k] + logs[:k].sum(axis=0)
-    x = chebyshev.minimise(criterion + np.log1p(nodes[:, None] * table.sizes) @ days_of_size)
+    x = search.minimise(criterion + np.log1p(nodes[:, None] * table.sizes) @ days_of_size)
     return x, [np.expm1(centre + x) / table.sizes[-1]]
 
 
