@@ -228,7 +228,7 @@ def corridors(
 
     settings = Spec.read(spec)
     table = rainattr.add_corridors(gauge_days, devices, settings)
-    write_table(table, out, settings)
+    write_table(table, out, settings.decimal)
     print(f"Wrote {len(table):,} rows to {out}")
 
 

@@ -1,7 +1,7 @@
-"""Give a column its type: numbers, labels, roles or days. What is ambiguous is refused."""
+"""Give a column its type: numbers, labels or days. What is ambiguous is refused."""
 
 import datetime
-import re
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,8 +12,6 @@ from rainattr.arrays import Array, Index
 from rainattr.errors import InputError, count, quoted, suggest
 from rainattr.tables import dates, numerals
 from rainattr.tables.names import SUMMARY, fold, tidy
-
-ROLES = ("Upwind", "Target", "Control", "Out of Scope")
 
 _BLANKS = ("", "na", "n/a", "#n/a", "n.a.", "nan", "null", "<na>", "\\n")
 _LOW_CODES = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -99999, -32768)
@@ -29,6 +27,9 @@ class Style:
     missing: tuple[Any, ...] = ()
     date_order: str | None = None
     notation: numerals.Notation = numerals.PLAIN
+
+
+Cleaner = Callable[[pd.Series, Style], pd.Series]
 
 
 def refuse(column: pd.Series, bad: Any, cause: str) -> None:
@@ -157,13 +158,8 @@ def unused(column: pd.Series, style: Style) -> pd.Series:
     return cells.as_numbers()
 
 
-def roles(column: pd.Series, style: Style) -> pd.Series:
-    cells = Cells(column, style)
-    spelling = {role.replace(" ", "").lower(): role for role in ROLES}
-    found = cells.text.map(lambda text: spelling.get(re.sub(r"[\s_.-]", "", fold(text))))
-    cause = f"is not a role. Write one of {quoted(ROLES)}."
-    cells.refuse(found.isna().to_numpy() & ~cells.blank, cause)
-    return cells.spread(found.astype("str").array)
+def unchanged(column: pd.Series, style: Style) -> pd.Series:
+    return column
 
 
 def days(column: pd.Series, style: Style) -> tuple[pd.Series, list[str]]:
@@ -177,7 +173,7 @@ def days(column: pd.Series, style: Style) -> tuple[pd.Series, list[str]]:
             calendar = moments.normalize()
             merged = f"column {column.name!r} has several times on one date; each date is one day."
             return cells.spread(calendar.array), [merged] * (calendar.nunique() < moments.nunique())
-        is_summary = cells.text.str.fullmatch(SUMMARY)
+        is_summary = cells.text.str.fullmatch(SUMMARY.pattern)
         cells.refuse(is_summary.to_numpy(), "is a summary, not a day. Delete that row.")
         if not cells.is_number.any():
             named = cells.as_labels()

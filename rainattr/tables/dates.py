@@ -1,4 +1,8 @@
-"""Read dates in their usual spellings, without guessing between day and month."""
+"""Parse dates in their usual spellings, without guessing between day and month.
+
+A general parser would not do: it swaps a day and a month that do not fit, cell by cell, and takes
+labels such as "1-2" or "3a" for dates.
+"""
 
 import datetime
 import re
@@ -11,12 +15,8 @@ import pandas as pd
 from rainattr.errors import quoted
 from rainattr.tables.names import fold
 
-_MONTHS = (
-    "january february march april may june july august september october november december",
-    "janvier février mars avril mai juin juillet août septembre octobre novembre décembre",
-    "januar februar märz april mai juni juli august september oktober november dezember",
-    "enero febrero marzo abril mayo junio julio agosto septiembre octubre noviembre diciembre",
-)
+_LANGUAGES = ("en", "fr", "de", "es")
+_FIRST_YEAR = 1945  # of the hundred that two figures can stand for
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?"
 _FIELD = r"(\d{1,4}|[^\W\d_]{3,10})(?:st|nd|rd|th)?"
 _GAP = r"(?:[-/.,年月] ?| of | de | |(?<=\d)(?=[a-z]{3})|(?<=[a-z]{3})(?=\d))"
@@ -55,16 +55,18 @@ def unread_times(days: pd.Series) -> list[str]:
 
 @cache
 def _month(field: str) -> int:
-    """The number of a month, or 0 if the field names none."""
-    calendars = (enumerate(language.split(), 1) for language in _MONTHS)
-    named = {number for each in calendars for number, name in each if name.startswith(field)}
-    return int(field) if field.isdigit() else named.pop() if len(named) == 1 else 0
+    """The number of a month, or 0 if the field begins the name of none, or of several."""
+    if field.isdigit():
+        return int(field)
+    from babel.dates import get_month_names
+
+    names = (each for code in _LANGUAGES for each in get_month_names(locale=code).items())
+    named = {number for number, name in names if fold(name).startswith(field)}
+    return named.pop() if len(named) == 1 else 0
 
 
-def _read(cell: str, order: str) -> datetime.datetime | None:
+def _read(match: re.Match[str], order: str) -> datetime.datetime | None:
     """The date if the fields are in this order. A date that shows its own order keeps it."""
-    match = _DATE.fullmatch(fold(cell))
-    assert match
     *fields, hour, minute, half = match.groups()
     if not fields[0].isdigit():
         order = "mdy"
@@ -76,20 +78,19 @@ def _read(cell: str, order: str) -> datetime.datetime | None:
     if len(year) not in (2, 4):
         return None
     try:
-        century = 0 if len(year) == 4 else 2000 if int(year) < 45 else 1900  # seeding began in 1946
+        full_year = int(year) if len(year) == 4 else _FIRST_YEAR + (int(year) - _FIRST_YEAR) % 100
         hours = int(hour) % 12 + 12 * (half == "pm") if half else int(hour or 0)
-        return datetime.datetime(
-            century + int(year), _month(month), int(day), hours, int(minute or 0)
-        )
+        return datetime.datetime(full_year, _month(month), int(day), hours, int(minute or 0))
     except ValueError:
         return None
 
 
 def parse(text: pd.Series, order: str | None, refuse: Callable[[Any, str], None]) -> Any:
     """A DatetimeIndex of cells that resemble dates or are missing, all read in one order."""
+    matches = [_DATE.fullmatch(fold(cell)) if isinstance(cell, str) else None for cell in text]
 
     def read(order: str) -> pd.DatetimeIndex:
-        moments = [_read(cell, order) if isinstance(cell, str) else None for cell in text]
+        moments = [match and _read(match, order) for match in matches]
         return pd.DatetimeIndex(moments, dtype="datetime64[us]")
 
     readings = {name: read(name) for name in ([order] if order else _ORDERS)}
@@ -100,7 +101,7 @@ def parse(text: pd.Series, order: str | None, refuse: Callable[[Any, str], None]
         "Write it as 2018-07-31, or correct date_order in the spec.",
     )
     for name, rival in readings.items():
-        # 31/07/18 could be 18 July 2031, but that reading would scatter a trial over decades.
+        # 31/07/18 could be 18 July 2031, but that reading would scatter the dates over decades.
         is_scattered = name == "ymd" and rival.max() - rival.min() > 3 * (best.max() - best.min())
         if (rival.isna() == best.isna()).all() and not is_scattered:
             refuse(

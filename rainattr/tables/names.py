@@ -1,11 +1,14 @@
 """Match what a spec writes with what a table holds, whatever the letter case and spacing."""
 
+import re
 import unicodedata
 from collections.abc import Iterable
 
+import pandas as pd
+
 from rainattr.errors import InputError, quoted, suggest
 
-SUMMARY = r"(?i)(grand |sub)?(totals?|sum|mean|average):?"
+SUMMARY = re.compile(r"(?i)(grand |sub)?(totals?|sum|mean|average):?")
 
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
 
@@ -45,10 +48,14 @@ class Headers:
             raise InputError(f"{name!r} is named twice, in columns {places}. Rename or delete one.")
         return self._spelling.setdefault((exact or found)[0], name)
 
-    def claim(self, name: str) -> None:
-        """Give a column exactly this name."""
-        if (first := self.find(name)) != name:
-            raise InputError(f"the spec writes one column as {first!r} and {name!r}. Use one.")
+    def claim(self, *names: str) -> None:
+        """Give columns exactly these names."""
+        for name in names:
+            if (first := self.find(name)) != name:
+                raise InputError(f"the spec writes one column as {first!r} and {name!r}. Use one.")
+
+    def rename(self, frame: pd.DataFrame) -> pd.DataFrame:
+        return frame.set_axis(self.names(), axis="columns")
 
     def names(self) -> list[str]:
         """A unique name for every column."""

@@ -1,9 +1,8 @@
 """Read a table from a file or a DataFrame, leaving the meaning of its cells for later."""
 
 import os
-import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypeAlias
 
@@ -11,9 +10,9 @@ import pandas as pd
 import pyarrow as pa
 
 from rainattr.errors import InputError, blame
-from rainattr.tables import cells, grid, numerals
-from rainattr.tables.text import MAX_BYTES, check_size, decode, read_bytes
-from rainattr.trials.spec import Spec
+from rainattr.tables import cells, layout, numerals
+from rainattr.tables.delimited import read_delimited
+from rainattr.tables.text import MAX_BYTES, check_size, decode, doubt, doubting, read_bytes
 
 MAX_ROWS = 20_000_000
 
@@ -24,7 +23,7 @@ _ARCHIVES = (b"\x1f\x8b", b"BZh9", b"\xfd7zXZ", b"7z\xbc\xaf", b"\x28\xb5\x2f\xf
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
+class RawTable:
     """A table as it came, with a unique index that identifies its rows in messages."""
 
     frame: pd.DataFrame
@@ -32,14 +31,20 @@ class Source:
     is_untyped: bool = False
     notation: numerals.Notation = numerals.PLAIN
     warnings: tuple[str, ...] = ()
-    devices: pd.DataFrame | None = None
-    is_simulated: bool = False
+    guessed_encoding: str | None = None
 
-    def style(self, spec: Spec) -> cells.Style:
-        return cells.Style(spec.missing, spec.date_order, self.notation._replace(mark=spec.decimal))
+    def convert(
+        self, frame: pd.DataFrame, cleaners: Mapping[str, cells.Cleaner], style: cells.Style
+    ) -> pd.DataFrame:
+        """Give each column of this table's renamed frame its type, by its cleaner if it has one."""
+        other = cells.unused if self.is_untyped else cells.unchanged
+        columns = {name: cleaners.get(name, other)(column, style) for name, column in frame.items()}
+        return pd.DataFrame(columns, copy=False)
 
 
-def read_table(table: TableLike, spec: Spec, expected: Sequence[str]) -> Source:
+def read_table(
+    table: TableLike, expected: Sequence[str], encoding: str | None, sheet: str | None
+) -> RawTable:
     """Read by content, not by suffix. The `expected` names show which row is the header."""
     if isinstance(table, pd.DataFrame):
         with blame("table"):
@@ -56,17 +61,16 @@ def read_table(table: TableLike, spec: Spec, expected: Sequence[str]) -> Source:
         if content.startswith(_WORKBOOKS):
             from rainattr.tables.workbooks import read_workbook
 
-            frame, warnings = read_workbook(content, spec.sheet, expected)
+            frame, warnings = read_workbook(content, sheet, expected)
             return _from_cells(frame, path.name, warnings, point_is_usual=False)
         _check_rows(max(content.count(b"\n"), content.count(b"\r")) - 1)
-        content, guess = decode(content, spec.encoding, _words(spec))
-        frame, separator, warnings = grid.read_delimited(content, expected)
+        content, guess = decode(content, encoding)
+        with doubting(guess):
+            frame, separator, warnings = read_delimited(content, expected)
         if guess:
-            warnings.append(
-                f"the file is not UTF-8, and was read as {guess}. If names look wrong, give the "
-                'right one in the spec, as in encoding = "cp1250".'
-            )
-        return _from_cells(frame, path.name, warnings, point_is_usual=separator in ", ")
+            warnings.append(doubt(guess))
+        raw = _from_cells(frame, path.name, warnings, point_is_usual=separator in ", ")
+        return replace(raw, guessed_encoding=guess)
 
 
 def _check_rows(number: int) -> None:
@@ -77,16 +81,11 @@ def _check_rows(number: int) -> None:
         )
 
 
-def _words(spec: Spec) -> list[str]:
-    """The names in a spec that only the right encoding would find in the table."""
-    return [word for word in re.findall(r"[^'\":=()]+", repr(spec)) if not word.isascii()]
-
-
-def _from_frame(frame: pd.DataFrame, name: str) -> Source:
+def _from_frame(frame: pd.DataFrame, name: str) -> RawTable:
     _check_rows(len(frame))
-    grid.check_columns(frame.shape[1])
+    layout.check_columns(frame.shape[1])
     if frame.empty:
-        raise InputError("it is empty. Give a row for each gauge-day.")
+        raise InputError("it is empty. Give a table with rows of data.")
     check_size(int(frame.memory_usage().sum()), MAX_BYTES)
     # The copy keeps a later edit of the caller's frame out of the trial.
     frame, index = frame.copy(deep=False), frame.index
@@ -96,19 +95,19 @@ def _from_frame(frame: pd.DataFrame, name: str) -> Source:
     is_identifier = index.is_unique and index.nlevels == 1
     frame.index = index.rename(None) if is_identifier else pd.RangeIndex(len(frame))
     text = [column for _, column in frame.items() if column.dtype.kind == "O"]
-    return Source(frame, name, notation=numerals.survey(text, point_is_usual=True))
+    return RawTable(frame, name, notation=numerals.survey(text, point_is_usual=True))
 
 
 def _from_cells(
     frame: pd.DataFrame, name: str, warnings: list[str], point_is_usual: bool
-) -> Source:
+) -> RawTable:
     is_filled = [
         bool(str(header).strip()) or any(str(cell).strip() for cell in column.unique())
         for header, column in frame.items()
     ]
     frame = frame.loc[:, is_filled]
     notation = numerals.survey([column for _, column in frame.items()], point_is_usual)
-    return Source(frame, name, is_untyped=True, notation=notation, warnings=tuple(warnings))
+    return RawTable(frame, name, is_untyped=True, notation=notation, warnings=tuple(warnings))
 
 
 def _read_parquet(content: bytes) -> pd.DataFrame:

@@ -1,24 +1,21 @@
 """From a file to its text, in whichever encoding it was saved."""
 
 import codecs
-import io
-import itertools
-from collections.abc import Iterable
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from rainattr.errors import InputError
-from rainattr.tables.names import fold
+from rainattr.errors import InputError, warn
 
 MAX_BYTES = 2 * 10**9
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
-}
-_LEGACY = ("cp1252", "mac_roman", "cp850", "cp1250", "cp1251", "cp1256", "cp932", "gb18030")
+_MARKS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE)
+_WIDE = ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]
+# A table has so few words that any other Latin or East Asian code page would be guessed for
+# Western files too.
+_LEGACY = ["cp1251", "cp1252", "cp1253", "cp1254", "cp1255", "cp1256", "cp866", "cp874", "koi8_r"]
+_NOT_TEXT = "this is not a text file, or it is damaged. Save it again as UTF-8 text."
 
 
 def check_size(size: int, limit: int) -> None:
@@ -41,50 +38,63 @@ def read_bytes(path: Path, limit: int) -> bytes:
     return content
 
 
-def decode(
-    content: bytes, encoding: str | None = None, expected: Iterable[str] = ()
-) -> tuple[bytes, str | None]:
-    """The text in UTF-8, and its encoding if that was guessed. `expected` words guide a guess."""
+def read_text(path: Path, limit: int) -> str:
+    """The text of a file that has no way to declare its encoding."""
+    content, guess = decode(read_bytes(path, limit))
+    if guess:
+        warn([f"{path.name} was read as {guess}. If names look wrong, save it again as UTF-8."])
+    return content.decode()
+
+
+def decode(content: bytes, encoding: str | None = None) -> tuple[bytes, str | None]:
+    """The text in UTF-8, and its code page if that was guessed. A mark overrules `encoding`."""
     if not encoding and content.isascii() and b"\0" not in content:
-        return content, None
-    known = _unicode_form(content) or encoding
+        return content, None  # spares a large file two copies
+    declared = None if content.startswith(_MARKS) else encoding
+    encoding = declared or _detect(content)
     try:
-        text, guess = content.decode(known or "utf-8"), None
+        text = content.decode(encoding)
     except LookupError:
-        raise InputError(f'{known!r} is not an encoding. Write one such as "cp1252".') from None
+        raise InputError(f'{encoding!r} is not an encoding. Write one such as "cp1252".') from None
     except UnicodeError:
-        if known:
-            raise InputError(f"this is not valid {known} text. Save it again as UTF-8.") from None
-        guess = _legacy_encoding(content, [fold(word) for word in expected])
-        text = content.decode(guess, errors="backslashreplace")
+        raise InputError(
+            f"this is not valid {encoding} text. Save it again as UTF-8, or give the right "
+            "encoding in the spec."
+        ) from None
     if "\0" in text:
-        raise InputError("this is not a text file, or it is damaged. Save it again as UTF-8 text.")
-    return text.lstrip("\ufeff").encode("utf-8", errors="replace"), guess
+        raise InputError(_NOT_TEXT)
+    guess = None if declared or encoding.startswith("utf") else encoding
+    return text.lstrip("\ufeff").encode(errors="replace"), guess
 
 
-def _unicode_form(content: bytes) -> str | None:
-    for mark, encoding in _MARKS.items():
-        if content.startswith(mark):
-            return encoding
-    # Without a mark, UTF-16 shows as a zero in every other byte.
-    even, odd = content[0:2000:2].count(0), content[1:2000:2].count(0)
-    if max(even, odd) > 10 * min(even, odd) + len(content[:2000]) / 8:
-        return "utf-16-le" if odd > even else "utf-16-be"
-    return None
-
-
-def _legacy_encoding(content: bytes, expected: list[str]) -> str:
+def _detect(content: bytes) -> str:
+    is_wide = b"\0" in content[:200]
+    # Valid UTF-8 is not left to the guess, which can prefer a code page for Polish names.
+    with suppress(UnicodeError):
+        if not is_wide and content.decode():
+            return "utf-8"
     from charset_normalizer import from_bytes
 
-    lines = (line for line in io.BytesIO(content) if not line.isascii())
-    sample = b"".join(itertools.islice(lines, 2000))[:200_000]
-    # Detectors confuse the Western code pages, where accents come singly among plain letters.
-    is_western = b"\1\1\1" not in sample.translate(bytes(128) + b"\1" * 128)
-    detected = [match.encoding for match in from_bytes(sample)]
-    candidates = [*_LEGACY, *detected] if is_western else [*detected, *_LEGACY]
+    # With no threshold, rows of dashes or empty cells do not make a table too messy to be text.
+    matches = from_bytes(content, cp_isolation=_WIDE if is_wide else _LEGACY, threshold=math.inf)
+    if (best := matches.best()) is None:
+        raise InputError(_NOT_TEXT)
+    return best.encoding
 
-    def words_found(encoding: str) -> int:
-        text = sample.decode(encoding, errors="replace").casefold()
-        return sum(word in text for word in expected)
 
-    return max(candidates, key=words_found)
+def doubt(guess: str) -> str:
+    return (
+        f"the file is not UTF-8, and was read as {guess}. If names look wrong, give the "
+        'right one in the spec, as in encoding = "cp1250".'
+    )
+
+
+@contextmanager
+def doubting(guess: str | None) -> Iterator[None]:
+    """Add to any InputError that a guessed encoding may be its cause."""
+    try:
+        yield
+    except InputError as error:
+        if not guess:
+            raise
+        raise InputError(f"{error} Also, {doubt(guess)}") from None

@@ -11,7 +11,7 @@ import pandas as pd
 from python_calamine import CalamineError, CalamineWorkbook
 
 from rainattr.errors import InputError, quoted, suggest
-from rainattr.tables import grid
+from rainattr.tables import layout
 from rainattr.tables.names import fold
 from rainattr.tables.text import MAX_BYTES, check_size
 
@@ -40,7 +40,7 @@ def read_workbook(
             f"this is no workbook that can be read ({error}). If it is an archive, unpack it. "
             "If not, save it again as .xlsx without a password, or as CSV."
         ) from None
-    body = grid.Body(([_as_text(cell) for cell in row] for row in rows), expected)
+    body = layout.Body(([_as_text(cell) for cell in row] for row in rows), expected)
     values = [[getattr(cell, "value", cell) for cell in row] for row in body]
     return pd.DataFrame(values, body.numbers, list(map(str, body.header)), object), body.warnings
 
@@ -69,8 +69,8 @@ def _choose_sheet(workbook: CalamineWorkbook, sheet: str | None, expected: Seque
         raise InputError(f"there is no sheet {sheet!r}. {suggest(sheet, names)}")
     if len(names) == 1:
         return names[0]
-    tops = (workbook.get_sheet_by_name(name).to_python(nrows=grid.TOP_ROWS) for name in names)
-    found = [grid.find_header(top, expected)[1] for top in tops]
+    tops = (workbook.get_sheet_by_name(name).to_python(nrows=layout.TOP_ROWS) for name in names)
+    found = [layout.find_header(top, expected)[1] for top in tops]
     best = [name for name, number in zip(names, found, strict=True) if number == max(found)]
     if len(best) != 1:
         raise InputError(

@@ -8,7 +8,6 @@ import pandas as pd
 
 from rainattr.errors import InputError
 from rainattr.files import write_atomically
-from rainattr.trials.spec import Spec
 
 _FORMULA = re.compile(r"(?![-+][\d.,]*$)\s*[-+=@]|[\t\r]")
 
@@ -29,10 +28,10 @@ def csv_bytes(table: pd.DataFrame, decimal: str | None = None, separator: str = 
 
 
 def write_table(
-    table: pd.DataFrame, path: str | os.PathLike[str], spec: Spec | None = None
+    table: pd.DataFrame, path: str | os.PathLike[str], decimal: str | None = None
 ) -> None:
-    """Write CSV, TSV or Parquet, by the suffix, with the decimal mark that the spec declares."""
-    path, decimal = Path(path), spec.decimal if spec else None
+    """Write CSV, TSV or Parquet, by the suffix."""
+    path = Path(path)
     match path.suffix.lower():
         case ".csv":
             content = csv_bytes(table, decimal)

@@ -1,7 +1,8 @@
 """Find the columns that a spec names in a table, and clean each for the part that it plays."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,14 @@ import pandas as pd
 
 from rainattr.errors import InputError, quoted
 from rainattr.tables import cells, numerals
+from rainattr.tables.cells import Cleaner
 from rainattr.tables.names import Headers
-from rainattr.tables.reading import Source
+from rainattr.tables.text import doubting
 from rainattr.trials import terms
+from rainattr.trials.roles import clean_roles
+from rainattr.trials.source import Source
 from rainattr.trials.spec import Spec
 from rainattr.trials.terms import Term
-
-Cleaner = Callable[[pd.Series, cells.Style], pd.Series]
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +75,7 @@ def _named_columns(spec: Spec) -> dict[str, Cleaner]:
     if spec.spatial:
         cleaners |= {spec.spatial.latitude: latitudes, spec.spatial.longitude: longitudes}
     if spec.role:
-        cleaners[spec.role] = cells.roles
+        cleaners[spec.role] = clean_roles
     return {spec.day: cells.labels} | cleaners | {spec.rain: _rain}
 
 
@@ -87,18 +89,49 @@ def _written_terms(spec: Spec) -> dict[str, tuple[str, ...]]:
     }
 
 
+def _with_terms(cleaners: dict[str, Cleaner], every_term: list[Term]) -> dict[str, Cleaner]:
+    """Add the columns of the terms. Where one plays several parts, the strictest reading wins."""
+    by_kind: dict[str, Cleaner] = {
+        "equals": cells.labels,
+        "factor": cells.labels,
+        "plain": cells.numbers_or_labels,
+        "log": cells.numbers,
+    }
+    cleaners, parts = dict(cleaners), [part for term in every_term for part in term.parts]
+    for kind, cleaner in by_kind.items():
+        for name in (part.column for part in parts if part.kind == kind):
+            if cleaners.get(name, cells.labels) in by_kind.values():
+                cleaners[name] = cleaner
+    return cleaners
+
+
+def _refuse_garbled(frame: pd.DataFrame, spec: Spec) -> None:
+    """A value that a wrong encoding garbles would match no cell, and other rows would be used."""
+    excluded = spec.upwind.exclude if spec.upwind else {}
+    listed = chain(spec.missing, *spec.keep.values(), *excluded.values())
+    if fragile := [value for value in listed if not str(value).isascii()]:
+        held = {cells.sort_key(cell) for _, column in frame.items() for cell in column.unique()}
+        if absent := [value for value in fragile if cells.sort_key(value) not in held]:
+            raise InputError(f"no cell holds {quoted(absent)}, which the spec lists.")
+
+
 def clean(source: Source, spec: Spec) -> Cleaned:
     """Rename the columns to the spec's spelling, and give each its type."""
     if len({spec.rain, spec.day, spec.role}) < 3:
         raise InputError("the spec gives one column for two of rain, day and role. Correct it.")
-    headers = Headers(source.frame.columns)
+    with doubting(source.guessed_encoding):
+        if source.guessed_encoding:
+            _refuse_garbled(source.frame, spec)
+        return _clean(source, spec)
+
+
+def _clean(source: Source, spec: Spec) -> Cleaned:
+    headers, style = Headers(source.frame.columns), source.style(spec)
     cleaners = _named_columns(spec)
-    for name in cleaners:
-        headers.claim(name)
-    if spec.corridors:  # only add_corridors needs these, but the map uses them if they are there
-        for name in (spec.corridors.latitude, spec.corridors.longitude, spec.corridors.wind_from):
-            if name in headers:
-                headers.claim(name)
+    headers.claim(*cleaners)
+    if shape := spec.corridors:  # only add_corridors needs these, but the map uses any it finds
+        drawn_from = (shape.latitude, shape.longitude, shape.wind_from)
+        headers.claim(*(name for name in drawn_from if name in headers))
     parsed = {
         part: [terms.parse(term, headers) for term in written]
         for part, written in _written_terms(spec).items()
@@ -108,33 +141,15 @@ def clean(source: Source, spec: Spec) -> Cleaned:
     every_term = [term for part in parsed.values() for term in part]
     if spec.rain in terms.sources(every_term):
         raise InputError(f"{spec.rain!r} is the rain, so it cannot be in a term. Remove that term.")
-    # Where a column plays several parts, the strictest reading of it comes last and wins.
-    by_kind: dict[str, Cleaner] = {
-        "equals": cells.labels,
-        "factor": cells.labels,
-        "plain": cells.numbers_or_labels,
-        "log": cells.numbers,
-    }
-    parts = [part for term in every_term for part in term.parts]
-    for kind, cleaner in by_kind.items():
-        for name in (part.column for part in parts if part.kind == kind):
-            if cleaners.get(name, cells.labels) in by_kind.values():
-                cleaners[name] = cleaner
+    cleaners = _with_terms(cleaners, every_term)
 
-    style = source.style(spec)
-    table = source.frame.set_axis(headers.names(), axis="columns")
+    table = headers.rename(source.frame)
     table[spec.day], warnings = cells.days(table[spec.day], style)
-    is_dated = pd.api.types.is_datetime64_any_dtype(table[spec.day])
-    if is_dated and cleaners[spec.day] is not cells.labels:
-        raise InputError(f"{spec.day!r} holds dates. For a trend, add a column of day numbers.")
-    columns = {}
-    for name, column in table.items():
-        if name in cleaners and not (name == spec.day and is_dated):
-            column = cleaners[name](column, style)
-        elif source.is_untyped and name != spec.day:
-            column = cells.unused(column, style)
-        columns[name] = column
-    table = pd.DataFrame(columns, copy=False)
+    if pd.api.types.is_datetime64_any_dtype(table[spec.day]):
+        if cleaners[spec.day] is not cells.labels:
+            raise InputError(f"{spec.day!r} holds dates. For a trend, add a column of day numbers.")
+        cleaners[spec.day] = cells.unchanged
+    table = source.convert(table, cleaners, style)
 
     switches = spec.randomisation.switches if spec.randomisation else ()
     bound = {
@@ -151,9 +166,8 @@ def clean_new_rows(
     """Clean the named columns of new rows, and the day if they have one, as those of `like`."""
     headers = Headers(frame.columns)
     names = list(dict.fromkeys([*names, *[spec.day] * (spec.day in headers)]))
-    for name in names:
-        headers.claim(name)
-    table = frame.set_axis(headers.names(), axis="columns")
+    headers.claim(*names)
+    table = headers.rename(frame)
     style = cells.Style(spec.missing, spec.date_order, numerals.Notation(spec.decimal))
     for name in names:
         if name == spec.day:

@@ -1,7 +1,7 @@
 """From positions, switches and winds to corridor, target and role columns."""
 
 import re
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,9 +9,12 @@ import pandas as pd
 from rainattr.errors import InputError, blame, count, quoted, warn
 from rainattr.tables import cells
 from rainattr.tables.names import Headers, fold, tidy
-from rainattr.tables.reading import TableLike, read_table
+from rainattr.tables.reading import TableLike
+from rainattr.tables.text import doubting
 from rainattr.trials.cleaning import latitudes, longitudes
-from rainattr.trials.spec import Corridors, Spec, SpecLike, as_spec, revise
+from rainattr.trials.roles import CONTROL, OUT_OF_SCOPE, TARGET, UPWIND
+from rainattr.trials.source import Source
+from rainattr.trials.spec import Corridors, Spec, SpecLike, as_spec
 
 KM_PER_DEGREE = 111.195  # on a sphere of radius 6,371 km
 
@@ -57,28 +60,20 @@ def add_corridors(gauge_days: TableLike, devices: TableLike, spec: SpecLike) -> 
             "longitude and wind_from."
         )
     sites = _read_devices(devices, spec, shape)
-    source = read_table(gauge_days, spec, [shape.latitude, shape.longitude, shape.wind_from])
-    with blame(source.name):
+    source = Source.read(gauge_days, spec, [shape.latitude, shape.longitude, shape.wind_from])
+    with blame(source.name), doubting(source.guessed_encoding):
         headers, style = Headers(source.frame.columns), source.style(spec)
         sites, notes = _name_columns(sites, headers, spec)
         role = spec.role or "role"
         cleaners = {shape.latitude: latitudes, shape.longitude: longitudes, shape.wind_from: _wind}
         cleaners |= dict.fromkeys(sites["switch"], _switch)
         added = [*sites["corridor"], *sites["target"], role]
-        if (
-            len({*map(fold, [*added, *cleaners, spec.rain, spec.day])})
-            < len(added) + len(cleaners) + 2
-        ):
+        names = [*added, *cleaners, spec.rain, spec.day]
+        if len(set(map(fold, names))) < len(names):
             raise InputError("the spec gives two columns one name. Give each its own.")
         replaced = [name for name in added if name in headers]
-        for name in (*cleaners, *replaced):
-            headers.claim(name)
-        table = source.frame.set_axis(headers.names(), axis="columns")
-        for name, column in table.items():
-            if name in cleaners:
-                table[name] = cleaners[name](column, style)
-            elif source.is_untyped:
-                table[name] = cells.unused(column, style)
+        headers.claim(*cleaners, *replaced)
+        table = source.convert(headers.rename(source.frame), cleaners, style)
     new = corridor_columns(table, sites, shape, role)
     if replaced:
         notes.append(f"replaced the columns {quoted(replaced, 4)}.")
@@ -112,7 +107,7 @@ def corridor_columns(
         targets[site.target] = corridors[site.corridor] & (switch == 1)
         is_upwind |= is_near & (along < 0)
     cases = [np.any([*targets.values()], axis=0), np.any([*corridors.values()], axis=0), is_upwind]
-    roles = pd.array(["Target", "Control", "Upwind", "Out of Scope"], dtype="str")
+    roles = pd.array([TARGET, CONTROL, UPWIND, OUT_OF_SCOPE], dtype="str")
     new = pd.DataFrame(corridors | targets, index=table.index, dtype=np.int64)
     new[role] = roles.take(np.select(cases, [0, 1, 2], default=3))
     is_unknown = np.isnan(latitude + longitude + wind_from)
@@ -143,24 +138,21 @@ def _read_devices(devices: TableLike, spec: Spec, shape: Corridors) -> pd.DataFr
         "name": ["name", "device", "ionizer", "ioniser", "id"],
     }
     expected = [name for names in options.values() for name in names]
-    source = read_table(devices, revise(spec, {"sheet": None}), expected)
-    with blame(source.name):
+    source = Source.read(devices, replace(spec, sheet=None), expected)
+    with blame(source.name), doubting(source.guessed_encoding):
         headers, style = Headers(source.frame.columns), source.style(spec)
-        found: dict[str, Any] = {
+        found = {
             part: next((name for name in names if name in headers), names[0])
             for part, names in options.items()
         }
-        position = [headers.find(found["latitude"]), headers.find(found["longitude"])]
-        others = [name for name in headers.names() if name not in position]
+        north, east = headers.find(found["latitude"]), headers.find(found["longitude"])
+        others = [name for name in headers.names() if name not in (north, east)]
         name = headers.find(found["name"]) if found["name"] in headers or not others else others[0]
-        table = source.frame.set_axis(headers.names(), axis="columns")
+        table = headers.rename(source.frame)
         names = table[name].astype(object).map(cells.label, na_action="ignore").fillna("").map(tidy)
         cells.refuse(names, names == "", "is no name. Give each device one.")
         cells.refuse(names, names.map(fold).duplicated(), "is listed twice. Keep one row for it.")
-        latitude, longitude = (
-            latitudes(table[position[0]], style),
-            longitudes(table[position[1]], style),
-        )
+        latitude, longitude = latitudes(table[north], style), longitudes(table[east], style)
         for column in (latitude, longitude):
             cells.refuse(column, column.isna(), "is no position. Fill in the cell.")
     warn(f"{source.name}: {note}" for note in source.warnings)

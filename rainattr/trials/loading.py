@@ -4,8 +4,9 @@ from pathlib import Path
 
 from rainattr.errors import InputError, choose, quoted
 from rainattr.files import book_root
-from rainattr.tables.reading import Source, TableLike, read_table
+from rainattr.tables.reading import TableLike
 from rainattr.trials.built_in import cloud_seeding, oman
+from rainattr.trials.source import Source
 from rainattr.trials.spec import Spec, SpecLike, as_spec
 from rainattr.trials.trial import Trial, make_trial
 
@@ -53,7 +54,7 @@ def load(source: TableLike, spec: SpecLike | None = None) -> Trial:
             "spec that names its rain, day and exposures."
         )
     checked = as_spec(spec)
-    return make_trial(read_table(source, checked, [checked.rain, checked.day]), checked)
+    return make_trial(Source.read(source, checked, [checked.rain, checked.day]), checked)
 
 
 def fetch(name: str) -> Path:
@@ -68,9 +69,8 @@ def built_in_spec(name: str = "oman") -> Spec:
 
 def _built_in(name: str) -> Source:
     if name in cloud_seeding.FILES:
-        return Source(
-            cloud_seeding.clouds() if name == "clouds" else cloud_seeding.tasmania(), name
-        )
+        table = cloud_seeding.clouds() if name == "clouds" else cloud_seeding.tasmania()
+        return Source(table, name)
     if name == "oman":
         table, devices = oman.read()
     else:

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from rainattr.errors import InputError, blame
-from rainattr.tables.text import decode, read_bytes
+from rainattr.tables.text import read_text
 from rainattr.trials import schema
 from rainattr.trials.schema import choice, distinct_texts, flag, key, number, section, text
 
@@ -140,8 +140,8 @@ class Spec:
             The file, in UTF-8 or as Windows saves it.
         """
         with blame(Path(path).name):
-            content, _ = decode(read_bytes(Path(path), MAX_SPEC_BYTES))
-            return section(cls)(_parse_toml(content.decode()), "")
+            content = read_text(Path(path), MAX_SPEC_BYTES)
+            return section(cls)(_parse_toml(content), "")
 
     @classmethod
     def from_dict(cls, content: Mapping[str, Any]) -> "Spec":

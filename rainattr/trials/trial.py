@@ -10,10 +10,10 @@ import pandas as pd
 from rainattr.arrays import Array, Index
 from rainattr.errors import InputError, blame, count, warn
 from rainattr.tables import cells
-from rainattr.tables.reading import Source
 from rainattr.trials import checks, terms
 from rainattr.trials.cleaning import clean, clean_new_rows
 from rainattr.trials.schedules.randomised import Randomised
+from rainattr.trials.source import Source
 from rainattr.trials.spec import Spec, revise
 from rainattr.trials.stages import Stage, Stages
 from rainattr.trials.terms import Column

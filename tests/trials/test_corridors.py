@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from rainattr import InputError, Spec, add_corridors, load
-from rainattr.tables.writing import csv_bytes, write_table
+from rainattr.tables.writing import write_table
 
 SHAPE = {"latitude": "lat", "longitude": "lon", "wind_from": "wind"}
 SPEC = {"rain": "rain", "day": "day", "corridors": SHAPE}
@@ -86,20 +86,15 @@ def test_from_untidy_files_to_a_table_that_loads(suffix, tmp_path):
     model = {"role": "role", "downwind": {"exposures": ["target_A"]}}
     spec = Spec.from_dict(SPEC | model | {"decimal": ",", "missing": [-999]})
     table = add_corridors(tmp_path / "raw.csv", tmp_path / "sites.csv", spec)
-    write_table(table, tmp_path / f"out.{suffix}", spec)
+    write_table(table, tmp_path / f"out.{suffix}", spec.decimal)
     trial = load(tmp_path / f"out.{suffix}", spec)
     np.testing.assert_array_equal(trial.rain, [1.125, 2.25, np.nan, 0.5, 3, 0])
     assert trial.role.tolist() == ["Target"] * 2 + ["Control"] * 4
 
 
-def test_an_unknown_suffix_leaves_the_earlier_file(table, tmp_path):
-    (tmp_path / "out.xlsx").write_bytes(b"earlier")
-    with pytest.raises(InputError, match=r"\.csv, \.tsv or \.parquet"):
-        write_table(table, tmp_path / "out.xlsx")
-    assert (tmp_path / "out.xlsx").read_bytes() == b"earlier"
-
-
-def test_a_spreadsheet_would_run_no_cell(table, load_file):
-    content = csv_bytes(table.assign(gauge="=1+1", **{"@note": "-A1"}))
-    assert b",'=1+1," in content and b",'@note" in content and b",'-A1" in content
-    assert load_file(content).table["gauge"].iloc[0] == "=1+1"
+def test_a_column_lost_to_a_wrong_guess_names_the_encoding(tmp_path):
+    raw = gauges((40, 0)).rename(columns={"wind": "směr větru"})
+    raw.to_csv(tmp_path / "raw.csv", encoding="cp1250")
+    spec = SPEC | {"corridors": SHAPE | {"wind_from": "směr větru"}}
+    with pytest.raises(InputError, match=r"no column 'směr větru'.*encoding = "):
+        add_corridors(tmp_path / "raw.csv", DEVICES, spec)

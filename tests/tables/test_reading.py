@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from rainattr import InputError, load
-from rainattr.tables import grid, reading
+from rainattr.tables import delimited, reading
 
 
 def csv(table, **options):
@@ -46,8 +46,12 @@ FORMS = {
     "UTF-8 with a mark": lambda t: csv(t).encode("utf-8-sig"),
     "UTF-16": lambda t: csv(t, sep="\t").encode("utf-16"),
     "UTF-16 with no mark": lambda t: csv(t).encode("utf-16-be"),
+    "UTF-32": lambda t: csv(t).encode("utf-32"),
+    "UTF-16 under a rule of dashes": lambda t: ("-=" * 300 + "\n" + csv(t)).encode("utf-16-le"),
     "cp1252": lambda t: csv(t).encode("cp1252"),
     "a title": lambda t: "Rain by day and gauge\nsep=;\nday;1\n\n" + csv(t, sep=";"),
+    "a preamble longer than the table": lambda t: "Rain, by day, in mm\n" * 150 + csv(t, sep=";"),
+    "quotes after a space": lambda t: csv(t, sep=";", quoting=1).replace(";", "; "),
     "empty rows": lambda t: with_line(csv(t), 9, "\n,,,,,,,,,\n  ") + "\n\n",
     "empty columns": lambda t: "".join(f",{line},,\n" for line in csv(t).splitlines()),
     "a separator ending each row": lambda t: csv(t).replace("\n", ",\n").replace(",\n", "\n", 1),
@@ -108,23 +112,6 @@ def test_rows_are_numbered_as_a_spreadsheet_shows_them(table, load_file):
     assert load_file(excel(a=table)).table.index[0] == 4
 
 
-@pytest.mark.parametrize(
-    ("encoding", "name"),
-    [("cp1252", "Höhe"), ("mac_roman", "Höhe"), ("cp1251", "высота"), ("cp1256", "ارتفاع")],
-)
-def test_the_specs_names_settle_a_legacy_encoding(encoding, name, table, load_file):
-    content = csv(table.drop(columns="gauge").rename(columns={"height": name})).encode(encoding)
-    trial = load_file(content, downwind={"covariates": [name], "exposures": ["on"]})
-    assert trial.table[name].iloc[0] == 1250.5
-    assert f"read as {encoding}" in trial.warnings[0]
-
-
-def test_a_declared_encoding_is_used_without_a_warning(table, load_file):
-    content = csv(table.assign(gauge="Łódź")).encode("cp1250")
-    trial = load_file(content, encoding="cp1250")
-    assert (trial.table["gauge"].iloc[0], trial.warnings) == ("Łódź", ())
-
-
 FAULTS = {
     "row 5 has 9 cells": lambda t: with_line(csv(t), 5, "1,a,2,hill,0,0,0,Control,1.5"),
     "row 5 has 11 cells": lambda t: with_line(csv(t), 5, "1,a,2,3,hill,0,0,0,Control,1,5"),
@@ -175,7 +162,7 @@ def test_a_merged_day_holds_for_each_of_its_rows(table, spec, load_file, content
 
 
 def test_a_long_file_is_read_in_slices(table, spec, load_file, contents, monkeypatch):
-    monkeypatch.setattr(grid, "_CELLS_AT_ONCE", 1)
+    monkeypatch.setattr(delimited, "_CELLS_AT_ONCE", 1)
     long = pd.concat([table.assign(day=table.day + 12 * k) for k in range(50)], ignore_index=True)
     assert contents(load_file(csv(long))) == contents(load(long, spec))
 

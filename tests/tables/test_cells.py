@@ -78,6 +78,16 @@ def test_spellings_of_one_date_are_one_day():
     assert set(cells.days(written, cells.Style())[0]) == {pd.Timestamp("2018-07-31")}
 
 
+def test_months_in_each_language():
+    written = column("3 August 2018", "3 août 2018", "3. März 2018", "3 de enero de 2018")
+    assert cells.days(written, cells.Style())[0].dt.month.tolist() == [8, 8, 3, 1]
+
+
+def test_two_figures_are_a_year_from_1945_to_2044():
+    found, _ = cells.days(column("31/12/45", "31/12/44"), cells.Style())
+    assert found.dt.year.tolist() == [1945, 2044]
+
+
 def test_day_and_month_are_never_guessed():
     written = column("01/02/2018", "03/02/2018")
     with pytest.raises(InputError, match="date_order"):

@@ -1,0 +1,71 @@
+"""Split delimited text into cells, by the separator that brings out the header."""
+
+import contextlib
+import csv
+import io
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from rainattr.errors import InputError
+from rainattr.tables.layout import TOP_ROWS, Body, Row, find_header
+
+_SEPARATORS = ",;\t| "
+_CELLS_AT_ONCE = 500_000
+_CHECK_QUOTES = 'Look there for a " that is never closed.'
+
+
+def read_delimited(content: bytes, expected: Sequence[str]) -> tuple[pd.DataFrame, str, list[str]]:
+    """The cells of UTF-8 text, each column as categories; the separator; and any warnings."""
+    separator = max(_SEPARATORS, key=lambda mark: _score(content, mark, expected))
+    body = Body(_records(content, separator), expected)
+    rows, width = iter(body), len(body.header)
+    pieces: list[list[Any]] = [[] for _ in range(width)]
+    # Only a slice of the file is ever held as Python strings.
+    while chunk := list(itertools.islice(rows, max(_CELLS_AT_ONCE // width, 1000))):
+        flat = pa.array(chunk, pa.list_(pa.large_string())).flatten()
+        for position, column in enumerate(pieces):
+            column.append(flat.take(np.arange(position, len(flat), width)).dictionary_encode())
+    columns = {i: pa.chunked_array(pieces.pop(0)).to_pandas() for i in range(width)}
+    frame = pd.DataFrame(columns, copy=False).set_axis(body.header, axis="columns")
+    return frame.set_axis(pd.Index(body.numbers)), separator, body.warnings
+
+
+def _reader(content: bytes, separator: str) -> Any:
+    lines: Iterable[str] = io.TextIOWrapper(io.BytesIO(content), encoding="utf-8", newline="")
+    if separator == " ":
+        lines = (line.strip() for line in lines)
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True)
+
+
+def _score(content: bytes, separator: str, expected: Sequence[str]) -> tuple[int, bool, int]:
+    """The best separator splits out the expected names, or failing that the most names."""
+    top: list[Row] = []
+    with contextlib.suppress(csv.Error):
+        top.extend(itertools.islice(_reader(content, separator), TOP_ROWS))
+    start, found = find_header(top, expected)
+    width = len(top[start]) if top else 0
+    # A title such as "Rain by day" holds the expected names too, if it is split at its spaces.
+    is_table = width > 1 and any(abs(len(row) - width) < 2 for row in top[start + 1 :][-3:])
+    return found * (separator != " " or is_table), separator != " ", width
+
+
+def _records(content: bytes, separator: str) -> Iterator[Row]:
+    reader, line = _reader(content, separator), 0
+    try:
+        for row in reader:
+            if reader.line_num > line + 1 and _has_swallowed_rows(row, separator):
+                raise InputError(f"a cell on line {line + 1} runs over whole rows. {_CHECK_QUOTES}")
+            line = reader.line_num
+            yield row
+    except csv.Error:
+        raise InputError(f"a cell on line {line + 1} is too long. {_CHECK_QUOTES}") from None
+
+
+def _has_swallowed_rows(row: Row, separator: str) -> bool:
+    broken = (cell for cell in row if "\n" in cell or "\r" in cell)
+    return any(cell.count(separator) >= max(len(row) - 1, 2) for cell in broken)

@@ -1,0 +1,82 @@
+"""An encoding is declared, plain to see, or guessed aloud."""
+
+import pytest
+
+from rainattr import InputError, Spec
+
+
+@pytest.fixture
+def save(table):
+    def of(encoding, height="height", **columns):
+        changed = table.drop(columns="gauge").assign(**columns).rename(columns={"height": height})
+        return changed.to_csv(index=False).encode(encoding)
+
+    return of
+
+
+def model(name):
+    return {"covariates": [name], "exposures": ["on"]}
+
+
+@pytest.mark.parametrize(
+    ("encoding", "name", "gauge"),
+    [
+        ("cp1252", "Höhe", "A"),
+        ("cp1252", "élévation", "Crète"),
+        ("cp1251", "высота", "A"),
+        ("cp1256", "ارتفاع", "مسقط"),
+    ],
+)
+def test_a_legacy_encoding_is_guessed_with_a_warning(encoding, name, gauge, save, load_file):
+    trial = load_file(save(encoding, name, gauge=gauge), downwind=model(name))
+    assert trial.table[name].iloc[0] == 1250.5
+    assert f"read as {encoding}" in trial.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("encoding", "name"), [("mac_roman", "Höhe"), ("cp1250", "wysokość"), ("cp932", "標高")]
+)
+def test_a_wrong_guess_names_its_cure(encoding, name, save, load_file):
+    with pytest.raises(InputError, match=f"no column '{name}'.*encoding = "):
+        load_file(save(encoding, name), downwind=model(name))
+    trial = load_file(save(encoding, name), downwind=model(name), encoding=encoding)
+    assert (trial.table[name].iloc[0], trial.warnings) == (1250.5, ())
+
+
+@pytest.mark.parametrize("listed", [{"keep": {"zone": ["hill", "Łódź"]}}, {"missing": ["Łódź"]}])
+def test_a_wrong_guess_does_not_change_which_rows_are_used(listed, table, save, load_file):
+    zone = table.zone.replace("coast", "Łódź")
+    with pytest.raises(InputError, match=r"no cell holds 'Łódź'.*encoding = "):
+        load_file(save("cp1250", zone=zone), **listed)
+    assert len(load_file(save("cp1250", zone=zone), encoding="cp1250", **listed).downwind.wet) == 32
+
+
+def test_a_right_guess_finds_the_values_that_the_spec_lists(table, save, load_file):
+    content = save("cp1252", zone=table.zone.replace("coast", "Côte"))
+    assert len(load_file(content, keep={"zone": ["hill", "côte"]}).table) == 32
+
+
+def test_utf8_is_never_taken_for_a_code_page(table, load_file):
+    text = table.assign(gauge=["a"] * 47 + ["Łódź"]).to_csv(index=False)
+    trial = load_file(text)
+    assert (trial.table["gauge"].iloc[-1], trial.warnings) == ("Łódź", ())
+
+
+@pytest.mark.parametrize("encoding", ["cp1250", "utf-8-sig", "utf-16"])
+def test_a_declared_encoding_is_used_unless_the_file_is_marked(encoding, save, load_file):
+    trial = load_file(save(encoding, gauge="Łódź"), encoding="cp1250")
+    assert (trial.table["gauge"].iloc[0], trial.warnings) == ("Łódź", ())
+
+
+@pytest.mark.parametrize(
+    ("declared", "message"), [("utf-8", "not valid utf-8"), ("latin-99", "not an encoding")]
+)
+def test_a_declared_encoding_that_cannot_be_right_is_refused(declared, message, save, load_file):
+    with pytest.raises(InputError, match=message):
+        load_file(save("cp1252", "Höhe"), encoding=declared)
+
+
+def test_a_guess_at_the_encoding_of_a_spec_is_warned_of(tmp_path, caplog):
+    (tmp_path / "trial.toml").write_text('rain = "Höhe"\nday = "day"', encoding="cp1252")
+    assert Spec.read(tmp_path / "trial.toml").rain == "Höhe"
+    assert "trial.toml was read as cp1252" in caplog.text
