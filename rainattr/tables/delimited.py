@@ -49,7 +49,7 @@ def _score(content: bytes, separator: str, expected: Sequence[str]) -> tuple[int
         top.extend(itertools.islice(_reader(content, separator), TOP_ROWS))
     start, found = find_header(top, expected)
     width = len(top[start]) if top else 0
-    # A title such as "Rain by day" holds the expected names too, if it is split at its spaces.
+    # A title such as "Totals by day" holds the expected names too, if it is split at its spaces.
     is_table = width > 1 and any(abs(len(row) - width) < 2 for row in top[start + 1 :][-3:])
     return found * (separator != " " or is_table), separator != " ", width
 

@@ -87,7 +87,7 @@ def _from_frame(frame: pd.DataFrame, name: str) -> RawTable:
     if frame.empty:
         raise InputError("it is empty. Give a table with rows of data.")
     check_size(int(frame.memory_usage().sum()), MAX_BYTES)
-    # The copy keeps a later edit of the caller's frame out of the trial.
+    # The copy keeps a later edit of the caller's frame out of this one.
     frame, index = frame.copy(deep=False), frame.index
     frame.columns = frame.columns.to_flat_index()
     for level in (level for level in index.names if level is not None and level not in frame):

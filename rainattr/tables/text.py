@@ -3,7 +3,7 @@
 import codecs
 import math
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 
 from rainattr.errors import InputError, warn
@@ -68,16 +68,19 @@ def decode(content: bytes, encoding: str | None = None) -> tuple[bytes, str | No
 
 
 def _detect(content: bytes) -> str:
-    is_wide = b"\0" in content[:200]
-    # Valid UTF-8 is not left to the guess, which can prefer a code page for Polish names.
-    with suppress(UnicodeError):
-        if not is_wide and content.decode():
+    if b"\0" in content[:200]:
+        sample, candidates = content, _WIDE
+    else:
+        # Valid UTF-8 is not left to the guess, which can prefer a code page for Polish names.
+        try:
+            content.decode()
             return "utf-8"
+        except UnicodeDecodeError as error:
+            sample, candidates = content[max(error.start - 500, 0) : error.end + 100_000], _LEGACY
     from charset_normalizer import from_bytes
 
     # With no threshold, rows of dashes or empty cells do not make a table too messy to be text.
-    matches = from_bytes(content, cp_isolation=_WIDE if is_wide else _LEGACY, threshold=math.inf)
-    if (best := matches.best()) is None:
+    if (best := from_bytes(sample, cp_isolation=candidates, threshold=math.inf).best()) is None:
         raise InputError(_NOT_TEXT)
     return best.encoding
 

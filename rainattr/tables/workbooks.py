@@ -82,7 +82,7 @@ def _choose_sheet(workbook: CalamineWorkbook, sheet: str | None, expected: Seque
 
 def _rows(sheet: Any) -> list[list[Any]]:
     rows = sheet.to_python(skip_empty_area=False)
-    # A cell merged down a column, such as one date beside a day's gauges, holds for each row.
+    # A cell merged down a column, such as one date beside several rows, holds for each row.
     for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
         for row in rows[top + 1 : bottom + 1]:
             row[left : left + 1] = rows[top][left : left + 1]

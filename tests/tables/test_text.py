@@ -24,7 +24,7 @@ def model(name):
         ("cp1252", "Höhe", "A"),
         ("cp1252", "élévation", "Crète"),
         ("cp1251", "высота", "A"),
-        ("cp1256", "ارتفاع", "مسقط"),
+        ("cp1256", "ارتفاع", ["مسقط", "صحار", "نزوى", "عبري"] * 12),
     ],
 )
 def test_a_legacy_encoding_is_guessed_with_a_warning(encoding, name, gauge, save, load_file):
@@ -54,6 +54,11 @@ def test_a_wrong_guess_does_not_change_which_rows_are_used(listed, table, save, 
 def test_a_right_guess_finds_the_values_that_the_spec_lists(table, save, load_file):
     content = save("cp1252", zone=table.zone.replace("coast", "Côte"))
     assert len(load_file(content, keep={"zone": ["hill", "côte"]}).table) == 32
+
+
+def test_one_accent_far_down_a_long_file_is_read(table, load_file):
+    long = table.loc[table.index.repeat(100)].assign(gauge=["a"] * 4799 + ["Süd"])
+    assert load_file(long.to_csv(index=False).encode("cp1252")).table["gauge"].iloc[-1] == "Süd"
 
 
 def test_utf8_is_never_taken_for_a_code_page(table, load_file):
