@@ -43,9 +43,12 @@ class RawTable:
 
 
 def read_table(
-    table: TableLike, expected: Sequence[str], encoding: str | None, sheet: str | None
+    table: TableLike, expected: Sequence[str], encoding: str | None, sheet: str | None, hint: str
 ) -> RawTable:
-    """Read by content, not by suffix. The `expected` names show which row is the header."""
+    """Read by content, not by suffix. The `expected` names show which row is the header.
+
+    The words in `hint` narrow a guess at the encoding.
+    """
     if isinstance(table, pd.DataFrame):
         with blame("table"):
             return _from_frame(table, "table")
@@ -64,7 +67,7 @@ def read_table(
             frame, warnings = read_workbook(content, sheet, expected)
             return _from_cells(frame, path.name, warnings, point_is_usual=False)
         _check_rows(max(content.count(b"\n"), content.count(b"\r")) - 1)
-        content, guess = decode(content, encoding)
+        content, guess = decode(content, encoding, hint)
         with doubting(guess):
             frame, separator, warnings = read_delimited(content, expected)
         if guess:

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -105,23 +104,11 @@ def _with_terms(cleaners: dict[str, Cleaner], every_term: list[Term]) -> dict[st
     return cleaners
 
 
-def _refuse_garbled(frame: pd.DataFrame, spec: Spec) -> None:
-    """A value that a wrong encoding garbles would match no cell, and other rows would be used."""
-    excluded = spec.upwind.exclude if spec.upwind else {}
-    listed = chain(spec.missing, *spec.keep.values(), *excluded.values())
-    if fragile := [value for value in listed if not str(value).isascii()]:
-        held = {cells.sort_key(cell) for _, column in frame.items() for cell in column.unique()}
-        if absent := [value for value in fragile if cells.sort_key(value) not in held]:
-            raise InputError(f"no cell holds {quoted(absent)}, which the spec lists.")
-
-
 def clean(source: Source, spec: Spec) -> Cleaned:
     """Rename the columns to the spec's spelling, and give each its type."""
     if len({spec.rain, spec.day, spec.role}) < 3:
         raise InputError("the spec gives one column for two of rain, day and role. Correct it.")
     with doubting(source.guessed_encoding):
-        if source.guessed_encoding:
-            _refuse_garbled(source.frame, spec)
         return _clean(source, spec)
 
 

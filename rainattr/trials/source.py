@@ -19,7 +19,7 @@ class Source(RawTable):
 
     @classmethod
     def read(cls, table: TableLike, spec: Spec, expected: Sequence[str]) -> "Source":
-        return cls(**vars(read_table(table, expected, spec.encoding, spec.sheet)))
+        return cls(**vars(read_table(table, expected, spec.encoding, spec.sheet, spec.to_toml())))
 
     def style(self, spec: Spec) -> cells.Style:
         return cells.Style(spec.missing, spec.date_order, self.notation._replace(mark=spec.decimal))

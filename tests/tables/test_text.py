@@ -24,6 +24,10 @@ def model(name):
         ("cp1252", "Höhe", "A"),
         ("cp1252", "élévation", "Crète"),
         ("cp1251", "высота", "A"),
+        ("mac_roman", "Höhe", "A"),
+        ("cp1250", "wysokość", "A"),
+        ("cp932", "標高", "A"),
+        ("cp1256", "ارتفاع", "A"),
         ("cp1256", "ارتفاع", ["مسقط", "صحار", "نزوى", "عبري"] * 12),
     ],
 )
@@ -33,22 +37,22 @@ def test_a_legacy_encoding_is_guessed_with_a_warning(encoding, name, gauge, save
     assert f"read as {encoding}" in trial.warnings[0]
 
 
-@pytest.mark.parametrize(
-    ("encoding", "name"), [("mac_roman", "Höhe"), ("cp1250", "wysokość"), ("cp932", "標高")]
-)
-def test_a_wrong_guess_names_its_cure(encoding, name, save, load_file):
+def test_a_wrong_guess_names_its_cure(save, load_file):
+    content, name = save("cp775", "aukštis"), "aukštis"  # Baltic DOS is never guessed.
     with pytest.raises(InputError, match=f"no column '{name}'.*encoding = "):
-        load_file(save(encoding, name), downwind=model(name))
-    trial = load_file(save(encoding, name), downwind=model(name), encoding=encoding)
+        load_file(content, downwind=model(name))
+    trial = load_file(content, downwind=model(name), encoding="cp775")
     assert (trial.table[name].iloc[0], trial.warnings) == (1250.5, ())
 
 
 @pytest.mark.parametrize("listed", [{"keep": {"zone": ["hill", "Łódź"]}}, {"missing": ["Łódź"]}])
-def test_a_wrong_guess_does_not_change_which_rows_are_used(listed, table, save, load_file):
-    zone = table.zone.replace("coast", "Łódź")
-    with pytest.raises(InputError, match=r"no cell holds 'Łódź'.*encoding = "):
-        load_file(save("cp1250", zone=zone), **listed)
-    assert len(load_file(save("cp1250", zone=zone), encoding="cp1250", **listed).downwind.wet) == 32
+def test_the_values_in_the_spec_narrow_the_guess(listed, table, save, load_file):
+    content = save("cp1250", zone=table.zone.replace("coast", "Łódź"))
+    assert len(load_file(content, **listed).downwind.wet) == 32
+
+
+def test_unicode_overrules_a_declared_encoding(save, load_file):
+    assert load_file(save("utf-16-be"), encoding="utf-16").warnings == ()
 
 
 def test_a_right_guess_finds_the_values_that_the_spec_lists(table, save, load_file):

@@ -93,8 +93,8 @@ def test_from_untidy_files_to_a_table_that_loads(suffix, tmp_path):
 
 
 def test_a_column_lost_to_a_wrong_guess_names_the_encoding(tmp_path):
-    raw = gauges((40, 0)).rename(columns={"wind": "směr větru"})
-    raw.to_csv(tmp_path / "raw.csv", encoding="cp1250")
-    spec = SPEC | {"corridors": SHAPE | {"wind_from": "směr větru"}}
-    with pytest.raises(InputError, match=r"no column 'směr větru'.*encoding = "):
+    raw = gauges((40, 0)).rename(columns={"wind": "vėjas"})
+    raw.to_csv(tmp_path / "raw.csv", encoding="cp775")
+    spec = SPEC | {"corridors": SHAPE | {"wind_from": "vėjas"}}
+    with pytest.raises(InputError, match=r"no column 'vėjas'.*encoding = "):
         add_corridors(tmp_path / "raw.csv", DEVICES, spec)
