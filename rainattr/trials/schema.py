@@ -1,145 +1,92 @@
-"""Check the nested dictionaries of a TOML file against frozen dataclasses."""
+"""The kinds of value in a spec, for pydantic to check. A ValueError here follows the key's name."""
 
-import dataclasses
 import datetime
-from collections.abc import Callable, Iterable, Mapping
-from numbers import Real
-from typing import Any
+from collections import Counter
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any, TypeVar
 
-from rainattr.errors import InputError, suggest
+import numpy as np
+from pydantic import AfterValidator, BeforeValidator, Field, InstanceOf, WrapValidator
+
+from rainattr.errors import suggest
 from rainattr.tables.names import fold
 
-# Takes a value and the key that it stands under. Gives the value to keep, or raises.
-Check = Callable[[Any, str], Any]
 
-
-def key(check: Check, default: Any = dataclasses.MISSING) -> Any:
-    """A dataclass field that is read from the TOML key of the same name."""
-    if default == {}:
-        return dataclasses.field(default_factory=dict, metadata={"check": check})
-    return dataclasses.field(default=default, metadata={"check": check})
-
-
-def _wrong(where: str, wanted: str, value: Any) -> InputError:
-    return InputError(f"{where} must be {wanted}, not {repr(value)[:80]}.")
-
-
-def _plain(value: Any) -> Any:
-    """A NumPy scalar as Python's own."""
-    return value.item() if getattr(value, "shape", None) == () else value
-
-
-def text(value: Any, where: str) -> str:
-    if not isinstance(value, str) or not value.strip():
-        raise _wrong(where, "some text in quotes", value)
-    return value.strip()
-
-
-def flag(value: Any, where: str) -> bool:
-    if not isinstance(_plain(value), bool):
-        raise _wrong(where, "true or false, without quotes", value)
-    return bool(value)
-
-
-def cell(value: Any, where: str) -> Any:
-    value = _plain(value)
-    if not isinstance(value, str | int | float | datetime.date):
-        raise _wrong(where, "a list of numbers, texts or dates", value)
-    return value
-
-
-def number(wanted: str, allowed: Callable[[float], bool]) -> Check:
-    def check(value: Any, where: str) -> float:
-        is_number = isinstance(value, Real) and not isinstance(value, bool)
-        if not (is_number and -1e300 < value < 1e300 and allowed(float(value))):
-            raise _wrong(where, f"a number {wanted}", value)
-        return float(value)
-
-    return check
-
-
-positive = number("above 0", lambda x: x > 0)
-
-
-def choice(*options: str) -> Check:
-    def check(value: Any, where: str) -> str:
+def one_of(*options: str) -> BeforeValidator:
+    def check(value: Any) -> str:
         if fold(value) not in options:
-            raise InputError(f"{where} cannot be {value!r}. {suggest(value, options)}")
+            raise ValueError(f"cannot be {value!r}. {suggest(value, options)}")
         return fold(value)
 
-    return check
+    return BeforeValidator(check)
 
 
-def many(each: Check) -> Check:
-    """A list. One value stands for a list of one."""
-
-    def check(value: Any, where: str) -> tuple[Any, ...]:
-        is_list = isinstance(value, Iterable) and not isinstance(value, str | Mapping)
-        return tuple(each(item, where) for item in (value if is_list else [value]))
-
-    return check
+def wrong(wanted: str, value: Any) -> ValueError:
+    return ValueError(f"must be {wanted}, not {repr(value)[:80]}.")
 
 
-def distinct_texts(value: Any, where: str) -> tuple[str, ...]:
-    texts = many(text)(value, where)
-    seen = set()
-    for item in texts:
-        if item in seen:
-            raise InputError(f"{where} lists {item!r} twice. Remove one.")
-        seen.add(item)
+def _called(wanted: str) -> WrapValidator:
+    """Take a NumPy scalar as Python's own, and put pydantic's refusal in these words."""
+
+    def check(value: Any, validate: Callable[[Any], Any]) -> Any:
+        try:
+            return validate(value.item() if getattr(value, "shape", None) == () else value)
+        except ValueError:
+            raise wrong(wanted, value) from None
+
+    return WrapValidator(check)
+
+
+def _listed(value: Any) -> list[Any]:
+    """One value stands for a list of one."""
+    is_list = np.iterable(value) and not isinstance(value, str | Mapping)
+    return list(value) if is_list else [value]
+
+
+def _distinct(texts: tuple[str, ...]) -> tuple[str, ...]:
+    for text, times in Counter(texts).items():
+        if times > 1:
+            raise ValueError(f"lists {text!r} twice. Remove one.")
     return texts
 
 
-def limits(value: Any, where: str) -> tuple[float, float]:
-    pair = many(positive)(value, where)
-    if len(pair) != 2 or pair[0] > pair[1]:
-        raise _wrong(where, "two numbers, the lower first", value)
+def _rising(pair: tuple[float, float]) -> tuple[float, float]:
+    if pair[0] > pair[1]:
+        raise ValueError
     return pair
 
 
-def selection(value: Any, where: str) -> dict[str, tuple[Any, ...]]:
-    """A table of `Column = [values]`."""
-    if not isinstance(value, Mapping):
-        raise _wrong(where, "a table of Column = [values]", value)
-    chosen: dict[str, tuple[Any, ...]] = {}
-    for column, values in value.items():
-        if isinstance(values, Mapping):  # TOML reads Gauge.ID = [1] as a table within a table
-            dotted = {f"{column}.{rest}": inner for rest, inner in values.items()}
-            chosen |= selection(dotted, where)
+def _by_column(table: Any) -> dict[Any, Any]:
+    """TOML reads `Gauge.ID = [1]` as a table within a table, so join such names again."""
+    if not isinstance(table, Mapping):
+        raise wrong("a table of Column = [values]", table)
+    columns: dict[Any, Any] = {}
+    for name, values in table.items():
+        if isinstance(values, Mapping):
+            columns |= _by_column({f"{name}.{rest}": inner for rest, inner in values.items()})
         elif values is not None:
-            chosen[text(column, where)] = many(cell)(values, f"{where}.{column}")
-    return chosen
+            columns[name] = values
+    return columns
 
 
-def section(kind: Any) -> Check:
-    """A TOML table whose keys are the fields of a dataclass."""
+Text = Annotated[
+    InstanceOf[str], AfterValidator(str.strip), Field(min_length=1), _called("some text in quotes")
+]
+Flag = Annotated[bool, Field(strict=True), _called("true or false, without quotes")]
+Positive = Annotated[float, Field(strict=True, gt=0, lt=1e300), _called("a number above 0")]
+Chance = Annotated[float, Field(strict=True, ge=0, lt=1), _called("a number from 0 to below 1")]
+Cell = Annotated[
+    InstanceOf[str] | InstanceOf[int] | InstanceOf[float] | InstanceOf[datetime.date],
+    _called("a list of numbers, texts or dates"),
+]
 
-    def check(value: Any, where: str) -> Any:
-        if isinstance(value, kind):
-            value = unpack(value)
-        if not isinstance(value, Mapping):
-            raise _wrong(where or "a spec", "a section of keys and values", value)
-        fields = {field.name: field for field in dataclasses.fields(kind)}
-        prefix = f"{where}." if where else ""
-        for name in value:
-            if name not in fields:
-                raise InputError(f"unknown key '{prefix}{name}'. {suggest(name, fields)}")
-        given = {}
-        for name, field in fields.items():
-            if value.get(name) is not None:
-                given[name] = field.metadata["check"](value[name], prefix + name)
-            elif field.default is field.default_factory:
-                raise InputError(f"the key '{prefix}{name}' is required. Add it.")
-        return kind(**given)
-
-    return check
-
-
-def unpack(value: Any) -> Any:
-    """The inverse of `section`: plain dictionaries and lists, without what is unset."""
-    if dataclasses.is_dataclass(value):
-        pairs = vars(value).items()
-        return {name: unpack(item) for name, item in pairs if item not in (None, (), {})}
-    if isinstance(value, Mapping):
-        return {name: unpack(item) for name, item in value.items()}
-    return list(value) if isinstance(value, tuple) else value
+Item = TypeVar("Item")
+Many = Annotated[tuple[Item, ...], BeforeValidator(_listed)]
+Names = Annotated[Many[Text], AfterValidator(_distinct)]
+Limits = Annotated[
+    tuple[Positive, Positive],
+    BeforeValidator(_listed),
+    AfterValidator(_rising),
+    _called("two numbers above 0, the lower first"),
+]
+Selection = Annotated[dict[Text, Many[Cell]], BeforeValidator(_by_column)]

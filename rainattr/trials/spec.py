@@ -1,57 +1,76 @@
 """The spec: which columns of a table play which part in the analysis."""
 
-# ruff: noqa: RUF009 (`key` is `dataclasses.field` with a check)
-
 import os
 import tomllib
-from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields, is_dataclass
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
-from rainattr.errors import InputError, blame
+from pydantic import TypeAdapter, ValidationError, model_validator
+
+from rainattr.errors import InputError, blame, suggest
 from rainattr.tables.text import decode, read_bytes
 from rainattr.trials import schema
-from rainattr.trials.schema import choice, distinct_texts, flag, key, number, section, text
+from rainattr.trials.schema import Flag, Many, Names, Positive, Selection, Text, one_of
 
 MAX_SPEC_BYTES = 10**6
 
 
 @dataclass(frozen=True)
-class Upwind:
+class _Section:
+    """A TOML table, named as its class is, whose keys are the fields."""
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _check_keys(cls, content: Any, validate: Callable[[Any], Any]) -> Any:
+        """None counts as left out, but a misspelt key is refused even then."""
+        content = _unpack(content) if isinstance(content, cls) else content
+        if not isinstance(content, Mapping):
+            raise schema.wrong("a section of keys and values", content)
+        known = [key.name for key in fields(cls)]
+        prefix = "" if cls is Spec else f"{cls.__name__.lower()}."
+        for key in content:
+            if key not in known:
+                raise InputError(f"unknown key '{prefix}{key}'. {suggest(key, known)}")
+        return validate({key: value for key, value in content.items() if value is not None})
+
+
+@dataclass(frozen=True)
+class Upwind(_Section):
     """The model of upwind rain, and how its prediction enters the downwind model."""
 
-    covariates: tuple[str, ...] = key(distinct_texts, ())
-    prediction: str = key(choice("marginal", "conditional"), "marginal")
-    enters_as: str = key(choice("covariate", "offset"), "covariate")
-    exclude: dict[str, tuple[Any, ...]] = key(schema.selection, {})
+    covariates: Names = ()
+    prediction: Annotated[str, one_of("marginal", "conditional")] = "marginal"
+    enters_as: Annotated[str, one_of("covariate", "offset")] = "covariate"
+    exclude: Selection = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
-class Downwind:
+class Downwind(_Section):
     """The terms of x and z."""
 
-    covariates: tuple[str, ...] = key(distinct_texts, ())
-    exposures: tuple[str, ...] = key(distinct_texts, ())
-    targets_only: bool = key(flag, False)
+    covariates: Names = ()
+    exposures: Names = ()
+    targets_only: Flag = False
 
 
 @dataclass(frozen=True)
-class Propensity:
+class Propensity(_Section):
     """The model of which wet gauge-days are targets."""
 
-    covariates: tuple[str, ...] = key(distinct_texts, ())
+    covariates: Names = ()
 
 
 @dataclass(frozen=True)
-class Randomisation:
+class Randomisation(_Section):
     """What was randomised, and which columns follow from it."""
 
-    switches: tuple[str, ...] = key(distinct_texts)
-    corridors: tuple[str, ...] = key(schema.many(text), ())
-    targets: tuple[str, ...] = key(distinct_texts, ())
-    within: str | None = key(text, None)
-    blocks: str | None = key(text, None)
+    switches: Names
+    corridors: Many[Text] = ()
+    targets: Names = ()
+    within: Text | None = None
+    blocks: Text | None = None
 
     def __post_init__(self) -> None:
         sizes = len(self.switches), len(self.corridors), len(self.targets)
@@ -65,43 +84,76 @@ class Randomisation:
 
 
 @dataclass(frozen=True)
-class Corridors:
+class Corridors(_Section):
     """The columns and sizes that corridors are drawn from."""
 
-    latitude: str = key(text)
-    longitude: str = key(text)
-    wind_from: str = key(text)
-    length_km: float = key(schema.positive, 75.0)
-    width_km: float = key(schema.positive, 30.0)
+    latitude: Text
+    longitude: Text
+    wind_from: Text
+    length_km: Positive = 75.0
+    width_km: Positive = 30.0
 
 
 @dataclass(frozen=True)
-class Spatial:
+class Spatial(_Section):
     """A Matérn correlation between the gauges of one day."""
 
-    latitude: str = key(text)
-    longitude: str = key(text)
-    smoothness: float = key(schema.positive, 0.5)
+    latitude: Text
+    longitude: Text
+    smoothness: Positive = 0.5
 
 
 @dataclass(frozen=True)
-class Bootstrap:
+class Bootstrap(_Section):
     """Redrawing which gauges are wet, and adjusting the rain of a replicate."""
 
-    redraw_wet_gauges: bool = key(flag, False)
-    wet_covariates: tuple[str, ...] | None = key(distinct_texts, None)
-    min_probability: float | None = key(number("from 0 to below 1", lambda x: 0 <= x < 1), None)
-    tip: float | None = key(schema.positive, None)
-    gauge_limits: tuple[float, float] | None = key(schema.limits, None)
-    total_limits: tuple[float, float] | None = key(schema.limits, None)
+    redraw_wet_gauges: Flag = False
+    wet_covariates: Names | None = None
+    min_probability: schema.Chance | None = None
+    tip: Positive | None = None
+    gauge_limits: schema.Limits | None = None
+    total_limits: schema.Limits | None = None
 
 
 @dataclass(frozen=True)
-class Spec:
-    """Which columns of a table play which part. Each attribute is a key of the TOML file.
+class Spec(_Section):
+    r"""Which columns of a table play which part. Each attribute is a key of the TOML file.
 
-    Make one with `Spec.read` or `Spec.from_dict`, which check it. A section that the spec
-    leaves out is None.
+    Make one with `Spec.read` or `Spec.from_dict`, which check it. Wet gauge :math:`i` on day
+    :math:`t` is modelled as :math:`\log y_{it} = x_{it}^\top \alpha + z_{it}^\top \beta + u_t +
+    e_{it}`. Only `rain`, `day` and `downwind` are needed, and a section that is left out is None.
+    :doc:`spec` gives every key and its default.
+
+    Attributes
+    ----------
+    rain : str
+        The column of observed rain, :math:`y`. 0 is a dry gauge-day.
+    day : str
+        The column of days, :math:`t`. A day's gauges share the day effect :math:`u_t`.
+    role : str or None
+        The column of Upwind, Target, Control and Out of Scope. Without it, all rows are downwind.
+    gauge, unit : str or None
+        The column of gauges, :math:`i`, and the unit of rain. Both only label results.
+    missing : tuple
+        Codes that mean "no reading", such as -999.
+    decimal, date_order, encoding, sheet : str or None
+        How to read a file that is ambiguous.
+    keep : dict
+        For some columns, the values that a row must have to be analysed.
+    upwind : section
+        The model of upwind rain. Its prediction joins :math:`x`, or is an offset.
+    downwind : section
+        The terms of :math:`x` as ``covariates``, and those of :math:`z` as ``exposures``.
+    propensity : section
+        The ``covariates`` of the propensity :math:`\pi`, for the average treatment effect.
+    randomisation : section
+        The ``switches`` that were drawn at random, their blocks, and the columns that follow them.
+    corridors : section
+        The columns of position and wind, and the size of a corridor, for `add_corridors` and maps.
+    spatial : section
+        The columns of position, and the smoothness :math:`\nu`, that correlate a day's errors.
+    bootstrap : section
+        Whether a replicate redraws which gauges are wet, and how its rain is rounded and limited.
 
     Examples
     --------
@@ -111,24 +163,24 @@ class Spec:
     ('on',)
     """
 
-    rain: str = key(text)
-    day: str = key(text)
-    role: str | None = key(text, None)
-    gauge: str | None = key(text, None)
-    unit: str | None = key(text, None)
-    missing: tuple[Any, ...] = key(schema.many(schema.cell), ())
-    decimal: str | None = key(choice(".", ","), None)
-    date_order: str | None = key(choice("dmy", "mdy", "ymd"), None)
-    encoding: str | None = key(text, None)
-    sheet: str | None = key(text, None)
-    keep: dict[str, tuple[Any, ...]] = key(schema.selection, {})
-    upwind: Upwind | None = key(section(Upwind), None)
-    downwind: Downwind = key(section(Downwind), Downwind())
-    propensity: Propensity | None = key(section(Propensity), None)
-    randomisation: Randomisation | None = key(section(Randomisation), None)
-    corridors: Corridors | None = key(section(Corridors), None)
-    spatial: Spatial | None = key(section(Spatial), None)
-    bootstrap: Bootstrap | None = key(section(Bootstrap), None)
+    rain: Text
+    day: Text
+    role: Text | None = None
+    gauge: Text | None = None
+    unit: Text | None = None
+    missing: Many[schema.Cell] = ()
+    decimal: Annotated[str, one_of(".", ",")] | None = None
+    date_order: Annotated[str, one_of("dmy", "mdy", "ymd")] | None = None
+    encoding: Text | None = None
+    sheet: Text | None = None
+    keep: Selection = field(default_factory=dict)
+    upwind: Upwind | None = None
+    downwind: Downwind = Downwind()
+    propensity: Propensity | None = None
+    randomisation: Randomisation | None = None
+    corridors: Corridors | None = None
+    spatial: Spatial | None = None
+    bootstrap: Bootstrap | None = None
 
     @classmethod
     def read(cls, path: str | os.PathLike[str]) -> "Spec":
@@ -141,7 +193,7 @@ class Spec:
         """
         with blame(Path(path).name):
             content, _ = decode(read_bytes(Path(path), MAX_SPEC_BYTES))
-            return section(cls)(_parse_toml(content.decode()), "")
+            return _check(_parse_toml(content.decode()))
 
     @classmethod
     def from_dict(cls, content: Mapping[str, Any]) -> "Spec":
@@ -153,13 +205,13 @@ class Spec:
             A section is a dictionary within it. None counts as left out.
         """
         with blame("spec"):
-            return section(cls)(content, "")
+            return _check(content)
 
     def to_toml(self) -> str:
         """The text of a TOML file that reads back as this spec."""
         import tomli_w
 
-        return tomli_w.dumps(schema.unpack(self))
+        return tomli_w.dumps(_unpack(self))
 
 
 SpecLike = Spec | Mapping[str, Any] | str | os.PathLike[str]
@@ -169,12 +221,12 @@ def as_spec(spec: SpecLike) -> Spec:
     """A checked spec from a path, a dictionary or a Spec."""
     if isinstance(spec, str | os.PathLike):
         return Spec.read(spec)
-    return Spec.from_dict(schema.unpack(spec))
+    return Spec.from_dict(_unpack(spec))
 
 
 def revise(spec: Spec, changes: Mapping[str, Any]) -> Spec:
     """The spec with these keys changed. Sections merge key by key, and None removes."""
-    content, plan = schema.unpack(spec), changes.get("randomisation")
+    content, plan = _unpack(spec), changes.get("randomisation")
     # Inherited blocks would overrule the `within` that was asked for.
     if isinstance(plan, Mapping) and "within" in plan:
         content.get("randomisation", {}).pop("blocks", None)
@@ -182,6 +234,33 @@ def revise(spec: Spec, changes: Mapping[str, Any]) -> Spec:
         merges = isinstance(change, Mapping) and isinstance(content.get(name), Mapping)
         content[name] = {**content[name], **change} if merges else change
     return Spec.from_dict(content)
+
+
+_ADAPTER = TypeAdapter(Spec)
+
+
+def _check(content: Any) -> Spec:
+    """The spec, or else its first mistake in plain words."""
+    try:
+        return _ADAPTER.validate_python(content)
+    except ValidationError as errors:
+        first = errors.errors()[0]
+    path = first["loc"][:-2] if first["loc"][-1:] == ("[key]",) else first["loc"]
+    key = ".".join(part for part in path if isinstance(part, str))
+    if first["type"] == "missing":
+        raise InputError(f"the key '{key}' is required. Add it.")
+    cause = first["ctx"]["error"]
+    raise cause if isinstance(cause, InputError) else InputError(f"{key or 'a spec'} {cause}")
+
+
+def _unpack(value: Any) -> Any:
+    """Plain dictionaries and lists, without what is unset."""
+    if is_dataclass(value):
+        pairs = vars(value).items()
+        return {name: _unpack(item) for name, item in pairs if item not in (None, (), {})}
+    if isinstance(value, Mapping):
+        return {name: _unpack(item) for name, item in value.items()}
+    return list(value) if isinstance(value, tuple) else value
 
 
 def _parse_toml(content: str) -> dict[str, Any]:
@@ -194,9 +273,10 @@ def _parse_toml(content: str) -> dict[str, Any]:
             cure = 'Replace its curly quotes with straight ones (").'
         raise InputError(f"this is not valid TOML: {error}. {cure}") from None
     # A line added at the end of a file falls into the last section.
-    plain_keys = {field.name for field in fields(Spec) if str(field.type).startswith("str")}
+    keys = [key.name for key in fields(Spec)]
+    plain_keys = set(keys[: keys.index("keep")])
     for name, part in parsed.items():
         if name != "keep" and isinstance(part, dict):
-            for stray in (plain_keys | {"rain", "day", "missing"}).intersection(part):
+            for stray in plain_keys.intersection(part):
                 raise InputError(f"{stray!r} stands under [{name}]. Move it above every section.")
     return parsed

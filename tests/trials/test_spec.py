@@ -1,4 +1,6 @@
 import dataclasses
+import datetime
+import pickle
 
 import numpy as np
 import pytest
@@ -6,6 +8,7 @@ import pytest
 from rainattr import InputError, Spec
 from rainattr.files import book_root
 from rainattr.trials.loading import built_in_spec
+from rainattr.trials.spec import Bootstrap, Downwind, Upwind, as_spec, revise
 
 TEXT = 'rain = "Höhe"\nday = "day"\n\n[keep]\nGauge.ID = [1]\n\n[downwind]\nexposures = ["on"]\n'
 
@@ -36,24 +39,72 @@ def test_a_spec_reads_back_from_its_own_toml(read, spec):
         assert read(each.to_toml()) == each
 
 
+def test_values_take_their_plain_form():
+    day = datetime.date(2020, 3, 1)
+    spec = Spec.from_dict(
+        {
+            "rain": " mm ",
+            "day": np.str_("date"),
+            "role": None,
+            "missing": np.array([-999]),
+            "date_order": "DMY",
+            "keep": {"Gauge": {"ID": range(2)}, "date": day, "wet": True, "zone": None},
+            "upwind": Upwind(covariates="x", enters_as="Offset"),
+            "downwind": {"exposures": "on", "covariates": None, "targets_only": np.True_},
+            "bootstrap": {"tip": np.int64(1), "gauge_limits": np.array([2, 3])},
+        }
+    )
+    expected = Spec(
+        "mm",
+        "date",
+        missing=(-999,),
+        date_order="dmy",
+        keep={"Gauge.ID": (0, 1), "date": (day,), "wet": (True,)},
+        upwind=Upwind(("x",), enters_as="offset"),
+        downwind=Downwind((), ("on",), True),
+        bootstrap=Bootstrap(tip=1.0, gauge_limits=(2.0, 3.0)),
+    )
+    assert repr(spec) == repr(expected)  # 1 and 1.0 are equal, but not in a checkpoint's identity
+    assert pickle.loads(pickle.dumps(spec)) == expected
+
+
+def test_a_spec_that_was_changed_by_hand_is_checked_when_it_is_used():
+    changed = dataclasses.replace(built_in_spec(), bootstrap=Bootstrap(tip=-1))
+    with pytest.raises(InputError, match=r"bootstrap\.tip must be a number above 0, not -1"):
+        as_spec(changed)
+
+
+def test_none_removes_a_key_but_does_not_excuse_a_misspelling():
+    assert revise(built_in_spec(), {"upwind": None}).upwind is None
+    with pytest.raises(InputError, match="Did you mean 'upwind'"):
+        revise(built_in_spec(), {"upwnd": None})
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
         ({"rian": "x"}, "unknown key 'rian'. Did you mean 'rain'"),
         ({"downwind": {"exposure": []}}, "'downwind.exposure'. Did you mean 'exposures'"),
         ({"day": None}, "'day' is required"),
-        ({"rain": 3}, "rain must be some text"),
+        ({"spatial": {"latitude": "a"}}, "'spatial.longitude' is required"),
+        ({"rain": 3}, "^spec: rain must be some text in quotes, not 3.$"),
+        ({"rain": " "}, "rain must be some text"),
+        ({"downwind": {"exposures": ["a", 3]}}, "downwind.exposures must be some text"),
         ({"upwind": ["x"]}, "upwind must be a section"),
         ({"upwind": {"enters_as": "ofset"}}, "Did you mean 'offset'"),
         ({"downwind": {"targets_only": "false"}}, "true or false"),
         ({"downwind": {"exposures": ["a", "a"]}}, "'a' twice"),
         ({"bootstrap": {"tip": 0}}, "above 0"),
         ({"bootstrap": {"tip": True}}, "above 0"),
+        ({"bootstrap": {"tip": "0.2"}}, "above 0"),
         ({"bootstrap": {"tip": float("nan")}}, "above 0"),
         ({"bootstrap": {"min_probability": 1}}, "below 1"),
         ({"bootstrap": {"gauge_limits": [9, 1]}}, "the lower first"),
+        ({"bootstrap": {"gauge_limits": 9}}, "gauge_limits must be two numbers"),
         ({"randomisation": {"switches": ["a"], "targets": ["b"]}}, "0 corridors and 1 targets"),
         ({"keep": {"year": [[1]]}}, "keep.year must be a list"),
+        ({"keep": {" ": 1}}, "keep must be some text"),
+        ({"keep": [2017]}, "keep must be a table of Column"),
     ],
 )
 def test_a_wrong_key_is_named(change, message, spec):
