@@ -11,7 +11,7 @@ import rainattr
 from rainattr.cli import app
 from rainattr.trials.built_in import cloud_seeding
 from rainattr.trials.built_in import oman as source
-from rainattr.trials.built_in.downloads import DataUnavailable
+from rainattr.trials.built_in.downloads import DataUnavailable, cache_folder
 from rainattr.trials.built_in.oman import fetch
 
 
@@ -65,7 +65,7 @@ def test_a_wrong_download_is_not_kept(served):
     (served / "oman.rda").write_bytes(b"a login page")
     with pytest.raises(DataUnavailable, match="checksum"):
         fetch()
-    assert not list((source.cache_folder() / "oman").iterdir())
+    assert not list((cache_folder() / "oman").iterdir())
 
 
 def test_a_failed_download_gives_the_cure_in_one_line(served):
@@ -78,7 +78,7 @@ def test_offline_nothing_is_downloaded(served, monkeypatch):
     monkeypatch.setenv("RAINATTR_OFFLINE", "1")
     with pytest.raises(DataUnavailable, match="RAINATTR_OFFLINE"):
         fetch()
-    assert not source.cache_folder().exists()
+    assert not cache_folder().exists()
 
 
 def test_a_given_folder_is_checked_and_never_written(served, monkeypatch):
@@ -128,18 +128,50 @@ def test_a_users_file_named_like_an_older_trial_is_still_read(
     assert len(rainattr.load("clouds", small_spec).table) == len(small_table())
 
 
-def test_the_parsed_copy_is_used_and_survives_damage(served, monkeypatch, table):
-    table, parses = table.assign(heat=table.heat.mask(table.heat < 0), TrialDay=2013001), []
-    table["Schedule.Block"] = 1
-    monkeypatch.setattr(source, "_gauge_days", lambda folder: parses.append(1) or table)
+@pytest.fixture
+def parsed(served, monkeypatch, table):
+    """A stand-in for Oman's table with gaps in numbers and text, and a list of each parse of it."""
+    gaps = table[["heat", "zone"]].mask(table.heat < 0)
+    table, parses = table.assign(**gaps, TrialDay=2013001), []
+    monkeypatch.setattr(source, "_gauge_days", lambda folder: parses.append(1) or table.copy())
     monkeypatch.setattr(source, "_devices", lambda folder: table)
-    source.read()
-    pd.testing.assert_frame_equal(source.read()[0], table, check_exact=True)
-    assert len(parses) == 1
-    (copy,) = source.cache_folder().glob("*gauge-days*")
-    copy.write_bytes(copy.read_bytes().replace(b"height", b"weight"))
-    pd.testing.assert_frame_equal(source.read()[0], table)
+    return table.assign(**{"Schedule.Block": 1}), parses
 
+
+def assert_reads_as(table):
+    pd.testing.assert_frame_equal(source.read()[0], table, check_exact=True, check_index_type=True)
+
+
+def test_the_parsed_copy_is_the_same_table_and_can_be_edited(parsed):
+    table, parses = parsed
+    assert_reads_as(table)
+    edited, _ = source.read()
+    edited.loc[0, "day"] = 99
+    assert_reads_as(table)
+    assert len(parses) == 1
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda content: content.replace(b"height", b"weight"),  # in the footer, and still valid
+        lambda content: content[:40] + bytes([content[40] ^ 1]) + content[41:],
+        lambda content: content[: len(content) // 2],
+        lambda content: b"",
+    ],
+    ids=["a name", "a bit", "cut short", "empty"],
+)
+def test_a_damaged_parsed_copy_is_replaced(parsed, damage):
+    table, parses = parsed
+    source.read()
+    (copy,) = cache_folder().glob("*gauge-days*.parquet")
+    copy.write_bytes(damage(copy.read_bytes()))
+    assert_reads_as(table)
+    assert_reads_as(table)
+    assert len(parses) == 2
+
+
+def test_a_cache_that_cannot_be_written_is_done_without(parsed, served, monkeypatch):
     monkeypatch.setenv("RAINATTR_DATA", str(served))
-    monkeypatch.setenv("RAINATTR_CACHE", str(copy / "under a file"))
-    pd.testing.assert_frame_equal(source.read()[0], table)
+    monkeypatch.setenv("RAINATTR_CACHE", str(served / "oman.rda" / "under a file"))
+    assert_reads_as(parsed[0])

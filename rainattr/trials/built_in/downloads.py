@@ -31,28 +31,27 @@ def given_folder() -> Path | None:
 def fetch(trial: str, url: str, hashes: Mapping[str, str], given: Path | None) -> Path:
     """The folder that holds a trial's files, each checked: the given one, or else the cache."""
     # Every trial shares one folder, so that a copy of it can serve as RAINATTR_DATA.
-    folder, files = given or cache_folder() / "oman", ", ".join(hashes)
-    wanted = [name for name in hashes if not _is_intact(folder / name, hashes[name])]
-    if wanted and given:
-        raise DataUnavailable(
-            f"{wanted[0]} in RAINATTR_DATA ({folder}) is missing or is not the published file: "
-            f"put the {trial} files there, or unset RAINATTR_DATA and run `rainattr fetch`."
-        )
-    if wanted and os.environ.get("RAINATTR_OFFLINE", "").lower() not in ("", "0", "false", "no"):
-        raise DataUnavailable(
-            f"The {trial} data are not downloaded and RAINATTR_OFFLINE is set: unset it and run "
-            f"`rainattr fetch`, or set RAINATTR_DATA to a folder that holds {files}."
-        )
-    for name in wanted:
-        if cause := _download(url + name, hashes[name], folder / name):
+    folder = given or cache_folder() / "oman"
+    or_else = f"or set RAINATTR_DATA to a folder that holds {', '.join(hashes)}"
+    for name, sha256 in hashes.items():
+        if is_intact(folder / name, sha256):
+            continue
+        if given:
             raise DataUnavailable(
-                f"Could not download {url}{name} ({cause}, or set RAINATTR_DATA to a folder that "
-                f"holds {files})."
+                f"{name} in RAINATTR_DATA ({folder}) is missing or is not the published file: "
+                f"put the {trial} files there, or unset RAINATTR_DATA and run `rainattr fetch`."
             )
+        if os.environ.get("RAINATTR_OFFLINE", "").lower() not in ("", "0", "false", "no"):
+            raise DataUnavailable(
+                f"The {trial} data are not downloaded and RAINATTR_OFFLINE is set: unset it and "
+                f"run `rainattr fetch`, {or_else}."
+            )
+        if cause := _download(url + name, sha256, folder / name):
+            raise DataUnavailable(f"Could not download {url}{name} ({cause}, {or_else}).")
     return folder
 
 
-def _is_intact(path: Path, sha256: str) -> bool:
+def is_intact(path: Path, sha256: str) -> bool:
     try:
         return hashlib.sha256(path.read_bytes()).hexdigest() == sha256
     except OSError:

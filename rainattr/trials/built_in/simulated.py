@@ -11,6 +11,7 @@ import pandas as pd
 
 from rainattr.arrays import Array
 from rainattr.trials.corridors import KM_PER_DEGREE, corridor_columns
+from rainattr.trials.roles import DOWNWIND
 from rainattr.trials.spec import Corridors
 
 SEED = 1
@@ -166,7 +167,7 @@ def _rain(
     role = table["Gauge.Day.Type"]
     return pd.DataFrame(
         {
-            "Rainfall.Measurement.Status": role.mask(role.isin(["Target", "Control"]), "Downwind"),
+            "Rainfall.Measurement.Status": role.mask(role.isin(DOWNWIND), "Downwind"),
             "Rain.Gauge.Measurement": rain,
             "Rainfall.Event": is_wet.astype(np.int64),
             "Positive.Rainfall": positive,
