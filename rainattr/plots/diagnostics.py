@@ -1,9 +1,5 @@
 """Pictures that check a model's assumptions."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 import seaborn as sns
 from matplotlib.axes import Axes
@@ -11,10 +7,8 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
 from rainattr.errors import InputError
+from rainattr.fitting import Model
 from rainattr.plots.style import CYCLE, INK, axes, literal
-
-if TYPE_CHECKING:
-    from rainattr.fitting import Model
 
 
 def residuals(model: Model, *, ax: Axes | None = None) -> Axes:

@@ -1,9 +1,7 @@
 """Maps of a trial, from the positions that its spec names under [corridors] or [spatial]."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,16 +14,15 @@ from scipy.interpolate import RBFInterpolator
 from scipy.spatial import KDTree
 
 from rainattr.errors import InputError
-from rainattr.plots import rows as choose
+from rainattr.plots.rows import column, readings, roles_in
 from rainattr.plots.style import COLOURS, GREY, INK, axes, literal, with_unit
 from rainattr.trials.corridors import KM_PER_DEGREE
-
-if TYPE_CHECKING:
-    from rainattr.trials.trial import Trial
+from rainattr.trials.roles import CONTROL, OUT_OF_SCOPE, TARGET, UPWIND
+from rainattr.trials.trial import Trial
 
 _SIZE = (7, 4.8)
 _RELIEF = LinearSegmentedColormap.from_list("relief", ["#F6F3E7", "#DFC896", "#B58B57", "#6B4630"])
-_MARKERS = {"Target": "o", "Control": "s", "Upwind": "^", "Out of Scope": "."}
+_MARKERS = {TARGET: "o", CONTROL: "s", UPWIND: "^", OUT_OF_SCOPE: "."}
 _MOST_KNOTS = 2000  # the interpolation's cost is cubic in these
 
 
@@ -45,7 +42,7 @@ def elevation_map(
     ax
         The axes to draw on, and to return. A new figure by default.
     """
-    heights = pd.to_numeric(choose.column(trial, elevation), errors="coerce")
+    heights = pd.to_numeric(column(trial, elevation), errors="coerce")
     gauges = _positions(trial).assign(height=heights).dropna()
     gauges = gauges.groupby(["x", "y"], as_index=False).mean()
     if len(gauges) < 3 or gauges["height"].nunique() < 2:
@@ -63,6 +60,8 @@ def rain_map(
 ) -> Axes:
     """Map each gauge's mean daily rain, dry days included.
 
+    Every reading that has a position counts, whether or not a model can use it.
+
     Parameters
     ----------
     trial
@@ -73,7 +72,7 @@ def rain_map(
     ax
         The axes to draw on, and to return. A new figure by default.
     """
-    rows = choose.readings(trial, where).join(_positions(trial))
+    rows = readings(trial, where).join(_positions(trial))
     gauges = rows.groupby(["x", "y"], as_index=False)["rain"].mean().sort_values("rain")
     dry, wet = gauges[gauges["rain"] == 0], gauges[gauges["rain"] > 0]
     ax = _frame(trial, ax)
@@ -97,6 +96,8 @@ def rain_map(
 def corridor_map(trial: Trial, day: object, *, ax: Axes | None = None) -> Axes:
     """Map one day: each gauge's role, the wind, and the corridors of a built-in trial's devices.
 
+    Every gauge with a reading that day is drawn, whether or not a model can use it.
+
     Parameters
     ----------
     trial
@@ -106,9 +107,9 @@ def corridor_map(trial: Trial, day: object, *, ax: Axes | None = None) -> Axes:
     ax
         The axes to draw on, and to return. A new figure by default.
     """
-    rows = choose.readings(trial, {trial.spec.day: day}).join(_positions(trial))
+    rows = readings(trial, {trial.spec.day: day}).join(_positions(trial))
     ax = _frame(trial, ax)
-    for role in choose.roles_in(rows):
+    for role in roles_in(rows):
         style = {"color": COLOURS[role], "marker": _MARKERS[role], "s": 30, "linewidth": 0.3}
         sns.scatterplot(rows[rows["role"] == role], x="x", y="y", label=role, ax=ax, **style)
     today = trial.table.loc[rows.index[0]]
@@ -117,7 +118,7 @@ def corridor_map(trial: Trial, day: object, *, ax: Axes | None = None) -> Axes:
         heading = -np.array([np.sin(np.radians(wind_from)), np.cos(np.radians(wind_from))])
         _draw_wind(ax, heading, wind_from)
         if (devices := _devices(trial, rows.index)) is not None:
-            for state, word, role, face in ((1, "on", "Target", INK), (0, "off", "Control", "w")):
+            for state, word, role, face in ((1, "on", TARGET, INK), (0, "off", CONTROL, "w")):
                 chosen = devices[devices["switch"] == state]
                 for site in chosen[["Longitude", "Latitude"]].to_numpy():
                     corners = _corridor(site, heading, shape.length_km, shape.width_km)
@@ -134,7 +135,7 @@ def _positions(trial: Trial) -> pd.DataFrame:
             "in the spec, under [corridors] or [spatial]."
         )
     columns = {"x": names.longitude, "y": names.latitude}
-    return pd.DataFrame({axis: choose.column(trial, name) for axis, name in columns.items()})
+    return pd.DataFrame({axis: column(trial, name) for axis, name in columns.items()})
 
 
 def _devices(trial: Trial, rows: pd.Index) -> pd.DataFrame | None:

@@ -1,9 +1,6 @@
 """Pictures of a trial's readings, before any model."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 import numpy as np
 import seaborn as sns
@@ -12,19 +9,11 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from rainattr.errors import InputError
-from rainattr.plots import rows as choose
-from rainattr.plots.style import (
-    COLOURS,
-    CYCLE,
-    axes,
-    count_axis,
-    legend_above,
-    literal,
-    with_unit,
-)
-
-if TYPE_CHECKING:
-    from rainattr.trials.trial import Trial
+from rainattr.plots.rows import column, fitted, readings, roles_in, wet_readings
+from rainattr.plots.style import COLOURS, CYCLE, axes, count_axis, legend_above, literal, with_unit
+from rainattr.tables.cells import label
+from rainattr.trials.roles import OUT_OF_SCOPE
+from rainattr.trials.trial import Trial
 
 _MOST_GROUPS = 40
 _MOST_BINS = 60
@@ -35,21 +24,24 @@ def counts(
 ) -> Axes:
     """Draw the number of gauge-days in each role.
 
+    Every gauge-day with a reading counts, whether or not a model can use it.
+
     Parameters
     ----------
     trial
         What `rainattr.load` returned.
     by
-        A column of at most 40 values, such as the year, that splits the counts.
+        A column of at most 40 values, such as the year, that splits the counts. Rows with no
+        value in it are left out.
     wet
-        Whether to count only the gauge-days with rain.
+        Whether to count only the gauge-days with rain. A role that has a model then counts the
+        rows that it is fitted to, so targets and controls add up to the fit's :math:`N`.
     ax
         The axes to draw on, and to return. A new figure by default.
     """
-    rows = choose.readings(trial)
-    rows = rows[rows["rain"] > 0] if wet else rows
-    roles = choose.roles_in(rows)
-    groups = rows["role"] if by is None else choose.column(trial, by).loc[rows.index]
+    rows = wet_readings(trial) if wet else readings(trial)
+    roles = roles_in(rows)
+    groups = rows["role"] if by is None else column(trial, by).loc[rows.index]
     order = roles if by is None else sorted(groups.dropna().unique())
     if len(order) > _MOST_GROUPS:
         raise InputError(
@@ -67,7 +59,7 @@ def counts(
         legend=False,
         ax=ax,
     )
-    labels = [literal(choose.caption(group)) for group in order]
+    labels = [literal(label(group)) for group in order]
     ax.set_xticks(range(len(order)), labels, rotation=90 if len("".join(labels)) > 60 else 0)
     ax.set(xlabel=literal(by or ""), ylabel="Wet gauge-days" if wet else "Gauge-days")
     count_axis(ax)
@@ -79,6 +71,9 @@ def counts(
 def day_sizes(trial: Trial, *, ax: Axes | None = None) -> Axes:
     """Draw a histogram of day sizes: the wet downwind gauges on each day that has any.
 
+    These are the fit's :math:`n_t`: a row that the model leaves out, as for a gap in a covariate,
+    does not count.
+
     Parameters
     ----------
     trial
@@ -86,7 +81,7 @@ def day_sizes(trial: Trial, *, ax: Axes | None = None) -> Axes:
     ax
         The axes to draw on, and to return. A new figure by default.
     """
-    sizes = choose.wet_downwind(trial)["day"].value_counts().to_numpy()
+    sizes = fitted(trial)["day"].value_counts().to_numpy()
     largest = sizes.max(initial=1)
     width = -(-largest // (2 * _MOST_BINS))
     edges = list(np.arange(0.5, largest + width, width))
@@ -101,6 +96,8 @@ def day_sizes(trial: Trial, *, ax: Axes | None = None) -> Axes:
 def rain_histogram(trial: Trial, *, log: bool = False, ax: Axes | None = None) -> Axes:
     """Draw a histogram of the wet downwind readings, with targets stacked on controls.
 
+    These are the fit's :math:`N` readings: a row that the model leaves out does not count.
+
     Parameters
     ----------
     trial
@@ -110,8 +107,8 @@ def rain_histogram(trial: Trial, *, log: bool = False, ax: Axes | None = None) -
     ax
         The axes to draw on, and to return. A new figure by default.
     """
-    rows = choose.wet_downwind(trial)
-    roles = choose.roles_in(rows)
+    rows = fitted(trial)
+    roles = roles_in(rows)
     ax = axes(ax)
     sns.histplot(
         x=np.log(rows["rain"]) if log else rows["rain"],
@@ -126,8 +123,8 @@ def rain_histogram(trial: Trial, *, log: bool = False, ax: Axes | None = None) -
         legend=False,
         ax=ax,
     )
-    label = with_unit("Rain", trial.spec.unit)
-    ax.set(xlabel=f"Log of r{label[1:]}" if log else label, ylabel="Wet gauge-days")
+    name = "Log of rain" if log else "Rain"
+    ax.set(xlabel=with_unit(name, trial.spec.unit), ylabel="Wet gauge-days")
     count_axis(ax)
     _role_legend(ax, roles)
     return ax
@@ -142,7 +139,8 @@ def daily_rain(
 ) -> Axes:
     """Draw rain day by day: the mean of each role's gauges, dry ones included, or one gauge's.
 
-    Days follow each other without gaps, so a break between seasons takes no room.
+    Every reading that has a day counts, whether or not a model can use it. Days follow each other
+    without gaps, so a break between seasons takes no room.
 
     Parameters
     ----------
@@ -156,14 +154,17 @@ def daily_rain(
         The axes to draw on, and to return. A new figure by default.
     """
     if gauge is None:
-        rows = choose.readings(trial, where)
-        rows = rows[rows["role"] != "Out of Scope"]
+        rows = readings(trial, where)
+        rows = rows[rows["role"] != OUT_OF_SCOPE]
     elif trial.spec.gauge is None:
         raise InputError('To draw one gauge, name the column of gauges in the spec: gauge = "…".')
     else:
-        rows = choose.readings(trial, {**(where or {}), trial.spec.gauge: gauge})
+        rows = readings(trial, {**(where or {}), trial.spec.gauge: gauge})
+    rows = rows[rows["day"] >= 0]
+    if rows.empty:
+        raise InputError("Every chosen reading is out of scope or has no day. Choose other rows.")
     means = rows.pivot_table(index="day", columns="role", values="rain")
-    roles, places = choose.roles_in(rows), np.arange(len(means))
+    roles, places = roles_in(rows), np.arange(len(means))
     ax = axes(ax, (7, 3))
     size = float(np.clip(1500 / len(places), 5, 24))
     for order, role in enumerate(roles):
@@ -173,9 +174,9 @@ def daily_rain(
         sns.scatterplot(x=x, y=rain, color=colour, s=size, linewidth=0, zorder=3, ax=ax)
     ticks = np.unique(np.linspace(0, len(places) - 1, 6).round().astype(int))
     days = [trial.days[day] for day in means.index[ticks]]
-    ax.set_xticks(ticks, [literal(choose.caption(day)) for day in days])
-    label = "Mean rain" if gauge is None else f"Rain at gauge {choose.caption(gauge)}"
-    ax.set(xlabel=literal(trial.spec.day), ylabel=with_unit(label, trial.spec.unit))
+    ax.set_xticks(ticks, [literal(label(day)) for day in days])
+    name = "Mean rain" if gauge is None else f"Rain at gauge {label(gauge)}"
+    ax.set(xlabel=literal(trial.spec.day), ylabel=with_unit(name, trial.spec.unit))
     _role_legend(ax, roles)
     return ax
 

@@ -1,10 +1,7 @@
-"""Pictures of a bootstrap, a permutation test, a simulation study and a plan."""
+"""Pictures of intervals, of how often they cover, and of how often a trial finds an effect."""
 
-from __future__ import annotations
-
-from collections.abc import Sequence, Sized
+from collections.abc import Sequence
 from itertools import cycle
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -15,109 +12,20 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import PercentFormatter
 
 from rainattr.errors import InputError
-from rainattr.model.treatment_effects import TREATMENT_EFFECTS
+from rainattr.inference.planning import Plan
+from rainattr.inference.simulation import Simulation
 from rainattr.plots.style import (
     COLOURS,
     CYCLE,
-    GREY,
+    DOTTED,
     INK,
+    THETA,
     axes,
-    count_axis,
+    colours_for,
     legend_above,
     literal,
+    require,
 )
-
-if TYPE_CHECKING:
-    from rainattr.inference.bootstrap import Bootstrap
-    from rainattr.inference.permutation import Permutation
-    from rainattr.inference.planning import Plan
-    from rainattr.inference.simulation import Simulation
-
-THETA = "Attribution (% of natural rain)"
-_QUANTITIES = {
-    "percent_of_natural": THETA,
-    "percent_of_observed": "Attribution (% of observed rain)",
-    "extra_rain": "Extra rain, summed over gauges (in the unit of the readings)",
-}
-
-
-def bootstrap_distribution(
-    result: Bootstrap,
-    estimator: str | Sequence[str] = "tho",
-    *,
-    quantity: str = "percent_of_natural",
-    ax: Axes | None = None,
-) -> Axes:
-    """Draw a histogram of bootstrap replicates, with the estimate and its interval beneath.
-
-    Parameters
-    ----------
-    result
-        What `rainattr.bootstrap` returned.
-    estimator
-        An estimator's name, or several to overlay.
-    quantity
-        As in the result's ``replicates`` and ``summary``.
-    ax
-        The axes to draw on, and to return. A new figure by default.
-    """
-    replicates, summary = result.replicates(quantity), result.summary(quantity)
-    names = [estimator] if isinstance(estimator, str) else list(estimator)
-    _require(names, replicates.columns)
-    ax = axes(ax)
-    edges = np.histogram_bin_edges(replicates[names].dropna().to_numpy(), _bins(replicates))
-    colours = _colours(names)
-    for name in names:
-        _histogram(ax, replicates[name], edges, colours[name])
-    step = 0.06 * ax.get_ylim()[1]
-    for place, name in enumerate(names, start=1):
-        row = summary.loc[name]
-        ax.hlines(-place * step, row["low"], row["high"], color=colours[name], linewidth=2.2)
-        ax.plot(row["estimate"], -place * step, "o", color=colours[name], mec="white", ms=7)
-    ax.set_yticks([tick for tick in ax.get_yticks() if 0 <= tick <= ax.get_ylim()[1]])
-    ax.set_ylim(bottom=-(len(names) + 1) * step)
-    ax.axvline(0, color=INK, linestyle=":", linewidth=1)
-    ax.set(xlabel=_QUANTITIES.get(quantity, literal(quantity)), ylabel="Replicates")
-    key = f"Estimate and {100 * result.level:g}% interval"
-    patches = [Patch(color=colours[name], alpha=0.7, label=literal(name)) for name in names]
-    legend_above(ax, [*patches, Line2D([], [], color=GREY, marker="o", label=key)])
-    return ax
-
-
-def permutation_null(
-    result: Permutation, estimator: str = "tho", *, ax: Axes | None = None
-) -> Axes:
-    """Draw the estimates from shuffled schedules, colouring those that reach the real one.
-
-    Parameters
-    ----------
-    result
-        What `rainattr.permutation_test` returned.
-    estimator
-        The name of an estimator, of an average treatment effect, or of your own statistic.
-    ax
-        The axes to draw on, and to return. A new figure by default.
-    """
-    replicates = result.replicates()
-    _require([estimator], replicates.columns)
-    values, row = replicates[estimator].dropna(), result.summary().loc[estimator]
-    estimate, colour = row["estimate"], _colours([estimator])[estimator]
-    # An edge falls on the estimate, so that no bar is half in the tail.
-    width = np.ptp([*values, estimate]) / _bins(values) or 1.0
-    first, last = np.floor((np.array([values.min(), values.max()]) - estimate) / width)
-    edges = estimate + width * np.arange(first - 1, last + 3)
-    ax = axes(ax)
-    _histogram(ax, values[values < estimate], edges, GREY)
-    _histogram(ax, values[values >= estimate], edges, colour)
-    ax.axvline(0, color=INK, linestyle=":", linewidth=1, label="Zero")
-    ax.axvline(row["mean"], color=INK, linestyle="--", linewidth=1, label="Mean of shuffles")
-    ax.axvline(estimate, color=colour, label=f"{literal(estimator)} (p = {row['p_value']:.2g})")
-    label = "Effect on log rain" if estimator in TREATMENT_EFFECTS else THETA
-    if replicates.columns.name == "statistic":
-        label = literal(estimator)
-    ax.set(xlabel=label, ylabel="Shuffled schedules")
-    legend_above(ax)
-    return ax
 
 
 def intervals(
@@ -152,14 +60,14 @@ def intervals(
     >>> [tick.get_text() for tick in intervals(table).get_yticklabels()]
     ['May', 'June']
     """
-    _require(["estimate", "low", "high", *([hue] if hue else [])], table.columns)
+    require(["estimate", "low", "high", *([hue] if hue else [])], table.columns)
     labels = [", ".join(map(str, key)) if isinstance(key, tuple) else key for key in table.index]
     ax = axes(ax, (7, 1.1 + (0.2 if hue else 0.3) * max(len(table), 3)))
     if hue:
         places, names = pd.factorize(pd.Index(labels))
         levels, groups = pd.factorize(table[hue], use_na_sentinel=False)
         heights = places + (levels - (len(groups) - 1) / 2) * min(0.25, 0.7 / len(groups))
-        palette = _colours(list(groups))
+        palette = colours_for(groups)
         colours = [palette[groups[level]] for level in levels]
         keys = [Line2D([], [], color=c, marker="o", label=literal(g)) for g, c in palette.items()]
         legend_above(ax, keys)
@@ -167,7 +75,7 @@ def intervals(
         heights, names = np.arange(len(table)), labels
         colours = [COLOURS.get(name, CYCLE[0]) for name in labels]
     if reference is not None:
-        ax.axvline(reference, color=INK, linestyle=":", linewidth=1)
+        ax.axvline(reference, **DOTTED)
     _bars(ax, heights, table[["low", "high", "estimate"]].to_numpy(float), colours)
     ax.scatter(table["estimate"], heights, c=colours, s=42, edgecolors="white", zorder=3)
     ax.set_yticks(range(len(names)), [literal(name) for name in names])
@@ -195,7 +103,7 @@ def coverage(study: Simulation, estimator: str = "tho", *, ax: Axes | None = Non
         The axes to draw on, and to return. A new figure by default.
     """
     rows = study.datasets
-    _require([estimator], rows["estimator"].unique())
+    require([estimator], rows["estimator"].unique())
     rows = rows[rows["estimator"] == estimator].reindex(columns=["truth", "low", "high"]).dropna()
     if rows.empty:
         raise InputError("This study has no intervals to draw. Run it with n_resamples above 0.")
@@ -207,7 +115,7 @@ def coverage(study: Simulation, estimator: str = "tho", *, ax: Axes | None = Non
     keys = []
     for chosen, colour, name in (
         (covers, "#BCC3CA", "Covers"),
-        (~covers, _colours([estimator])[estimator], "Misses"),
+        (~covers, colours_for([estimator])[estimator], "Misses"),
     ):
         ax.hlines(rank[chosen], low[chosen], high[chosen], color=colour, linewidth=width)
         keys.append(Patch(color=colour, label=name))
@@ -242,7 +150,7 @@ def power_curve(
         sns.lineplot(x=days, y=power.to_numpy(), color=colour, marker=marker, label=label, ax=ax)
         ax.fill_between(days, power - error, power + error, color=colour, alpha=0.18, linewidth=0)
     if target is not None:
-        ax.axhline(target, color=INK, linestyle=":", linewidth=1)
+        ax.axhline(target, **DOTTED)
     ax.set(xlabel="Length of the trial (days)", ylabel="Chance of detecting the effect")
     ax.set(xlim=(0, None), ylim=(0, 1.03))
     ax.yaxis.set_major_formatter(PercentFormatter(1))
@@ -260,26 +168,3 @@ def _bars(ax: Axes, heights: np.ndarray, rows: np.ndarray, colours: list[str]) -
             ax.plot(edges[side], heights[row], "<>"[side], color=colours[row], clip_on=False)
         ends = ends.clip(*edges)
     ax.hlines(heights, ends[:, 0], ends[:, 1], colors=colours, linewidth=2)
-
-
-def _bins(replicates: Sized) -> int:
-    return int(np.clip(np.sqrt(len(replicates)), 10, 70))
-
-
-def _histogram(ax: Axes, values: pd.Series, edges: np.ndarray, colour: str) -> None:
-    if len(values):
-        sns.histplot(
-            x=values.to_numpy(), bins=list(edges), element="step", color=colour, alpha=0.5, ax=ax
-        )
-    count_axis(ax)
-
-
-def _colours(names: Sequence[str]) -> dict[str, str]:
-    spare = cycle(CYCLE)
-    return {name: COLOURS.get(name) or next(spare) for name in names}
-
-
-def _require(names: Sequence[str], known: Sequence[str]) -> None:
-    for name in names:
-        if name not in list(known):
-            raise InputError(f"There is no {name!r} to draw, only {', '.join(map(str, known))}.")

@@ -1,39 +1,28 @@
 """Choosing the rows of a trial to draw."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
-from difflib import get_close_matches
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from rainattr.errors import InputError
-
-if TYPE_CHECKING:
-    from rainattr.trials.trial import Trial
-
-ROLES = ("Target", "Control", "Upwind", "Out of Scope")
-DOWNWIND = ROLES[:2]
+from rainattr.errors import InputError, suggest
+from rainattr.trials.roles import DOWNWIND, ROLES, UPWIND
+from rainattr.trials.trial import Trial
 
 
 def column(trial: Trial, name: str) -> pd.Series:
     """A column of the trial's table."""
     if name not in trial.table:
-        near = get_close_matches(str(name), [str(known) for known in trial.table.columns])
-        hint = f" Did you mean {' or '.join(map(repr, near))}?" if near else ""
-        raise InputError(f"{trial.name} has no column {name!r} to draw.{hint}")
+        hint = suggest(name, trial.table.columns)
+        raise InputError(f"{trial.name} has no column {name!r} to draw. {hint}")
     return trial.table[name]
 
 
 def readings(trial: Trial, where: Mapping[str, object] | None = None) -> pd.DataFrame:
-    """The day, role and rain of each row whose columns hold the values in `where`.
+    """The day, role and rain of each reading whose columns hold the values in `where`.
 
-    The day is its place among the trial's days, counted from 0.
+    Readings that no model uses are here too.
     """
-    rows = pd.DataFrame(
-        {"day": trial.day, "role": trial.role, "rain": trial.rain}, index=trial.table.index
-    ).astype({"role": str})
+    rows = _every_row(trial)
     chosen = rows["rain"].notna()
     for name, wanted in (where or {}).items():
         chosen &= column(trial, name).isin(
@@ -44,10 +33,19 @@ def readings(trial: Trial, where: Mapping[str, object] | None = None) -> pd.Data
     return rows[chosen]
 
 
-def wet_downwind(trial: Trial) -> pd.DataFrame:
-    """The readings of the kind that the downwind model is fitted to."""
-    rows = readings(trial)
-    return rows[(rows["rain"] > 0) & rows["role"].isin(DOWNWIND)]
+def fitted(trial: Trial) -> pd.DataFrame:
+    """The day, role and rain of the rows that the downwind model is fitted to."""
+    return _every_row(trial).iloc[trial.downwind.wet]
+
+
+def wet_readings(trial: Trial) -> pd.DataFrame:
+    """The readings with rain, less those that the model of their role leaves out."""
+    rows, is_kept = _every_row(trial), trial.rain > 0
+    for stage, roles in ((trial.downwind, DOWNWIND), (trial.upwind, [UPWIND])):
+        if stage:
+            is_kept[rows["role"].isin(roles)] = False
+            is_kept[stage.wet] = True
+    return rows[is_kept]
 
 
 def roles_in(rows: pd.DataFrame) -> list[str]:
@@ -56,6 +54,7 @@ def roles_in(rows: pd.DataFrame) -> list[str]:
     return [role for role in ROLES if role in present]
 
 
-def caption(value: object) -> str:
-    """A day or a level as people write it: 2017, not 2017.0, and a date without its midnight."""
-    return str(value).removesuffix(".0").removesuffix(" 00:00:00")
+def _every_row(trial: Trial) -> pd.DataFrame:
+    """The day is its place among the trial's days, counted from 0, or -1 if there is none."""
+    columns = {"day": trial.day, "role": trial.role, "rain": trial.rain}
+    return pd.DataFrame(columns, index=trial.table.index).astype({"role": str})

@@ -1,6 +1,8 @@
 """The plots must draw the numbers they are given, on any trial, and keep users' text as text."""
 
 import io
+import subprocess
+import sys
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -48,6 +50,37 @@ def small_fit(small):
     return rainattr.fit(small)
 
 
+@pytest.fixture(scope="module")
+def gaps():
+    """The models use the first ten rows. Each of the last five has a gap, or is excluded."""
+    nan = np.nan
+    rows = [
+        (1, "Target", 1, 0.1, 1),
+        (1, "Control", 2, 0.7, 0),
+        (1, "Control", 4, 0.2, 0),
+        (2, "Target", 8, 0.9, 1),
+        (2, "Control", 3, 0.4, 0),
+        (3, "Target", 5, 0.3, 1),
+        (4, "Control", 6, 0.8, 0),
+        (1, "Upwind", 1, 0.5, 0),
+        (1, "Upwind", 3, 0.5, 0),
+        (2, "Upwind", 2, 0.5, 0),
+        (4, "Control", 0, 0.5, 0),
+        (4, "Out of Scope", 9, 0.5, 0),
+        (1, "Target", 99, nan, 1),
+        (3, "Control", 50, nan, 0),
+        (3, "Control", nan, 0.5, 0),
+        (nan, "Control", 70, 0.5, 0),
+        (4, "Upwind", 7, 0.6, 0),
+    ]
+    table = pd.DataFrame(rows, columns=["day", "role", "rain", "x", "on"])
+    models = {
+        "upwind": {"exclude": {"x": 0.6}, "enters_as": "offset"},
+        "downwind": {"covariates": "x", "exposures": "on"},
+    }
+    return rainattr.load(table, {"rain": "rain", "day": "day", "role": "role"} | models)
+
+
 def drawn(ax, label):
     (found,) = [item for item in ax.collections if item.get_label() == label]
     return np.asarray(found.get_offsets())
@@ -55,6 +88,14 @@ def drawn(ax, label):
 
 def heights(ax):
     return [bar.get_height() for bars in ax.containers for bar in bars]
+
+
+@pytest.mark.parametrize(
+    "script",
+    ["import rainattr.plots; rainattr.plots.qq", "from rainattr.show import table"],
+)
+def test_the_module_imports_first_thing(script):
+    assert subprocess.run([sys.executable, "-c", script]).returncode == 0
 
 
 def test_every_role_and_estimator_has_a_colour_of_its_own(simulated, simulated_fit):
@@ -93,13 +134,35 @@ def test_counts_are_by_role_and_can_leave_out_dry_gauges(small):
     assert heights(plots.counts(small, wet=True)) == [6, 11]
 
 
-def test_histograms_hold_the_fitted_rows(simulated, simulated_fit):
-    sizes = simulated_fit.design.sizes
-    assert heights(plots.day_sizes(simulated)) == list(np.bincount(sizes)[1:])
-    for log, largest in ((False, np.exp), (True, float)):
-        ax = plots.rain_histogram(simulated, log=log)
-        assert sum(heights(ax)) == sizes.sum()
-        assert ax.dataLim.x1 == pytest.approx(largest(np.log(simulated_fit.design.rain.max())))
+def test_counts_hold_every_reading_but_only_the_wet_rows_that_are_fitted(gaps):
+    assert heights(plots.counts(gaps)) == [4, 7, 4, 1]
+    assert heights(plots.counts(gaps, wet=True)) == [3, 4, 3, 1]
+    assert heights(plots.counts(gaps.respecify(upwind=None), wet=True)) == [3, 4, 4, 1]
+
+
+def test_day_sizes_are_those_of_the_fit(gaps):
+    assert list(rainattr.fit(gaps).design.sizes) == [3, 2, 1, 1]
+    assert heights(plots.day_sizes(gaps)) == [2, 1, 1]
+
+
+@pytest.mark.parametrize(("log", "scale"), [(False, np.array), (True, np.log)])
+def test_the_rain_histogram_holds_the_fitted_rows_by_role(gaps, log, scale):
+    ax = plots.rain_histogram(gaps, log=log)
+    edges = np.linspace(*scale([1, 8]), 9)
+    fitted = {"Target": [1, 8, 5], "Control": [2, 4, 3, 6]}
+    stacks = {to_hex(bars[0].get_facecolor()).upper(): bars for bars in ax.containers}
+    for role, rain in fitted.items():
+        bars = stacks[plots.COLOURS[role]]
+        np.testing.assert_allclose([bar.get_x() for bar in bars], edges[:-1], atol=1e-12)
+        assert [bar.get_height() for bar in bars] == list(np.histogram(scale(rain), edges)[0])
+
+
+def test_daily_rain_shows_readings_that_no_model_uses_but_none_without_a_day(gaps):
+    ax = plots.daily_rain(gaps)
+    assert [tick.get_text() for tick in ax.get_xticklabels()] == ["1", "2", "3", "4"]
+    assert list(ax.collections[3].get_offsets()[:, 1]) == [3, 3, 50, 3]
+    with pytest.raises(InputError, match="out of scope or has no day"):
+        plots.daily_rain(gaps, where={"rain": [9, 70]})
 
 
 def test_daily_rain_shows_each_role_s_mean_with_its_zeros(small):
@@ -176,16 +239,21 @@ def test_bootstrap_distribution_marks_the_summary_s_interval(small_fit):
     assert list(ax.collections[-1].get_segments()[0][:, 0]) == [row["low"], row["high"]]
     assert ax.lines[0].get_xdata() == row["estimate"]
     assert "80% interval" in ax.get_legend().get_texts()[-1].get_text()
-    with pytest.raises(InputError, match=r"'thoo'.*tho"):
+    with pytest.raises(InputError, match=r"no 'thoo' to draw\. Did you mean 'tho'"):
         plots.bootstrap_distribution(result, "thoo")
 
 
-def test_permutation_null_keeps_every_replicate_in_view(simulated_fit):
-    result = rainattr.permutation_test(simulated_fit, n_resamples=20)
+def test_permutation_null_draws_every_replicate_on_its_side_of_the_estimate(fit_small, small_table):
+    result = rainattr.permutation_test(fit_small(small_table(effect=0)), n_resamples=40)
     ax = plots.permutation_null(result)
     values, row = result.replicates()["tho"], result.summary().loc["tho"]
     assert [line.get_xdata()[0] for line in ax.lines] == [0, row["mean"], row["estimate"]]
-    assert ax.dataLim.x0 <= values.min() <= values.max() <= ax.dataLim.x1
+    sides = values[values < row["estimate"]], values[values >= row["estimate"]]
+    for side, shape in zip(sides, ax.collections, strict=True):
+        x, y = shape.get_paths()[0].vertices.T
+        area, width = abs(np.trapezoid(y, x)), np.diff(np.unique(x))[0]
+        assert area / width == pytest.approx(len(side))
+        assert all(shape.get_paths()[0].contains_point((value, 0.5)) for value in side)
 
 
 @pytest.mark.parametrize("name", ["tho", "ipw", PRICE])
