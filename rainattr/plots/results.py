@@ -68,7 +68,7 @@ def intervals(
         levels, groups = pd.factorize(table[hue], use_na_sentinel=False)
         heights = places + (levels - (len(groups) - 1) / 2) * min(0.25, 0.7 / len(groups))
         palette = colours_for(groups)
-        colours = [palette[groups[level]] for level in levels]
+        colours = np.take(list(palette.values()), levels).tolist()
         keys = [Line2D([], [], color=c, marker="o", label=literal(g)) for g, c in palette.items()]
         legend_above(ax, keys)
     else:

@@ -322,3 +322,10 @@ def test_a_mistake_is_named_and_leaves_no_empty_figure(small, draw, message):
 def test_counts_refuses_a_column_with_too_many_values(simulated):
     with pytest.raises(InputError, match="740 values"):
         plots.counts(simulated, "TrialDay")
+
+
+def test_rows_with_no_value_of_hue_are_a_group_of_their_own():
+    table = pd.DataFrame({"estimate": 1, "low": 0, "high": 2, "year": [2013, np.nan, 2013]})
+    points = plots.intervals(table, hue="year").collections[-1]
+    first, gap, last = map(to_hex, points.get_facecolors())
+    assert first == last != gap
