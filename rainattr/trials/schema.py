@@ -70,7 +70,10 @@ def _by_column(table: Any) -> dict[Any, Any]:
 
 
 Text = Annotated[
-    InstanceOf[str], AfterValidator(str.strip), Field(min_length=1), _called("some text in quotes")
+    InstanceOf[str],
+    AfterValidator(lambda text: text.strip()),
+    Field(min_length=1),
+    _called("some text in quotes"),
 ]
 Flag = Annotated[bool, Field(strict=True), _called("true or false, without quotes")]
 Positive = Annotated[float, Field(strict=True, gt=0, lt=1e300), _called("a number above 0")]

@@ -4,6 +4,7 @@ import os
 import tomllib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields, is_dataclass
+from functools import cache
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -236,13 +237,16 @@ def revise(spec: Spec, changes: Mapping[str, Any]) -> Spec:
     return Spec.from_dict(content)
 
 
-_ADAPTER = TypeAdapter(Spec)
+@cache
+def _adapter() -> TypeAdapter[Spec]:
+    """Made on first use, since a worker process checks no spec."""
+    return TypeAdapter(Spec)
 
 
 def _check(content: Any) -> Spec:
     """The spec, or else its first mistake in plain words."""
     try:
-        return _ADAPTER.validate_python(content)
+        return _adapter().validate_python(content)
     except ValidationError as errors:
         first = errors.errors()[0]
     path = first["loc"][:-2] if first["loc"][-1:] == ("[key]",) else first["loc"]

@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import pyarrow.parquet as pq
 
 from rainattr.arrays import Index
 from rainattr.files import write_atomically
@@ -59,6 +58,8 @@ def _cached(part: str, parse: Callable[[Path], pd.DataFrame], folder: Path) -> p
 
     Its name ends in its checksum, since Parquet's own leave out the footer and the page headers.
     """
+    import pyarrow.parquet as pq
+
     cache, stem = downloads.cache_folder(), f"oman-{part}-{SHA256['oman.rda'][:12]}-{PARSED_FORMAT}"
     with contextlib.suppress(OSError):
         for path in cache.glob(f"{stem}-*.parquet"):
