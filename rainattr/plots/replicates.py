@@ -1,6 +1,9 @@
 """Histograms of a bootstrap's replicates, and of a permutation test's."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence, Sized
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -9,8 +12,6 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from rainattr.inference.bootstrap import Bootstrap
-from rainattr.inference.permutation import Permutation
 from rainattr.model.treatment_effects import TREATMENT_EFFECTS
 from rainattr.plots.style import (
     DOTTED,
@@ -24,6 +25,10 @@ from rainattr.plots.style import (
     literal,
     require,
 )
+
+if TYPE_CHECKING:  # a chapter that only draws readings need not import these
+    from rainattr.inference.bootstrap import Bootstrap
+    from rainattr.inference.permutation import Permutation
 
 _QUANTITIES = {
     "percent_of_natural": THETA,

@@ -1,7 +1,10 @@
 """Pictures of intervals, of how often they cover, and of how often a trial finds an effect."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from itertools import cycle
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -12,8 +15,6 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import PercentFormatter
 
 from rainattr.errors import InputError
-from rainattr.inference.planning import Plan
-from rainattr.inference.simulation import Simulation
 from rainattr.plots.style import (
     COLOURS,
     CYCLE,
@@ -26,6 +27,10 @@ from rainattr.plots.style import (
     literal,
     require,
 )
+
+if TYPE_CHECKING:  # a chapter that only draws readings need not import these
+    from rainattr.inference.planning import Plan
+    from rainattr.inference.simulation import Simulation
 
 
 def intervals(

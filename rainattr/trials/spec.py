@@ -133,12 +133,14 @@ class Spec(_Section):
         The column of days, :math:`t`. A day's gauges share the day effect :math:`u_t`.
     role : str or None
         The column of Upwind, Target, Control and Out of Scope. Without it, all rows are downwind.
-    gauge, unit : str or None
-        The column of gauges, :math:`i`, and the unit of rain. Both only label results.
+    gauge : str or None
+        The column of gauges, :math:`i`, for plots and for each gauge-day's results.
+    unit : str or None
+        The unit of rain. It is only a label.
     missing : tuple
         Codes that mean "no reading", such as -999.
-    decimal, date_order, encoding, sheet : str or None
-        How to read a file that is ambiguous.
+    decimal : str or None
+        The decimal mark. This, `date_order`, `encoding` and `sheet` settle an ambiguous file.
     keep : dict
         For some columns, the values that a row must have to be analysed.
     upwind : section
@@ -239,7 +241,7 @@ def revise(spec: Spec, changes: Mapping[str, Any]) -> Spec:
 
 @cache
 def _adapter() -> TypeAdapter[Spec]:
-    """Made on first use, since a worker process checks no spec."""
+    """Made on first use, so that a process that checks no spec starts sooner."""
     return TypeAdapter(Spec)
 
 
@@ -276,7 +278,7 @@ def _parse_toml(content: str) -> dict[str, Any]:
         if any(mark in lines for mark in "“”‘’"):
             cure = 'Replace its curly quotes with straight ones (").'
         raise InputError(f"this is not valid TOML: {error}. {cure}") from None
-    # A line added at the end of a file falls into the last section.
+    # A line added at the end of a file falls into the last section. Sections start at `keep`.
     keys = [key.name for key in fields(Spec)]
     plain_keys = set(keys[: keys.index("keep")])
     for name, part in parsed.items():
