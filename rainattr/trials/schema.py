@@ -43,6 +43,12 @@ def _listed(value: Any) -> list[Any]:
     return list(value) if is_list else [value]
 
 
+def _stripped(text: str) -> str:
+    if not text.strip():
+        raise ValueError
+    return text.strip()
+
+
 def _distinct(texts: tuple[str, ...]) -> tuple[str, ...]:
     for text, times in Counter(texts).items():
         if times > 1:
@@ -69,12 +75,7 @@ def _by_column(table: Any) -> dict[Any, Any]:
     return columns
 
 
-Text = Annotated[
-    InstanceOf[str],
-    AfterValidator(lambda text: text.strip()),
-    Field(min_length=1),
-    _called("some text in quotes"),
-]
+Text = Annotated[InstanceOf[str], AfterValidator(_stripped), _called("some text in quotes")]
 Flag = Annotated[bool, Field(strict=True), _called("true or false, without quotes")]
 Positive = Annotated[float, Field(strict=True, gt=0, lt=1e300), _called("a number above 0")]
 Chance = Annotated[float, Field(strict=True, ge=0, lt=1), _called("a number from 0 to below 1")]
