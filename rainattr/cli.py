@@ -44,13 +44,13 @@ AsJson = Annotated[bool, Option("--json", help="Print one JSON object.")]
 @app.command()
 def fetch() -> None:
     """Download and check the Oman data, and the two older trials."""
-    from rainattr.trials import loading as sources
+    from rainattr.trials import loading
     from rainattr.trials.built_in import cloud_seeding
 
-    print(f"The Oman data are in {sources.fetch('oman')}")
+    print(f"The Oman data are in {loading.fetch('oman')}")
     for name in cloud_seeding.FILES:
         try:
-            print(f"The {name} data are in {sources.fetch(name)}")
+            print(f"The {name} data are in {loading.fetch(name)}")
         except InputError as error:
             warn([str(error)])
 

@@ -3,25 +3,166 @@
 from dataclasses import dataclass
 from functools import cached_property
 from math import isfinite
-from typing import Any
+from typing import Any, NamedTuple
+
+import pandas as pd
 
 from rainattr.errors import InputError, warn
 from rainattr.fitting import Fit, fit
 from rainattr.inference.bootstrap import Bootstrap, bootstrap, bootstrap_scheme
-from rainattr.inference.cautions import Caution, cautions, disagreement
+from rainattr.inference.cautions import (
+    Caution,
+    cautions,
+    disagreement,
+    has_thin_tails,
+    side_of_zero,
+    small_trial,
+)
 from rainattr.inference.permutation import Permutation, permutation_test
 from rainattr.inference.rerandomisation import SHUFFLES, Rerandomisation, Unshufflable, rerandomise
 from rainattr.inference.settings import confidence_level, replicates_or_none, whole_number
+from rainattr.trials.roles import DOWNWIND, ROLES, TARGET
 from rainattr.trials.trial import Trial
+
+
+class Interval(NamedTuple):
+    """An estimate of θ and its interval. An unbounded end is infinite."""
+
+    estimate: float
+    low: float
+    high: float
+    level: float
+
+    @property
+    def side(self) -> str | None:
+        return side_of_zero(self.low, self.high)
+
+    def __str__(self) -> str:
+        span = f"{_percent(self.low, 'unbounded')} to {_percent(self.high, 'unbounded')}"
+        if not (isfinite(self.low) or isfinite(self.high)):
+            span = "unbounded" if self.low < self.high else "empty"
+        return f"{100 * self.level:g}% interval {span}"
+
+
+class Verdict(NamedTuple):
+    """The one-sided permutation test of `tho`, at the level `alpha`."""
+
+    p_value: float
+    alpha: float
+    finds_a_gain: bool
+    could_find_a_gain: bool
+
+
+class Totals(NamedTuple):
+    """Sums over the readings that `tho` counts. The percentage is None if all are targets."""
+
+    observed: float
+    extra: float
+    percent_at_targets: float | None
 
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
+    """A fit, its resamplings, and all that the terminal and the report say of them."""
+
     fit: Fit
     bootstrap: Bootstrap | None
     permutation: Permutation | None
     rerandomisation: Rerandomisation | None
     not_run: tuple[str, ...]
+
+    @cached_property
+    def thetas(self) -> pd.Series:
+        """θ by each estimator. The headline is `tho`."""
+        return self.fit.attribution()["percent_of_natural"]
+
+    @property
+    def level(self) -> float | None:
+        """The confidence level, if there is an interval."""
+        levelled = self.bootstrap or self.rerandomisation
+        return levelled.level if levelled else None
+
+    @cached_property
+    def by_bootstrap(self) -> Interval | None:
+        if not (boot := self.bootstrap):
+            return None
+        estimate, low, high = boot.summary().loc["tho", ["estimate", "low", "high"]]
+        return Interval(estimate, low, high, boot.level)
+
+    @cached_property
+    def by_rerandomisation(self) -> Interval | None:
+        if not (shuffles := self.rerandomisation):
+            return None
+        estimate, low, high = shuffles.summary("percent_of_natural").loc["model"]
+        return Interval(estimate, low, high, shuffles.level)
+
+    @cached_property
+    def by_permutation(self) -> Verdict | None:
+        if not (test := self.permutation):
+            return None
+        p, alpha = test.summary().at["tho", "p_value"], round(1 - (self.level or 0.95), 12)
+        return Verdict(p, alpha, p <= alpha, 1 / (1 + test.n_resamples) <= alpha)
+
+    def intervals_by_method(self) -> pd.DataFrame:
+        """θ with its interval, by the bootstrap and by each rerandomised statistic of rain."""
+        assert self.rerandomisation
+        table = self.rerandomisation.summary("percent_of_natural").drop("wet", errors="ignore")
+        if not self.bootstrap:
+            return table
+        tho = self.bootstrap.summary().loc[["tho"], table.columns]
+        return pd.concat([tho.rename({"tho": "bootstrap"}), table])
+
+    def error_of_ends(self, name: str) -> float:
+        """The Monte Carlo error of the less certain end of the interval of `tho` or `model`."""
+        result = self.bootstrap if name == "tho" else self.rerandomisation
+        assert result
+        return result.monte_carlo_error().loc[name, ["low", "high"]].max(skipna=False)
+
+    @cached_property
+    def dissenters(self) -> list[str]:
+        """The estimators whose bootstrap interval gives another verdict than that of `tho`."""
+        if not self.bootstrap:
+            return []
+        ends = self.bootstrap.summary()[["low", "high"]].dropna(subset="low")  # A cap hides it.
+        sides = {name: side_of_zero(low, high) for name, low, high in ends.itertuples()}
+        return [name for name, side in sides.items() if side != sides["tho"]]
+
+    @cached_property
+    def totals(self) -> Totals:
+        rows = self.fit.gauge_days("tho")
+        targets, extra = rows[rows["role"] == TARGET], rows["attribution"].sum()
+        if self.fit.trial.spec.downwind.targets_only or len(targets) == len(rows):
+            return Totals(targets["rain"].sum(), extra, None)
+        return Totals(rows["rain"].sum(), extra, 100 * extra / targets["natural_rain"].sum())
+
+    @cached_property
+    def roles(self) -> pd.DataFrame:
+        """The `readings`, `wet`, `percent_wet` and `mean_rain` of each role that has a reading."""
+        rain, role = pd.Series(self.fit.trial.rain), self.fit.trial.role
+        readings, wet = rain.groupby(role).count(), (rain > 0).groupby(role).sum()
+        columns = {"readings": readings, "wet": wet, "percent_wet": 100 * wet / readings}
+        table = pd.DataFrame(columns | {"mean_rain": rain.groupby(role).mean()})
+        return table.loc[[name for name in ROLES if readings.get(name)]]
+
+    @property
+    def percent_wet_downwind(self) -> dict[str, float]:
+        """How often targets and controls were wet. It is empty if they always were."""
+        percent = self.roles["percent_wet"].filter(DOWNWIND)
+        return percent.to_dict() if (percent < 100).any() else {}
+
+    @property
+    def has_shared_days(self) -> bool:
+        return self.fit.counts["n_obs"] > self.fit.counts["n_days"]
+
+    @property
+    def ignores_closeness(self) -> bool:
+        """Whether the bootstrap draws the errors of a day's gauges as if they were independent."""
+        draws_errors = self.bootstrap is not None and self.bootstrap.scheme != "cluster"
+        return draws_errors and self.has_shared_days and not self.fit.trial.spec.spatial
+
+    @property
+    def has_thin_tails(self) -> bool:
+        return self.bootstrap is not None and has_thin_tails(self.bootstrap)
 
     @property
     def faults(self) -> tuple[str, ...]:
@@ -33,6 +174,10 @@ class Analysis:
     @cached_property
     def cautions(self) -> list[Caution]:
         return cautions(self.fit, self.bootstrap)
+
+    @cached_property
+    def small_trial(self) -> Caution | None:
+        return small_trial(self.fit)
 
     @cached_property
     def disagreement(self) -> Caution | None:
@@ -53,22 +198,21 @@ class Analysis:
 
     def __str__(self) -> str:
         parts: list[object] = [self.fit]
-        if self.fit.design.propensity is not None and not self.bootstrap:
+        if self.fit.trial.spec.propensity is not None and not self.bootstrap:
             effects = self.fit.treatment_effects().to_string(float_format="{:.4f}".format)
             parts.append(f"Average treatment effects, on the log scale\n{effects}")
         parts += [self.bootstrap, self.permutation, self.rerandomisation]
         return "\n\n".join(map(str, filter(None, [*parts, self._headline(), self.disagreement])))
 
     def _headline(self) -> str:
-        theta = self.fit.attribution().at["tho", "percent_of_natural"]
-        among = "wet targets" if self.fit.design.targets_only else "wet downwind gauge-days"
-        line = f"Attribution (tho): {theta:.2f}% of natural rain on {among}"
-        if boot := self.bootstrap:
-            line += _interval(boot.level, *boot.summary().loc["tho", ["low", "high"]])
-        if shuffles := self.rerandomisation:
-            estimate, low, high = shuffles.summary("percent_of_natural").loc["model"]
-            line += f".\nBy rerandomisation (model): {_percent(estimate, 'no estimate')}"
-            line += _interval(shuffles.level, low, high)
+        targets_only = self.fit.trial.spec.downwind.targets_only
+        among = "wet targets" if targets_only else "wet downwind gauge-days"
+        line = f"Attribution (tho): {self.thetas['tho']:.2f}% of natural rain on {among}"
+        if self.by_bootstrap:
+            line += f", {self.by_bootstrap}"
+        if found := self.by_rerandomisation:
+            estimate = _percent(found.estimate, "no estimate")
+            line += f".\nBy rerandomisation (model): {estimate}, {found}"
         return f"{line}."
 
 
@@ -110,13 +254,6 @@ def analyse(
     analysis = Analysis(fitted, resampled, shuffled, redrawn, not_run)
     warn(map(str, analysis.cautions))
     return analysis
-
-
-def _interval(level: float, low: float, high: float) -> str:
-    span = f"{_percent(low, 'unbounded')} to {_percent(high, 'unbounded')}"
-    if not (isfinite(low) or isfinite(high)):
-        span = "unbounded" if low < high else "empty"
-    return f", {100 * level:g}% interval {span}"
 
 
 def _percent(value: float, otherwise: str) -> str:

@@ -25,6 +25,16 @@ class Caution(NamedTuple):
         return f"{self.doubt} {self.detail}"
 
 
+def side_of_zero(low: float, high: float) -> str | None:
+    """Where an interval lies: "above", "below", or None if it includes 0."""
+    return "above" if low > 0 else "below" if high < 0 else None
+
+
+def has_thin_tails(boot: Bootstrap) -> bool:
+    """Whether too few replicates lie beyond the interval's ends to draw a conclusion."""
+    return has_thin_tail(tails(boot.level)[0], boot.n_resamples)
+
+
 def cautions(fit: Fit, boot: Bootstrap | None) -> list[Caution]:
     found = [small_trial(fit), boot and leaning(boot), boot and few_replicates(boot)]
     return [caution for caution in found if caution]
@@ -53,7 +63,7 @@ def leaning(boot: Bootstrap) -> Caution | None:
 
 
 def few_replicates(boot: Bootstrap) -> Caution | None:
-    is_thin = has_thin_tail(tails(boot.level)[0], boot.n_resamples)
+    is_thin = has_thin_tails(boot)
     if boot.n_resamples >= _FEW_REPLICATES and not is_thin:
         return None
     return Caution(
@@ -69,7 +79,7 @@ def disagreement(boot: Bootstrap | None, shuffles: Rerandomisation | None) -> Ca
     if not (boot and shuffles) or (has_too_few(shuffles) and not shuffles.exact):
         return None
     ends = _ends(boot.summary(), shuffles.summary())
-    first, second = ("excludes" if low > 0 or high < 0 else "includes" for low, high in ends)
+    first, second = ("excludes" if side_of_zero(*pair) else "includes" for pair in ends)
     if first == second or np.isnan(ends).any():
         return None
     errors = _ends(boot.monte_carlo_error(), shuffles.monte_carlo_error())

@@ -10,7 +10,7 @@ from typing import Any
 
 from rainattr.errors import InputError, warn
 from rainattr.files import book_root, write_atomically
-from rainattr.publish import readme, site
+from rainattr.publish import excerpts, site
 from rainattr.publish.chapters import Chapter, Run, overrides, read_chapters, same_cells, select
 from rainattr.publish.execute import execute, serialise, shown_text, strip
 from rainattr.publish.pdf import find_browser, print_book
@@ -72,12 +72,8 @@ def build(
             runs.append(_execute(chapter, values, work))
             if update:
                 _check_storable(runs[-1], [root, out])
-        for run in runs:
-            if update and run.chapter in chosen:
-                write_atomically(run.chapter.stored_path, serialise(run.notebook))
         if update:
-            for path, content in readme.files(root, [run.notebook for run in runs]).items():
-                write_atomically(path, content)
+            _store(root, runs)
 
         _say("Building the pages")
         site.stage(root, runs, work / "source")
@@ -164,6 +160,15 @@ def _check_storable(run: Run, folders: list[Path]) -> None:
                 f"{run.chapter.path.name} shows a path or a progress bar, which must not be "
                 f"stored. Change the cell that shows this:\n{text}"
             )
+
+
+def _store(root: Path, runs: list[Run]) -> None:
+    """Rewrite the notebooks that this build executed, and the README's quotations."""
+    for run in runs:
+        if run.seconds is not None:
+            write_atomically(run.chapter.stored_path, serialise(run.notebook))
+    for path, content in excerpts.readme_files(root, [run.notebook for run in runs]).items():
+        write_atomically(path, content)
 
 
 def _say(message: str) -> None:

@@ -3,7 +3,6 @@
 import ast
 import math
 from dataclasses import dataclass
-from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +10,7 @@ import jupytext
 import nbformat
 from nbformat import NotebookNode
 
-from rainattr.errors import InputError
+from rainattr.errors import InputError, suggest
 
 
 @dataclass(frozen=True)
@@ -117,10 +116,8 @@ def overrides(chapters: list[Chapter], typed: dict[str, str]) -> dict[str, dict[
     """For each chapter, those of the typed parameters that it has, each of its default's kind."""
     known = sorted({name for chapter in chapters for name in chapter.defaults})
     for name in typed.keys() - known:
-        hint = "".join(f" Did you mean {near}?" for near in get_close_matches(name, known, n=1))
         raise InputError(
-            f"-p {name}: no chapter to be executed has this parameter.{hint} "
-            f"Choose from: {', '.join(known)}."
+            f"-p {name}: no chapter to be executed has this parameter. {suggest(name, known)}"
         )
     return {
         chapter.name: {

@@ -47,20 +47,6 @@ def under_title(markdown: str, addition: str) -> str:
     return re.sub(r"^# .*", lambda m: f"{m[0]}\n\n{addition}\n", markdown, count=1, flags=re.M)
 
 
-def excerpts(notebook: NotebookNode) -> dict[str, str]:
-    """The outputs of a dressed chapter's `front-NAME` cells, as Markdown for a page in `book`."""
-    found: dict[str, str] = {}
-    for cell in notebook.cells:
-        for tag in (tag for tag in tags(cell) if tag.startswith("front-")):
-            bundles = [output.get("data", {}) for output in cell.get("outputs", [])]
-            parts = [data.get("text/markdown") or data.get("text/html", "") for data in bundles]
-            # Two figures can't share a name.
-            text = re.sub(r"^:name: .*\n", "", "\n\n".join(parts), flags=re.M)
-            text = LOCAL_LINK.sub(r"[\1](/notebooks/\2)", text)
-            found[tag] = f"{found.get(tag, '')}\n\n{text}".strip()
-    return found
-
-
 def download(run: Run, address: str, *, solutions: bool) -> NotebookNode:
     """A notebook to be read away from the book.
 

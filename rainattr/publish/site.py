@@ -12,8 +12,8 @@ from typing import Any
 import yaml
 
 from rainattr.errors import InputError
-from rainattr.files import swap_folder, write_atomically
-from rainattr.publish import pages, provenance
+from rainattr.files import move_into_place, write_atomically
+from rainattr.publish import excerpts, pages, provenance
 from rainattr.publish.chapters import Run
 from rainattr.publish.execute import serialise, without_colour
 
@@ -38,7 +38,7 @@ def stage(root: Path, runs: list[Run], source: Path) -> None:
         name = run.chapter.name
         page = pages.page(run, provenance.stamp(run), source / "figures")
         write_atomically(source / "notebooks" / f"{name}.ipynb", serialise(page))
-        for marker, excerpt in pages.excerpts(page).items():
+        for marker, excerpt in excerpts.for_pages(page).items():
             inserts[marker], quoted[marker] = excerpt, run
         for suffix, solutions in (("", True), ("-student", False)):
             notebook = pages.download(run, config["html"].get("baseurl", ""), solutions=solutions)
@@ -89,7 +89,7 @@ def install(finished: Path, site: Path) -> None:
                 raise InputError(f"The new site would overwrite your file {site / name}. Move it.")
             (finished / name).parent.mkdir(parents=True, exist_ok=True)
             shutil.copy2(site / name, finished / name, follow_symlinks=False)
-    swap_folder(finished, site)
+    move_into_place({finished: site})
 
 
 def _files(folder: Path) -> set[str]:
@@ -112,11 +112,8 @@ def _configure(root: Path, runs: list[Run]) -> dict[str, Any]:
 def _fill_markers(path: Path, inserts: dict[str, str], quoted: dict[str, Run]) -> None:
     text = path.read_text(encoding="utf-8-sig")
     markers = _MARKER.findall(text)
-    for marker in set(markers) - inserts.keys():
-        raise InputError(
-            f"{path.name} quotes {marker}, but no chapter has a cell with that tag. "
-            "Tag a cell, or remove the marker."
-        )
+    for marker in markers:
+        excerpts.check_marker(path, marker, inserts)
     if runs := [quoted[marker] for marker in markers if marker in quoted]:
         text = pages.under_title(text, provenance.excerpt_stamp(runs))
     path.write_text(_MARKER.sub(lambda found: f"\n{inserts[found[1]]}\n", text), encoding="utf-8")

@@ -39,7 +39,8 @@ def test_a_value_keeps_its_kind_and_goes_only_where_it_is_known(name, typed, val
 @pytest.mark.parametrize(
     ("name", "typed", "message"),
     [
-        ("replicats", "5", "Did you mean replicates"),
+        ("replicats", "5", "Did you mean 'replicates'"),
+        ("zzz", "5", "Choose from 'data', 'days'"),
         ("replicates", "many", "give a number"),
         ("replicates", "1e999", "give a number"),
         ("replicates", "true", "give a number"),

@@ -2,6 +2,7 @@
 
 import html
 import json
+import os
 import re
 import runpy
 import shlex
@@ -17,15 +18,15 @@ import rainattr
 from rainattr.cli import app
 from rainattr.errors import InputError
 from rainattr.files import book_root
-from rainattr.inference.analysis import analyse
+from rainattr.inference.analysis import Analysis, Interval, analyse
 from rainattr.inference.cautions import disagreement
 from rainattr.publish import report
-from rainattr.publish.report_page import CSV, JSON, PAGE, SPEC, tables, words
+from rainattr.publish.report import CSV, JSON, PAGE, SPEC, prose, tables
 from rainattr.results import to_json
 
 EXAMPLE = book_root() / "data" / "example"
 # Markup of every kind that the page passes through: HTML, Markdown, TeX and a template's.
-MARKUP = r"<i>x</i> *y* $\bad$ $body &amp; é"
+MARKUP = r"<i>x</i> *y* $\bad$ $body {{ 1 }} &amp; é"
 FILE_NAME = "my_trial_ [1] & é.csv"
 
 
@@ -42,6 +43,10 @@ def small_trial(gain=0.0, days=60, gauges=4, **spec):
     table["rain"] = np.exp(gain * table["on"] + noise)
     model = {"downwind": {"exposures": ["on"]}, "randomisation": {"switches": ["on"]}}
     return rainattr.load(table, {"rain": "rain", "day": "day"} | model | spec)
+
+
+def passage(name, analysis):
+    return " ".join(prose.passage(name, analysis).replace("\\", "").split())
 
 
 def contents(folder):
@@ -76,7 +81,7 @@ def full(tmp_path_factory):
 @pytest.fixture
 def quick_page(monkeypatch):
     """Stands in for the notebook, where a test is about the files."""
-    monkeypatch.setattr(report, "_page", lambda analysis: str(analysis).encode())
+    monkeypatch.setattr("rainattr.publish.report.page.render", lambda found: str(found).encode())
 
 
 def test_the_page_gives_the_result_and_every_section(full):
@@ -167,21 +172,21 @@ def test_a_spatial_model_of_simulated_data_says_both(simulated, tmp_path):
     ],
 )
 def test_the_verdict_follows_the_result(gain, said):
-    answer = words.answer(run(small_trial(gain), permutations=40))
+    answer = passage("answer", run(small_trial(gain), permutations=40))
     assert [part for part in said if part not in answer] == []
 
 
 def test_a_disagreement_is_said_in_plain_words(oman):
     analysis = run(oman, 1000)
-    answer = words.answer(analysis).replace("\\", "")
+    answer = passage("answer", analysis)
     assert "bootstrap's excludes zero, and rerandomisation's includes it" in answer
     assert "Rerandomisation rests on fewer assumptions" in answer and "evidence" not in answer
     assert str(analysis.disagreement) in analysis.to_dict()["warnings"]
-    assert "may lean high" in words.caveats(analysis)
+    assert "may lean high" in passage("caveats", analysis)
 
 
 def test_a_small_trial_is_not_called_evidence(florida):
-    answer = words.answer(run(florida.respecify(randomisation=None), 10_000)).replace("\\", "")
+    answer = passage("answer", run(florida.respecify(randomisation=None), 10_000))
     assert "lies above 0" in answer and "evidence" not in answer
     assert "add [randomisation]" in answer
 
@@ -192,8 +197,21 @@ def test_an_unbounded_interval_is_called_so(tmp_path):
     assert not re.search(r"\b(nan|inf)\b", text)
 
 
+@pytest.mark.parametrize(
+    ("ends", "said"),
+    [
+        ((5, 1, np.inf), "runs up from **+1.0%**, with no upper bound. That lies above 0."),
+        ((-5, -np.inf, 2), "runs up to **+2.0%**, with no lower bound. That includes 0."),
+        ((np.nan, np.nan, np.nan), "It gives no estimate, and its 95% interval is empty."),
+    ],
+)
+def test_an_interval_that_lacks_an_end_says_which(monkeypatch, ends, said):
+    monkeypatch.setattr(Analysis, "by_rerandomisation", Interval(*ends, level=0.95))
+    assert passage("answer", run(small_trial())).endswith(said)
+
+
 def test_too_few_resamples_give_no_verdict():
-    answer = words.answer(run(small_trial(0.5), 20, permutations=5))
+    answer = passage("answer", run(small_trial(0.5), 20, permutations=5))
     assert "too few shuffles" in answer and "too few replicates" in answer
     assert "evidence" not in answer
 
@@ -218,8 +236,10 @@ def test_too_few_shuffles_make_no_disagreement():
 def test_the_gain_at_targets_is_what_targets_only_would_give():
     only = run(small_trial(0.5, downwind={"exposures": ["on"], "targets_only": True}), 0)
     theta = only.fit.attribution().at["tho", "percent_of_natural"]
-    assert f"targets alone the change is +{theta:.1f}%" in words.meaning(run(small_trial(0.5), 0))
-    assert "wet readings of targets." in words.answer(only)
+    assert f"targets alone the change is +{theta:.1f}%" in passage(
+        "meaning", run(small_trial(0.5), 0)
+    )
+    assert "wet readings of targets." in passage("answer", only)
 
 
 @pytest.mark.parametrize(
@@ -269,16 +289,18 @@ def test_a_failure_at_any_step_leaves_the_earlier_report(
     quick_page, tmp_path, monkeypatch, failure
 ):
     report.write_report(run(small_trial(), 0), tmp_path)
-    before, second, replace = contents(tmp_path), run(small_trial(0.5), 0), Path.replace
+    before, second = contents(tmp_path), run(small_trial(0.5), 0)
+    fsync, replace = os.fsync, Path.replace
     for step in range(12):  # Each of four files is drafted, set aside and put in place.
         calls = iter(range(100))
 
-        def failing(source, target, step=step, calls=calls):
+        def failing(action, *arguments, step=step, calls=calls):
             if next(calls) == step:
                 raise failure
-            return replace(source, target)
+            return action(*arguments)
 
-        monkeypatch.setattr(Path, "replace", failing)
+        monkeypatch.setattr(os, "fsync", lambda file: failing(fsync, file))
+        monkeypatch.setattr(Path, "replace", lambda *paths: failing(replace, *paths))
         with pytest.raises(InputError if isinstance(failure, OSError) else KeyboardInterrupt):
             report.write_report(second, tmp_path)
         assert contents(tmp_path) == before

@@ -15,7 +15,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 from rainattr import plots, show
-from rainattr.publish.report_page import tables, words
+from rainattr.publish.report import prose, tables
 
 analysis = pickle.loads(Path(analysis_file).read_bytes())
 fit, boot, test = analysis.fit, analysis.bootstrap, analysis.permutation
@@ -23,34 +23,28 @@ trial, spec = fit.trial, fit.trial.spec
 plots.use_style()
 
 
+def say(name, **more):
+    """Show one of the passages."""
+    show.text(prose.passage(name, analysis, **more))
+
+
 def half():
     """Axes for a figure that takes half the page's width, or all of a phone's."""
     return plt.subplots(figsize=(3.5, 2.7))[1]
 
 
-show.text(f"# Rainfall attribution: {words.plain(trial.name)}")
+show.text(f"# Rainfall attribution: {prose.plain(trial.name)}")
 
 # %% tags=["banner"]
 if trial.is_simulated:
     show.text("**These data are simulated.** Nothing here is evidence about real rain.")
 
 # %% tags=["answer"]
-show.text(words.answer(analysis))
+say("answer")
 
 # %%
-show.text(words.meaning(analysis))
-
-# %% [markdown]
-# ### Before you rely on it
-
-# %%
-show.text(words.caveats(analysis))
-
-# %% [markdown]
-# ### Warnings
-
-# %%
-show.text(words.warnings(analysis))
+say("meaning")
+say("caveats")
 
 # %% [markdown]
 # ## The data
@@ -60,14 +54,14 @@ show.text(words.warnings(analysis))
 # %%
 show.table(tables.tally(trial))
 show.text("These are the readings in each role, before any model. The means count dry ones too.")
-show.table(tables.roles(trial), digits=1)
+show.table(tables.roles(analysis), digits=1)
 
 # %%
 block = spec.randomisation and spec.randomisation.within
 by = block if block and 1 < trial.table[block].nunique() <= 12 else None
 plots.counts(trial, by, ax=plt.subplots(figsize=(7, 2.7))[1] if by else half())
 show.figure("Readings in each role, wet or dry.", alt="A bar chart of readings by role.")
-if words.has_shared_days(fit) and not by:
+if analysis.has_shared_days and not by:
     plots.day_sizes(trial, ax=half()).set_xlabel("Wet targets and controls in a day")
     show.figure("How the wet readings gather into days.", alt="A histogram of day sizes.")
 
@@ -103,25 +97,8 @@ for log, name in ((False, "rain"), (True, "log rain")):
     plots.qq(np.log(rain) if log else rain, label=name.capitalize(), ax=half())
     show.figure(f"A Q-Q plot of {name}.", alt=f"Ordered {name} against normal quantiles.")
 
-# %% [markdown]
-# ## Every estimate
-#
-# A model on the log scale has to be turned back into rain, and the estimators differ in how they
-# do it.
-
 # %%
-ABOUT = {
-    "tho": "is the bias-adjusted estimator of Tho, Chambers and Welsh (2026), and the headline.",
-    "naive": "makes no adjustment.",
-    "joint": "also allows for each reading's part in the fit. It is rainattr's own, and has not "
-    "been peer reviewed.",
-    "chambers": "is that of Chambers et al. (2022). It credits some rain to controls, and came "
-    "out too high in the simulations of Tho, Chambers and Welsh.",
-    "chambers_capped": "is the same, but credits at most half of any reading to the treatment.",
-}
-names = fit.attribution().index
-show.text("\n".join(f"- `{name}` {about}" for name, about in ABOUT.items() if name in names))
-show.text(words.resampling(boot))
+say("estimators")
 
 show.text("### In percent of natural rain\n\nNatural rain is what would have fallen untreated.")
 show.table(tables.estimators(analysis, "percent_of_natural"))
@@ -134,41 +111,24 @@ if boot:
     plots.bootstrap_distribution(boot, ax=half()).set_xlabel("% of natural rain")
     show.figure("The replicates of `tho`.", alt="A histogram of bootstrap replicates.")
 
-unit = words.plain(spec.unit or "the table's unit")
+unit = prose.plain(spec.unit or "the table's unit")
 show.text(f"### In {unit}\n\nThis is the extra rain, summed over the readings.")
 show.table(tables.estimators(analysis, "extra_rain"))
 
 # %%
 if spec.propensity is not None:
-    show.text(
-        "### Average treatment effects\n\n"
-        "These answer another question: by how much does treatment raise the *logarithm* of a wet "
-        "reading, on average? An effect of 0.1 is about 10%. `model_based` averages the model's "
-        "effect over the targets. The others weight each reading by the inverse of its chance of "
-        "having its role. `aipw` is the textbook doubly robust form, and `aipw_published` has "
-        "one sign changed, as in the R package RainAttr."
-    )
+    say("treatment_effects")
     show.table(tables.treatment_effects(analysis))
 
 # %%
-STATISTICS = {
-    "model": "is the model's effect on wet targets. It is the one quoted at the top.",
-    "total": "compares all the rain at targets and controls on the same day, with no model.",
-    "single": "compares all the rain at targets and controls across days, with no model.",
-    "wet": "is the gain in how often it rains. Its interval is approximate.",
-    "double": "is the ratio of treated to untreated rain, over that ratio in the control area.",
-    "root_double": "combines the ratios of two areas that were treated in turn.",
-}
 if shuffles := analysis.rerandomisation:
-    show.text(f"## Rerandomisation\n\n{words.rerandomising(shuffles)}")
-    gains = tables.gains(shuffles)
-    show.text("\n".join(f"- `{name}` {STATISTICS.get(name, '')}" for name in gains.index))
-    show.table(gains)
+    say("rerandomisation")
+    show.table(tables.gains(shuffles))
     show.text(
         "A gain is at the targets alone, and p is one-sided: small if rain was added. Choose a "
         "statistic before you look: the best of several will flatter the treatment."
     )
-    plots.intervals(tables.both_intervals(analysis), label="% of natural rain", ax=half())
+    plots.intervals(analysis.intervals_by_method(), label="% of natural rain", ax=half())
     show.figure(
         "The gains in rain as shares of natural rain, like the headline. An arrow is an unbounded "
         "end, and the dotted line is no effect.",
@@ -177,7 +137,7 @@ if shuffles := analysis.rerandomisation:
 
 # %%
 if test:
-    show.text(f"## The permutation test\n\n{words.shuffling(test)}")
+    say("permutation")
     plots.permutation_null(test, ax=plt.subplots(figsize=(7, 2.9))[1])
     show.figure(
         "Estimates from shuffled schedules. They need not centre on 0: their mean is what this "
@@ -214,33 +174,17 @@ def diagnose(stage):
 
 
 if fit.upwind:
-    enters = "a covariate" if spec.upwind.enters_as == "covariate" else "an offset"
-    show.text(
-        "### Rain upwind\n\nThis model learns from gauges that the treatment could not reach. "
-        f"Its {spec.upwind.prediction} prediction, `expected_log_rain`, enters the next model as "
-        f"{enters}, and is held fixed in any resampling. {words.model(fit.upwind)}"
-    )
+    say("upwind", stage=fit.upwind)
     show.table(tables.coefficients(fit.upwind))
     diagnose(fit.upwind)
 
-# %% [markdown]
-# ### Rain at targets and controls
-
 # %%
-exposures = fit.design.z.shape[1]
-last = "The last term measures" if exposures == 1 else f"The last {exposures} terms measure"
-show.text(
-    f"This model gives the attribution. {words.model(fit.downwind)} {last} the treatment's effect "
-    "on log rain, where 0.1 is about 10%."
-)
+say("downwind", stage=fit.downwind)
 show.table(tables.coefficients(fit.downwind, boot))
 diagnose(fit.downwind)
 
-# %% [markdown]
-# ## To repeat it
-
 # %%
-show.text(words.repeating(analysis))
+say("repeating")
 
 # %% [markdown]
 # ### Sources

@@ -4,13 +4,12 @@ import math
 
 import pandas as pd
 
+from rainattr import show
 from rainattr.fitting import Model
 from rainattr.inference.analysis import Analysis
 from rainattr.inference.bootstrap import Bootstrap
 from rainattr.inference.permutation import Permutation
 from rainattr.inference.rerandomisation import Rerandomisation
-from rainattr.plots import rows
-from rainattr.show import wording
 from rainattr.trials.trial import Trial
 
 
@@ -19,23 +18,28 @@ def significant(value: float, figures: int) -> str:
     return _fixed(value, _places(value, figures))
 
 
+def capitalised(text: str) -> str:
+    """Unlike `str.capitalize`, this leaves a column's name in the text as it is."""
+    return text[:1].upper() + text[1:]
+
+
 def tally(trial: Trial) -> pd.DataFrame:
     counts = pd.concat([trial.tally, pd.Series({"all rows": trial.tally.sum()})])
-    return counts.rename(lambda text: text[:1].upper() + text[1:]).to_frame("Rows")
+    return counts.rename(capitalised).to_frame("Rows")
 
 
-def roles(trial: Trial) -> pd.DataFrame:
-    readings = rows.readings(trial)
-    rain = readings.groupby("role")["rain"]
-    wet, mean = rain.agg(lambda values: (values > 0).sum()).astype(int), rain.mean()
-    unit = f", {trial.spec.unit}" if trial.spec.unit else ""
+def roles(analysis: Analysis) -> pd.DataFrame:
+    found, unit = analysis.roles, analysis.fit.trial.spec.unit
+    places = _places(found["mean_rain"].max(), 3)
     columns = {
-        "Readings": rain.size().map("{:,}".format),
-        "Wet": wet.map("{:,}".format),
-        "Wet, %": 100 * wet / rain.size(),
-        f"Mean rain{unit}": mean.map(lambda value: _fixed(value, _places(mean.max(), 3))),
+        "Readings": found["readings"].map("{:,}".format),
+        "Wet": found["wet"].map("{:,}".format),
+        "Wet, %": found["percent_wet"],
+        f"Mean rain, {unit}" if unit else "Mean rain": found["mean_rain"].map(
+            lambda mean: _fixed(mean, places)
+        ),
     }
-    return pd.DataFrame(columns).loc[rows.roles_in(readings)].rename_axis("Role")
+    return pd.DataFrame(columns).rename_axis("Role")
 
 
 def estimators(analysis: Analysis, quantity: str) -> pd.DataFrame:
@@ -71,16 +75,6 @@ def gains(shuffles: Rerandomisation) -> pd.DataFrame:
     return table.rename(columns=names).rename_axis("Statistic")
 
 
-def both_intervals(analysis: Analysis) -> pd.DataFrame:
-    """θ by the bootstrap and by each statistic of rain, for a forest plot."""
-    assert analysis.rerandomisation
-    table = analysis.rerandomisation.summary("percent_of_natural").drop("wet", errors="ignore")
-    if not analysis.bootstrap:
-        return table
-    tho = analysis.bootstrap.summary().loc[["tho"], table.columns]
-    return pd.concat([tho.rename({"tho": "bootstrap"}), table])
-
-
 def coefficients(stage: Model, boot: Bootstrap | None = None) -> pd.DataFrame:
     table = stage.summary().set_axis(["Estimate", "Standard error"], axis="columns")
     if boot:
@@ -111,4 +105,4 @@ def _places(value: float, figures: int) -> int:
 
 
 def _fixed(value: float, places: int) -> str:
-    return wording.number(value, places) if math.isfinite(value) else "–"
+    return show.number(value, places) if math.isfinite(value) else "–"
