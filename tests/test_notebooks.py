@@ -3,15 +3,30 @@
 import re
 
 import pytest
+from nbformat.v4 import new_code_cell, new_notebook
 
 from rainattr.files import book_root
-from rainattr.publish import readme
 from rainattr.publish.chapters import read_chapters, same_cells, select, tags
+from rainattr.publish.excerpts import readme_files
 from rainattr.publish.execute import execute, serialise, shown_text, strip
 
 CHAPTERS = read_chapters(book_root())
 PATH = re.compile(r"(?<![\w.:/])/(?:home|root|tmp|usr|var|opt|work|Users)/|\b[A-Z]:\\\w+\\")
 PROGRESS_BAR = re.compile(r"\r|\d%\|")
+# Any chapter may speak of "simulated trials". These words say that its own data are simulated.
+SIMULATED_LABEL = re.compile(r"\b(the|the book's|uses three) \**simulated trial")
+# A first cell, which notes each name or path that the chapter asks `rainattr.load` for.
+NOTE_WHAT_IS_LOADED = """
+import os, rainattr
+_loaded = set()
+
+def _load(source, *arguments, _load=rainattr.load, **options):
+    if isinstance(source, str | os.PathLike):
+        _loaded.add(source)
+    return _load(source, *arguments, **options)
+
+rainattr.load = _load
+"""
 
 
 def each(chapters):
@@ -24,7 +39,7 @@ def test_every_executed_notebook_has_a_source():
 
 
 def test_the_readme_s_findings_and_picture_are_the_stored_chapters():
-    fresh = readme.files(book_root(), [chapter.stored() for chapter in CHAPTERS])
+    fresh = readme_files(book_root(), [chapter.stored() for chapter in CHAPTERS])
     assert {path.suffix for path in fresh} == {".md", ".png"}
     stale = [path.name for path, content in fresh.items() if path.read_bytes() != content]
     assert stale == [], "Run rainattr build --update --only 17"
@@ -83,9 +98,16 @@ def test_a_chapter_has_what_a_class_needs(chapter):
 
 
 @each([chapter for chapter in CHAPTERS if chapter.needs_oman])
-def test_a_chapter_runs_on_the_simulated_trial_without_the_data(chapter, tmp_path, monkeypatch):
+def test_a_chapter_runs_on_the_simulated_trial_alone_and_says_so(chapter, tmp_path, monkeypatch):
     monkeypatch.setenv("RAINATTR_DATA", str(tmp_path / "nothing"))
+    monkeypatch.setenv("RAINATTR_CACHE", str(tmp_path / "nothing"))
+    monkeypatch.setenv("RAINATTR_OFFLINE", "1")
+    cells = [new_code_cell(NOTE_WHAT_IS_LOADED), *chapter.source.cells, new_code_cell("_loaded")]
     parameters = chapter.quick | {"data": "simulated"}
-    executed = execute(chapter.source, parameters, name=chapter.name, folder=tmp_path)
-    assert list(shown_text(executed)) != list(shown_text(chapter.stored()))
+    executed = execute(new_notebook(cells=cells), parameters, name=chapter.name, folder=tmp_path)
+
+    *shown, loaded = shown_text(executed)
+    assert loaded == "{'simulated'}"
+    assert any(map(SIMULATED_LABEL.search, shown)), "Say that this run uses the simulated trial."
+    assert not any(map(SIMULATED_LABEL.search, shown_text(chapter.stored())))
     assert list(tmp_path.iterdir()) == []
