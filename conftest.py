@@ -73,8 +73,8 @@ def _why_not(notebook):
 
 @cache
 def _why_no_data(trial):
-    from rainattr.trials.downloads import DataUnavailable
-    from rainattr.trials.sources import fetch
+    from rainattr.trials.built_in.downloads import DataUnavailable
+    from rainattr.trials.loading import fetch
 
     try:
         fetch(trial)

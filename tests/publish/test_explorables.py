@@ -9,7 +9,7 @@ import pytest
 
 import rainattr
 from rainattr import show
-from rainattr.inference.bootstrap import noise
+from rainattr.inference.bootstrap import schemes
 from rainattr.publish.explorables import trial_script
 
 SOURCE = Path(__file__).parents[2] / "book" / "_static" / "explorables"
@@ -102,7 +102,7 @@ def test_the_preb_explorable_has_the_package_s_pools_and_refits(explorable):
     log_rain, target = compute(page, "[a.logRain, a.target]")
     pool = compute(page, "a.pools(a.logRain, a.target, a.fit(a.logRain, a.target))")
     fit = fit_days(log_rain, target)
-    blocks = noise.preb1(fit.downwind.fits)
+    blocks = schemes.preb1(fit.downwind.batch)
     errors = np.hstack(pool["errors"])[fit.downwind.index]
     np.testing.assert_allclose(pool["dayEffects"], blocks.effects, atol=1e-5)
     np.testing.assert_allclose(errors, blocks.errors, atol=1e-5)
