@@ -12,7 +12,7 @@ import pyarrow as pa
 from rainattr.errors import InputError, blame
 from rainattr.tables import cells, layout, numerals
 from rainattr.tables.delimited import read_delimited
-from rainattr.tables.text import MAX_BYTES, check_size, decode, doubt, doubting, read_bytes
+from rainattr.tables.text import MAX_BYTES, check_size, decode, doubting, read_bytes
 
 MAX_ROWS = 20_000_000
 
@@ -68,11 +68,9 @@ def read_table(
             return _from_cells(frame, path.name, warnings, point_is_usual=False)
         _check_rows(max(content.count(b"\n"), content.count(b"\r")) - 1)
         content, guess = decode(content, encoding, hint)
-        with doubting(guess):
+        with doubting(guess) as doubts:
             frame, separator, warnings = read_delimited(content, expected)
-        if guess:
-            warnings.append(doubt(guess))
-        raw = _from_cells(frame, path.name, warnings, point_is_usual=separator in ", ")
+        raw = _from_cells(frame, path.name, warnings + doubts, point_is_usual=separator in ", ")
         return replace(raw, guessed_encoding=guess)
 
 

@@ -113,19 +113,14 @@ def _spelling_most(hint: str, sample: bytes) -> list[str]:
     return [page for page in best if page in _USUAL] or best
 
 
-def doubt(guess: str) -> str:
-    return (
+@contextmanager
+def doubting(guess: str | None) -> Iterator[list[str]]:
+    """Give any warning that an encoding was guessed, and add it to an InputError as a cause."""
+    doubt = (
         f"the file is not UTF-8, and was read as {guess}. If names look wrong, give the "
         'right one in the spec, as in encoding = "cp1250".'
     )
-
-
-@contextmanager
-def doubting(guess: str | None) -> Iterator[None]:
-    """Add to any InputError that a guessed encoding may be its cause."""
     try:
-        yield
+        yield [doubt] if guess else []
     except InputError as error:
-        if not guess:
-            raise
-        raise InputError(f"{error} Also, {doubt(guess)}") from None
+        raise InputError(f"{error} Also, {doubt}") if guess else error from None

@@ -11,7 +11,6 @@ from rainattr.errors import InputError, quoted
 from rainattr.tables import cells, numerals
 from rainattr.tables.cells import Cleaner
 from rainattr.tables.names import Headers
-from rainattr.tables.text import doubting
 from rainattr.trials import terms
 from rainattr.trials.roles import clean_roles
 from rainattr.trials.source import Source
@@ -44,16 +43,17 @@ class Cleaned:
         return masks
 
 
-def latitudes(column: pd.Series, style: cells.Style) -> pd.Series:
-    degrees = cells.numbers(column, style)
-    cells.refuse(degrees, degrees.abs() > 90, "is not a latitude. Give degrees from -90 to 90.")
-    return degrees
+def degrees(low: float, high: float, cause: str) -> Cleaner:
+    def clean_degrees(column: pd.Series, style: cells.Style) -> pd.Series:
+        angles = cells.numbers(column, style)
+        cells.refuse(angles, (angles < low) | (angles > high), cause)
+        return angles
+
+    return clean_degrees
 
 
-def longitudes(column: pd.Series, style: cells.Style) -> pd.Series:
-    degrees = cells.numbers(column, style)
-    cells.refuse(degrees, degrees.abs() > 360, "is not a longitude. Give degrees east.")
-    return degrees
+latitudes = degrees(-90, 90, "is not a latitude. Give degrees from -90 to 90.")
+longitudes = degrees(-360, 360, "is not a longitude. Give degrees east.")
 
 
 def _rain(column: pd.Series, style: cells.Style) -> pd.Series:
@@ -108,11 +108,6 @@ def clean(source: Source, spec: Spec) -> Cleaned:
     """Rename the columns to the spec's spelling, and give each its type."""
     if len({spec.rain, spec.day, spec.role}) < 3:
         raise InputError("the spec gives one column for two of rain, day and role. Correct it.")
-    with doubting(source.guessed_encoding):
-        return _clean(source, spec)
-
-
-def _clean(source: Source, spec: Spec) -> Cleaned:
     headers, style = Headers(source.frame.columns), source.style(spec)
     cleaners = _named_columns(spec)
     headers.claim(*cleaners)

@@ -11,7 +11,7 @@ from rainattr.tables import cells
 from rainattr.tables.names import Headers, fold, tidy
 from rainattr.tables.reading import TableLike
 from rainattr.tables.text import doubting
-from rainattr.trials.cleaning import latitudes, longitudes
+from rainattr.trials.cleaning import degrees, latitudes, longitudes
 from rainattr.trials.roles import CONTROL, OUT_OF_SCOPE, TARGET, UPWIND
 from rainattr.trials.source import Source
 from rainattr.trials.spec import Corridors, Spec, SpecLike, as_spec
@@ -19,6 +19,7 @@ from rainattr.trials.spec import Corridors, Spec, SpecLike, as_spec
 KM_PER_DEGREE = 111.195  # on a sphere of radius 6,371 km
 
 _SWITCH_WORDS = {"on": "1", "yes": "1", "off": "0", "no": "0"}
+_wind = degrees(0, 360, "is not a direction. Give the degrees that the wind blows from, 0 to 360.")
 
 
 def add_corridors(gauge_days: TableLike, devices: TableLike, spec: SpecLike) -> pd.DataFrame:
@@ -112,13 +113,6 @@ def corridor_columns(
     new[role] = roles.take(np.select(cases, [0, 1, 2], default=3))
     is_unknown = np.isnan(latitude + longitude + wind_from)
     return new.mask(pd.Series(is_unknown, table.index), axis=0) if is_unknown.any() else new
-
-
-def _wind(column: pd.Series, style: cells.Style) -> pd.Series:
-    degrees = cells.numbers(column, style)
-    cause = "is not a direction. Give the degrees that the wind blows from, 0 to 360."
-    cells.refuse(degrees, (degrees < 0) | (degrees > 360), cause)
-    return degrees
 
 
 def _switch(column: pd.Series, style: cells.Style) -> pd.Series:

@@ -10,6 +10,7 @@ import pandas as pd
 from rainattr.arrays import Array, Index
 from rainattr.errors import InputError, blame, count, warn
 from rainattr.tables import cells
+from rainattr.tables.text import doubting
 from rainattr.trials import checks, roles, terms
 from rainattr.trials.cleaning import clean, clean_new_rows
 from rainattr.trials.schedules.randomised import Randomised
@@ -160,7 +161,9 @@ def make_trial(source: Source, spec: Spec) -> Trial:
     with blame(source.name):
         if not spec.downwind.exposures:
             raise InputError('the spec has no exposures. Add [downwind] exposures = ["COLUMN"].')
-        stages = StageBuilder(clean(source, spec), spec)
+        with doubting(source.guessed_encoding):
+            cleaned = clean(source, spec)
+        stages = StageBuilder(cleaned, spec)
     messages = dict.fromkeys(stages.warnings + _doubts(stages, spec) + _idle_keys(spec))
     reasons = sorted(stages.tally, key=lambda reason: not reason.startswith("used"))
     return Trial(
@@ -174,7 +177,7 @@ def make_trial(source: Source, spec: Spec) -> Trial:
         propensity=stages.propensity,
         wet_covariates=stages.wet_covariates,
         _source=source,
-        _before_keep=stages.cleaned.table,
+        _before_keep=cleaned.table,
     )
 
 

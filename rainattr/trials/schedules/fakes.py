@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from rainattr.errors import InputError, blame
-from rainattr.trials import checks, roles
+from rainattr.trials import checks
+from rainattr.trials.roles import CONTROL, DOWNWIND, TARGET
 from rainattr.trials.trial import Trial, make_trial
 
 _LABEL = " (fake schedule)"
@@ -77,6 +78,7 @@ def _switched(trial: Trial, sources: np.ndarray) -> dict[str, pd.Series]:
         product = changed[switch].fillna(0) * table[corridor].fillna(0)
         changed[target] = product.where(table[target].notna())
     if role := trial.spec.role:
-        redrawn = roles.target_or_control(trial.downwind.is_target(table.assign(**changed)))
-        changed[role] = table[role].mask(table[role].isin(roles.DOWNWIND), redrawn)
+        is_downwind = table[role].isin(DOWNWIND)
+        is_target = is_downwind & trial.downwind.is_target(table.assign(**changed))
+        changed[role] = table[role].mask(is_downwind, CONTROL).mask(is_target, TARGET)
     return changed
