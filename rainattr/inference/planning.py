@@ -33,9 +33,11 @@ class Plan(Tabular):
     datasets : DataFrame
         A row for each simulated trial: its length in `days`, and the estimate of θ with no effect
         (`null`) and with the effect (`estimate`). A trial that could not be fitted has NaN.
-    effect, level : float
+    effect : float
+    level : float
     estimator : str
-    n_datasets, seed : int
+    n_datasets : int
+    seed : int
     warnings : tuple of str
     """
 

@@ -36,8 +36,10 @@ class Bootstrap(Tabular):
     ----------
     fit : Fit
     scheme : str
-    n_resamples, failed : int
-        How many replicates were drawn, and how many of them could not be fitted.
+    n_resamples : int
+        B, the number of replicates drawn.
+    failed : int
+        How many of them could not be fitted.
     level : float
     seed : int
     warnings : tuple of str
@@ -56,7 +58,7 @@ class Bootstrap(Tabular):
     _rows: Array
 
     def replicates(self, quantity: str = "percent_of_natural") -> pd.DataFrame:
-        """A row for each replicate, and a column for each estimator, coefficient or variance."""
+        """B rows, less any that failed, and a column for each estimator, coefficient or variance."""
         draws = self._read(self._rows, quantity)
         if SCHEMES[self.scheme].shifted and quantity != "variances":
             return draws + (self._estimates(quantity) - draws.mean())

@@ -19,8 +19,10 @@ class Permutation(Tabular):
     ----------
     fit : Fit
     permute : str
-    n_resamples, failed : int
-        How many shuffles were drawn, and how many of them could not be fitted.
+    n_resamples : int
+        P, the number of shuffles drawn.
+    failed : int
+        How many of them could not be fitted.
     seed : int
     warnings : tuple of str
         The fit's warnings, and the test's own.

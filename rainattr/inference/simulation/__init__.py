@@ -48,7 +48,7 @@ def simulate(
         A fit's estimates are taken as true. A `Truth` has coefficients and variances that you
         choose, on a fit's design or on arrays of your own.
     n_datasets : int
-        M. A seed gives the same data sets whatever the scheme and B.
+        M, the number of data sets. A seed gives the same ones whatever the scheme and B.
     n_resamples : int
         B, for each data set's interval. With 0 there is no coverage.
     scenario : function, optional

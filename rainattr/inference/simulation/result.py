@@ -19,8 +19,12 @@ class Simulation(Tabular):
         A row for each `dataset` and `estimator`: the true θ (`truth`), its `estimate`, the
         interval's `low` and `high` if there was a bootstrap, and the mean error (`bias_a`) and
         mean squared error (`mse_a`) of the gauge-days' attributions.
-    n_datasets, n_resamples, failed : int
-        M, B, and how many data sets could not be analysed.
+    n_datasets : int
+        M, the number of data sets.
+    n_resamples : int
+        B, the number of replicates for each.
+    failed : int
+        How many data sets could not be analysed.
     scheme : str
     level : float
     seed : int

@@ -32,18 +32,23 @@ class Truth:
         N × q exposures, all 0 at a control. One column may be given as N values.
     day : array
         N labels.
-    alpha, beta : array
-        α and β: p and q values.
-    day_variance, error_variance : float
-        σ²ᵤ and σ²ₑ.
+    alpha : array
+        α: p values.
+    beta : array
+        β: q values.
+    day_variance : float
+        σ²ᵤ.
+    error_variance : float
+        σ²ₑ.
 
     Attributes
     ----------
-    baseline, effect : array
-        x'α with any offset, and z'β: N values each.
-    x, z, day, is_target : array
-        The design. Days are numbered from 0.
-    day_variance, error_variance : float
+    baseline : array
+        x'α with any offset: N values.
+    effect : array
+        z'β: N values.
+    is_target : array
+        N flags. `x`, `z`, `day` and the variances are attributes too, with days numbered from 0.
 
     Examples
     --------
@@ -97,7 +102,7 @@ class Truth:
         coefficients : dict or Series, optional
             Values by name, as in `fit.downwind.coefficients`.
         day_variance, error_variance : float, optional
-            σ²ᵤ and σ²ₑ.
+            Its true value.
 
         Examples
         --------
