@@ -246,7 +246,7 @@ def _where(seed: int, jobs: int, scheduler: str | None, checkpoint: Path | None)
 
 
 def _print(result: Any, as_json: bool) -> None:
-    from rainattr.results import to_json
+    from rainattr.result_formats import to_json
 
     print(to_json(result) if as_json else result)
 

@@ -16,7 +16,7 @@ from rainattr.model.error_models.independent import Independent
 from rainattr.model.estimators import QUANTITIES, adjustment_by_row, estimator_names, rain_totals
 from rainattr.model.threads import one_thread
 from rainattr.model.treatment_effects import TREATMENT_EFFECTS, TreatmentEffects
-from rainattr.results import Tabular
+from rainattr.result_formats import Tabular
 from rainattr.trials import roles
 from rainattr.trials.stages import Stage
 from rainattr.trials.terms import matrix, with_intercept
@@ -161,8 +161,8 @@ class Fit(Tabular):
     def design(self) -> Design:
         """The downwind model's arrays, for N wet gauge-days on T days, sorted by day.
 
-        `rain` (y), `offset`, `is_target` and `day` (t, from 0) have N values, and `sizes` (nₜ) has
-        T. `x` is N × p with the intercept first, `z` is N × q, and `w` is the two side by side.
+        `rain` (y), `offset`, `is_target` and `day` (t, from 0) have N values, and `sizes` (nₜ)
+        has T. `x` is N × p with the intercept first, `z` is N × q, and `w` is the two side by side.
         """
         return self.downwind.batch.design
 
@@ -221,9 +221,9 @@ class Fit(Tabular):
         -------
         Series
             `model_based` is the mean of z'β̂ over the targets, and `ipw_model` weights that mean by
-            1/π. `ipw` is the targets' mean log rain less the controls', weighted by 1/π and
-            1/(1 − π). `ipw_assisted` and `aipw` correct it with a model fitted to each group.
-            `aipw_published` differs from `aipw` by one sign, as in the R package RainAttr.
+            1/π. `ipw` is the targets' mean log rain less the controls', net of any offset and
+            weighted by 1/π and 1/(1 − π). `ipw_assisted` and `aipw` correct it with a model of each
+            group. `aipw_published` differs from `aipw` by one sign, as in the R package RainAttr.
         """
         effects = treatment_effects(self)(self.downwind.batch)
         return pd.Series(effects[:, 0], index=list(TREATMENT_EFFECTS), name="estimate")

@@ -13,10 +13,11 @@ MAY_IMPORT = {
     "tables": set(),
     "model": set(),
     "trials": {"tables"},
-    "fitting": {"trials", "model", "results"},
-    "inference": {"tables", "trials", "model", "results", "fitting"},
+    "fitting": {"trials", "model", "result_formats"},
+    "inference": {"tables", "trials", "model", "result_formats", "fitting"},
     "plots": {"tables", "trials", "model", "fitting", "inference"},
     "show": {"inference"},
+    "publish": {"tables", "trials", "result_formats", "fitting", "inference", "plots", "show"},
 }
 
 

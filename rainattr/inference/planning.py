@@ -20,7 +20,7 @@ from rainattr.inference.runner import Runner, Seed, stream
 from rainattr.inference.settings import check_fit, confidence_level, whole_number
 from rainattr.model.batch import FitBatch
 from rainattr.model.estimators import estimator_names, theta
-from rainattr.results import Tabular
+from rainattr.result_formats import Tabular
 from rainattr.tables.reading import MAX_ROWS
 
 

@@ -1,4 +1,7 @@
-"""Split delimited text into cells, by the separator that brings out the header."""
+"""Split delimited text into cells, by the separator that brings out the header.
+
+A general sniffer would not do: it knows nothing of the header, and titles and notes mislead it.
+"""
 
 import contextlib
 import csv

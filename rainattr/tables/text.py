@@ -1,9 +1,12 @@
 """From a file to its text, in whichever encoding it was saved."""
 
 import codecs
+import io
+import itertools
 import math
+import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from rainattr.errors import InputError, warn
@@ -11,20 +14,11 @@ from rainattr.tables.names import fold
 
 MAX_BYTES = 2 * 10**9
 
-_MARKS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE)
 _WIDE = ["utf_16", "utf_16_le", "utf_16_be", "utf_32", "utf_32_le", "utf_32_be"]
-_USUAL = ["cp1251", "cp1252", "cp1253", "cp1254", "cp1255", "cp1256", "cp866", "cp874", "koi8_r"]
-# A table has so few words that these would be guessed for Western files too.
-_RARER = [
-    "mac_roman",
-    "cp850",
-    "cp1250",
-    "iso8859_2",
-    "cp932",
-    "euc_jp",
-    "gb18030",
-    "big5",
-    "cp949",
+_LEGACY = [
+    *("cp1252", "mac_roman", "cp850", "cp1250", "iso8859_2", "cp1254"),
+    *("cp1251", "koi8_r", "cp866", "cp1253", "cp1255", "cp1256", "cp874"),
+    *("cp932", "euc_jp", "gb18030", "big5", "cp949"),
 ]
 _NOT_TEXT = "this is not a text file, or it is damaged. Save it again as UTF-8 text."
 
@@ -64,11 +58,17 @@ def decode(content: bytes, encoding: str | None = None, hint: str = "") -> tuple
     """
     if not encoding and content.isascii() and b"\0" not in content:
         return content, None  # spares a large file two copies
-    is_wide = b"\0" in content[:200]
-    declared = None if is_wide or content.startswith(_MARKS) else encoding
-    encoding = declared or _guess(content, is_wide, hint)
+    guess = None
+    if b"\0" in content[:200] or content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = _likeliest(_WIDE, content)
+    elif content.startswith(codecs.BOM_UTF8) or not (encoding or _is_legacy(content)):
+        encoding = "utf-8"
+    elif not encoding:
+        lines = (line for line in io.BytesIO(content) if not line.isascii())
+        sample = b"".join(itertools.islice(lines, 2000))
+        encoding = guess = _likeliest(_candidates(sample, hint), sample)
     try:
-        text = content.decode(encoding)
+        text = content.decode(encoding, "backslashreplace" if guess else "strict")
     except LookupError:
         raise InputError(f'{encoding!r} is not an encoding. Write one such as "cp1252".') from None
     except UnicodeError:
@@ -78,39 +78,35 @@ def decode(content: bytes, encoding: str | None = None, hint: str = "") -> tuple
         ) from None
     if "\0" in text:
         raise InputError(_NOT_TEXT)
-    guess = None if declared or encoding.startswith("utf") else encoding
     return text.lstrip("\ufeff").encode(errors="replace"), guess
 
 
-def _guess(content: bytes, is_wide: bool, hint: str) -> str:
-    if is_wide:
-        sample, candidates = content, _WIDE
-    else:
-        # Valid UTF-8 is not left to the guess, which can prefer a code page for Polish names.
-        try:
-            content.decode()
-            return "utf-8"
-        except UnicodeDecodeError as error:
-            end = content.find(b"\n", error.end + 100_000) + 1 or None
-            sample = content[content.rfind(b"\n", 0, error.start) + 1 : end]
-            candidates = _spelling_most(hint, sample)
+def _is_legacy(content: bytes) -> bool:
+    with suppress(UnicodeError):
+        content.decode()
+        return False
+    return True
+
+
+def _candidates(sample: bytes, hint: str) -> list[str]:
+    """The code pages in which the sample has the most of the hint's letters."""
+    letters = {letter for letter in fold(hint) if not letter.isascii()}
+    found = {}
+    for page in _LEGACY:
+        with suppress(UnicodeError):
+            found[page] = len(letters.intersection(fold(sample.decode(page))))
+    best = [page for page in found if found[page] == max(found.values())]
+    # Accents that come singly tell a detector nothing, and most such files are Western.
+    return best if re.search(rb"[\x80-\xff]{3}", sample) else best[:1]
+
+
+def _likeliest(encodings: list[str], sample: bytes) -> str:
     from charset_normalizer import from_bytes
 
     # With no threshold, rows of dashes or empty cells do not make a table too messy to be text.
-    if (best := from_bytes(sample, cp_isolation=candidates, threshold=math.inf).best()) is None:
+    if (best := from_bytes(sample, cp_isolation=encodings, threshold=math.inf).best()) is None:
         raise InputError(_NOT_TEXT)
     return best.encoding
-
-
-def _spelling_most(hint: str, sample: bytes) -> list[str]:
-    """The code pages in which the sample has the most of the hint's letters."""
-    letters = {letter for letter in fold(hint) if not letter.isascii()}
-    found = {
-        page: len(letters.intersection(fold(sample.decode(page, "ignore"))))
-        for page in _USUAL + _RARER
-    }
-    best = [page for page in found if found[page] == max(found.values())]
-    return [page for page in best if page in _USUAL] or best
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""Refuse a model that cannot be fitted, and a randomisation that the table contradicts."""
+"""Refuse a model that cannot be fitted, and warn of terms that look mistaken."""
 
 import difflib
 import itertools

@@ -10,7 +10,7 @@ from scipy.stats import binomtest
 
 import rainattr
 from rainattr.inference.rerandomisation import statistics
-from rainattr.results import to_json
+from rainattr.result_formats import to_json
 
 CORRIDOR_TERMS = [
     "Gauge.Elevation",

@@ -54,10 +54,16 @@ def test_only_the_named_coefficients_change(fit_small):
     assert fit.downwind.coefficients["a"] != 0
 
 
+def test_a_fits_warnings_stay_with_its_truth(fit_small, small_table):
+    fit = fit_small(small_table(days=8))
+    assert rainattr.simulate(Truth.of(fit, day_variance=1), 2, 0).warnings == fit.warnings != ()
+
+
 def test_rows_keep_together_when_days_are_labels_in_any_order():
     days, heights = ["b", "a", "c", "a", "b", "c"], np.arange(6.0)
     x = pd.DataFrame({"one": 1, "height": heights})
-    truth = Truth(**PILOT | {"x": x, "z": heights > 3, "day": days, "alpha": [0, 2]})
+    alpha = pd.Series({"height": 2, "one": 0})  # Matched by name, not by place.
+    truth = Truth(**PILOT | {"x": x, "z": heights > 3, "day": days, "alpha": alpha})
     assert list(truth.day) == [0, 0, 1, 1, 2, 2]
     assert list(truth.baseline) == [2, 6, 0, 8, 4, 10]
     assert list(truth.effect) == [0, 0, 0, 0.4, 0, 0.4]
@@ -78,6 +84,9 @@ def test_each_truth_has_its_own_checkpoint(tmp_path):
         ({"alpha": np.nan}, "no missing or infinite value"),
         ({"day": ROWS[1:]}, "the same rows"),
         ({"day": np.where(ROWS, ROWS, np.nan)}, "every row needs a day"),
+        ({"day": ["a", "b", np.nan] * 200}, "every row needs a day"),
+        ({"x": np.c_[np.ones(600), 5 * ROWS], "alpha": [0, -0.3]}, "log rain reach ±9"),
+        ({"error_variance": 1e3}, "log rain reach"),
         ({"z": np.ones(600)}, "Column 0 of z is 0, or collinear"),
         ({"z": np.zeros(600)}, "Column 0 of z is 0"),
         ({"x": [1, 1], "z": [0, 1], "day": [1, 2]}, "2 rows are too few for 2"),
@@ -93,7 +102,12 @@ def test_bad_arrays_are_refused(change, message):
 
 @pytest.mark.parametrize(
     ("coefficients", "message"),
-    [({"intercpt": 1}, "Did you mean 'intercept'"), ([1, 2], "by name"), ({"a": None}, "finite")],
+    [
+        ({"intercpt": 1}, "Did you mean 'intercept'"),
+        ([1, 2], "by name"),
+        ({"a": None}, "finite"),
+        ({"x": 500}, "log rain reach"),
+    ],
 )
 def test_bad_coefficients_are_refused(fit_small, coefficients, message):
     with pytest.raises(rainattr.InputError, match=message):

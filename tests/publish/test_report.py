@@ -22,7 +22,7 @@ from rainattr.inference.analysis import Analysis, Interval, analyse
 from rainattr.inference.cautions import disagreement
 from rainattr.publish import report
 from rainattr.publish.report import CSV, JSON, PAGE, SPEC, prose, tables
-from rainattr.results import to_json
+from rainattr.result_formats import to_json
 
 EXAMPLE = book_root() / "data" / "example"
 # Markup of every kind that the page passes through: HTML, Markdown, TeX and a template's.

@@ -1,5 +1,6 @@
 """An encoding is declared, plain to see, or guessed aloud."""
 
+import pandas as pd
 import pytest
 
 from rainattr import InputError, Spec
@@ -49,6 +50,23 @@ def test_a_wrong_guess_names_its_cure(save, load_file):
 def test_the_values_in_the_spec_narrow_the_guess(listed, table, save, load_file):
     content = save("cp1250", zone=table.zone.replace("coast", "Łódź"))
     assert len(load_file(content, **listed).downwind.wet) == 32
+
+
+def test_a_western_file_is_judged_by_all_its_accents(table, load_file):
+    long = pd.concat([table.assign(gauge="A")] * 100, ignore_index=True)
+    long.loc[0, "gauge"], long.loc[4700, "gauge"] = "n°1", "Müller"
+    gauges = load_file(long.to_csv(index=False).encode("cp1252")).table.gauge
+    assert set(gauges) == {"A", "n°1", "Müller"}
+
+
+def test_a_lone_accent_in_a_spec_is_western(tmp_path):
+    (tmp_path / "spec.toml").write_bytes('rain = "Å"\nday = "day"'.encode("cp1252"))
+    assert Spec.read(tmp_path / "spec.toml").rain == "Å"
+
+
+def test_a_stray_byte_after_a_mark_is_refused(save, load_file):
+    with pytest.raises(InputError, match="not valid utf-8 text"):
+        load_file(save("utf-8-sig") + b"# caf\xe9\n")
 
 
 def test_unicode_overrules_a_declared_encoding(save, load_file):

@@ -8,7 +8,7 @@ from typing import Any
 from rainattr.errors import InputError, warn
 from rainattr.fitting import Fit
 from rainattr.inference.bootstrap.gauges import Gauges
-from rainattr.inference.bootstrap.resampling import replicates
+from rainattr.inference.bootstrap.resampling import resampler
 from rainattr.inference.bootstrap.result import Bootstrap
 from rainattr.inference.bootstrap.schemes import SCHEMES, scheme_name
 from rainattr.inference.checkpoint import identity
@@ -90,7 +90,7 @@ def bootstrap(
     names, gauges = estimator_names(batch, estimators), Gauges.of(fit)
     record = Record.of(fit, names, dry_too=bool(gauges and gauges.redraws))
     with one_thread():
-        work = replicates(record, scheme, gauges)
+        work = resampler(record, scheme, gauges)
 
     def settings() -> dict[str, Any]:
         chosen = {"scheme": scheme, "estimators": record.estimators}

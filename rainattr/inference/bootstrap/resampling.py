@@ -64,7 +64,7 @@ class NewDays(NewDesigns):
         return fitter(self.fit.log_rain[rows])
 
 
-def replicates(
+def resampler(
     record: Record, scheme: str, gauges: Gauges | None = None, refit: Fitter | None = None
 ) -> Replicates:
     """`refit` is a fitter of this design that is already set up, if there is one."""

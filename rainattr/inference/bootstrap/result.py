@@ -22,7 +22,7 @@ from rainattr.inference.monte_carlo import (
 from rainattr.inference.record import Record
 from rainattr.model.estimators import CAPS, QUANTITIES
 from rainattr.model.treatment_effects import TREATMENT_EFFECTS
-from rainattr.results import Tabular, plain
+from rainattr.result_formats import Tabular, plain
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -58,7 +58,7 @@ class Bootstrap(Tabular):
     _rows: Array
 
     def replicates(self, quantity: str = "percent_of_natural") -> pd.DataFrame:
-        """B rows, less any that failed, and a column for each estimator, coefficient or variance."""
+        """A row for each replicate, and a column for each estimator, coefficient or variance."""
         draws = self._read(self._rows, quantity)
         if SCHEMES[self.scheme].shifted and quantity != "variances":
             return draws + (self._estimates(quantity) - draws.mean())

@@ -8,7 +8,7 @@ import pandas as pd
 from rainattr.arrays import Array
 from rainattr.fitting import Fit
 from rainattr.inference.monte_carlo import moment_errors, share_error
-from rainattr.results import Tabular
+from rainattr.result_formats import Tabular
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -10,7 +10,7 @@ from rainattr.arrays import Array
 from rainattr.errors import choose, count
 from rainattr.inference.monte_carlo import quantile_error, share_error, tails
 from rainattr.inference.rerandomisation.schedule_sums import Tested
-from rainattr.results import Tabular, plain
+from rainattr.result_formats import Tabular, plain
 from rainattr.trials.trial import Trial
 
 

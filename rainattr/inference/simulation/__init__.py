@@ -94,13 +94,13 @@ def simulate(
     index = pd.MultiIndex.from_product([numbers, names], names=["dataset", "estimator"])
     table = pd.DataFrame(rows.reshape(len(index), -1), index, MEASURES).reset_index()
     table = table if each else table.drop(columns=["low", "high"])
-    warnings = fit.warnings + warnings if isinstance(fit, Fit) else warnings
+    warnings = truth.warnings + warnings
     return Simulation(table, count, each, failed, scheme, level, runner.seed, warnings)
 
 
 def _identity(truth: Truth) -> dict[str, Any]:
     batch, design = truth.batch, truth.batch.design
     arrays, settings = batch.errors.inputs(design)
-    arrays += [design.x, design.z, design.offset, batch.coefficients, *batch.parameters.values()]
+    arrays += [design.x, design.z, truth.baseline, truth.effect, *batch.parameters.values()]
     variances = [truth.day_variance, truth.error_variance]
     return settings | {"truth": digest(design.day, design.targets_only, variances, *arrays)}

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from rainattr.inference.monte_carlo import share_error
-from rainattr.results import Tabular
+from rainattr.result_formats import Tabular
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -46,10 +46,10 @@ class Simulation(Tabular):
         Returns
         -------
         DataFrame
-            `bias_theta` and `mse_theta` are the mean of θ̂ − θ and of its square, in percentage
-            points, where θ is each data set's own true attribution. `bias_a` and `mse_a` are the
-            same for a gauge-day's Â − A, in the unit of rain. `mse_mean_a` averages Â − A over a
-            data set's gauge-days before squaring it. With a bootstrap, `coverage` is the percent of
+            `bias_theta` is the mean of θ̂ − θ in percentage points, where θ is each data set's own
+            true attribution, and `mse_theta` the mean of its square. `bias_a` and `mse_a` are the
+            same for a gauge-day's Â − A, which is in the unit of rain. `mse_mean_a` averages Â − A
+            over a data set before squaring it. With a bootstrap, `coverage` is the percent of
             intervals that hold θ. Read each beside its `monte_carlo_error`.
         """
         return self._scores().mean()

@@ -8,7 +8,7 @@ import numpy as np
 
 from rainattr.arrays import Array
 from rainattr.errors import InputError
-from rainattr.inference.bootstrap.resampling import replicates
+from rainattr.inference.bootstrap.resampling import resampler
 from rainattr.inference.bootstrap.schemes import SCHEMES
 from rainattr.inference.monte_carlo import tails
 from rainattr.inference.record import Record
@@ -109,7 +109,7 @@ class Datasets:
         if not np.isfinite(estimates).all():
             return np.nan
         record = Record(fit, self.estimators)
-        work = replicates(record, self.scheme, refit=refit)
+        work = resampler(record, self.scheme, refit=refit)
         theta = record.read(work.make(rng, self.n_resamples), "percent_of_natural")
         theta = theta[~np.isnan(theta[:, 0])]
         if too_many_failed(self.n_resamples - len(theta), self.n_resamples):

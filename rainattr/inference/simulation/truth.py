@@ -22,7 +22,8 @@ class Truth:
     """A design and its true parameters, for `simulate`: log y = x'α + z'β + u + e.
 
     Build one from arrays, which needs no rain, or from a fit with `Truth.of`. A scenario is handed
-    one. Its rows are sorted by day: for a fit, they are in the order of `fit.gauge_days()`.
+    one. Its rows are sorted by day, so a scenario should read its arrays and not your own. For a
+    fit, they are in the order of `fit.gauge_days()`. To change a parameter, make another.
 
     Parameters
     ----------
@@ -33,7 +34,7 @@ class Truth:
     day : array
         N labels.
     alpha : array
-        α: p values.
+        α: p values. A Series that has the names of the columns of x is matched by name.
     beta : array
         β: q values.
     day_variance : float
@@ -60,6 +61,8 @@ class Truth:
     (250, 6)
     """
 
+    warnings: tuple[str, ...] = ()  # those of the fit that it came from
+
     def __init__(
         self,
         x: ArrayLike,
@@ -72,7 +75,8 @@ class Truth:
         error_variance: float,
     ) -> None:
         (x, alpha), (z, beta) = _paired("x", x, "alpha", alpha), _paired("z", z, "beta", beta)
-        design, k = _design(x, z, pd.factorize(np.ravel(day), sort=True)[0]), len(alpha) + len(beta)
+        numbered = pd.factorize(np.asarray(day, dtype=object).ravel(), sort=True)[0]
+        design, k = _design(x, z, numbered), len(alpha) + len(beta)
         self._set(
             FitBatch(
                 design,
@@ -84,6 +88,7 @@ class Truth:
                 **_variances(day_variance, error_variance),
             )
         )
+        self._check_scale()
 
     @classmethod
     def of(
@@ -94,15 +99,17 @@ class Truth:
         day_variance: float | None = None,
         error_variance: float | None = None,
     ) -> "Truth":
-        """A fit's downwind model, with any of its parameters changed. The rest stay as fitted.
+        """A fit's downwind model, with coefficients or variances changed. The rest is as fitted.
 
         Parameters
         ----------
         fit : Fit
         coefficients : dict or Series, optional
             Values by name, as in `fit.downwind.coefficients`.
-        day_variance, error_variance : float, optional
-            Its true value.
+        day_variance : float, optional
+            σ²ᵤ.
+        error_variance : float, optional
+            σ²ₑ.
 
         Examples
         --------
@@ -125,6 +132,9 @@ class Truth:
         )
         truth = cls.__new__(cls)
         truth._set(replace(model.batch, coefficients=np.c_[[*chosen.values()]], **variances))
+        truth.warnings = fit.warnings
+        if any(change is not None for change in (coefficients, day_variance, error_variance)):
+            truth._check_scale()
         return truth
 
     def noise(self, rng: np.random.Generator) -> Array:
@@ -139,6 +149,14 @@ class Truth:
         self.day_variance = float(batch.day_variance[0])
         self.error_variance = float(batch.error_variance[0])
 
+    def _check_scale(self) -> None:
+        spread = 6 * np.sqrt(self.day_variance + self.error_variance)
+        if not (reach := np.max(abs(self.baseline) + abs(self.effect)) + spread) < 100:
+            raise InputError(
+                f"These parameters let log rain reach ±{reach:,.0f}, over the limit of ±100. Give "
+                "them on the log scale, and check the units of the covariates."
+            )
+
 
 # Gives one data set's natural rain and observed rain.
 Scenario = Callable[[Truth, np.random.Generator], tuple[Array, Array]]
@@ -149,8 +167,11 @@ def as_stated(truth: Truth, rng: np.random.Generator) -> tuple[Array, Array]:
     return natural, natural * np.exp(truth.effect)
 
 
-def _paired(name: str, columns: ArrayLike, symbol: str, values: ArrayLike) -> tuple[Array, Array]:
+def _paired(name: str, columns: Any, symbol: str, values: Any) -> tuple[Array, Array]:
     """A matrix, and a coefficient for each of its columns."""
+    is_labelled = isinstance(columns, pd.DataFrame) and isinstance(values, pd.Series)
+    if is_labelled and set(columns) == set(values.index):
+        values = values[list(columns)]
     try:
         matrix, vector = np.c_[np.asarray(columns, float)], np.ravel(np.asarray(values, float))
     except (TypeError, ValueError):

@@ -13,7 +13,7 @@ from rainattr.errors import InputError
 from rainattr.files import is_taken, write_together
 from rainattr.fitting import Fit
 from rainattr.inference.analysis import Analysis
-from rainattr.results import to_json
+from rainattr.result_formats import to_json
 from rainattr.tables.writing import csv_bytes
 
 PAGE = "report.html"

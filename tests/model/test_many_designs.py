@@ -5,7 +5,7 @@ import pytest
 
 import rainattr
 from rainattr.inference.replicates import NewDesigns
-from rainattr.model.reml import many_designs as changed_designs
+from rainattr.model.reml import many_designs
 
 X = {"covariates": ["x"]}
 CASES = {
@@ -42,7 +42,7 @@ def test_a_batch_gives_what_single_fits_give(fit_small, small_table, monkeypatch
     together = RUNS[run](fit)
     assert len(singles) < (100 if case == "rare exposure" else 10)
     singles.clear()
-    monkeypatch.setattr(changed_designs, "MAX_COLUMNS", 0)
+    monkeypatch.setattr(many_designs, "MAX_COLUMNS", 0)
 
     np.testing.assert_allclose(together, RUNS[run](fit), rtol=1e-6, atol=1e-8)
     assert len(singles) == 150

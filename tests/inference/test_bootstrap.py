@@ -10,7 +10,7 @@ from rainattr.inference.bootstrap import schemes
 from rainattr.inference.bootstrap.schemes import SCHEMES
 from rainattr.inference.settings import without_failures
 from rainattr.model.sandwich import understatement
-from rainattr.results import to_json
+from rainattr.result_formats import to_json
 
 # From two independent implementations at B = 10,000: tho's mean, SD, interval and mean variances.
 OMAN = {
