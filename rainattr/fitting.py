@@ -37,8 +37,13 @@ class Model(Tabular):
         return self.trial.table.index[self.stage.wet]
 
     @property
+    def day_positions(self) -> Index:
+        # Where each of the design's days stands in `trial.days`.
+        return self.trial.day[self.stage.wet[self.batch.design.starts]]
+
+    @property
     def days(self) -> pd.Index:
-        return self.trial.days[np.unique(self.trial.day[self.stage.wet])]
+        return self.trial.days[self.day_positions]
 
     @property
     def coefficients(self) -> pd.Series:
@@ -70,7 +75,7 @@ class Model(Tabular):
     @property
     def spatial(self) -> dict[str, float]:
         """`range_km` and `nugget` for a spatial model, and empty for any other."""
-        return self.to_dict().get("spatial", {})
+        return self._parameters if self.batch.errors.name == "spatial" else {}
 
     @property
     def day_effects(self) -> pd.Series:
@@ -299,11 +304,15 @@ def make_design(trial: Trial, stage: Stage, upwind: Model | None, rows: Index) -
     return Design(trial.rain[rows], w, p, day, offset, rows, targets_only)
 
 
+def propensity_columns(trial: Trial, rows: Index) -> Array:
+    return with_intercept(trial.propensity, trial.table.iloc[rows])
+
+
 def treatment_effects(fit: Fit, near: FitBatch | None = None) -> TreatmentEffects:
     """Set up for a trial's own design, or refuse with the cause."""
     if not fit.trial.spec.propensity:
         raise InputError("Average treatment effects need a [propensity] section in the spec.")
-    predictors = with_intercept(fit.trial.propensity, fit.trial.table.iloc[fit.design.origin])
+    predictors = propensity_columns(fit.trial, fit.design.origin)
     try:
         return TreatmentEffects(fit.design, predictors, near)
     except Unfittable as cause:

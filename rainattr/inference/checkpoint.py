@@ -14,8 +14,8 @@ import numpy as np
 from rainattr.arrays import Array
 from rainattr.errors import InputError, warn
 from rainattr.files import write_atomically
-from rainattr.fitting import Fit
-from rainattr.trials.terms import matrix, with_intercept
+from rainattr.fitting import Fit, propensity_columns
+from rainattr.trials.terms import matrix
 
 FORMAT = 1
 
@@ -39,7 +39,7 @@ def identity(fit: Fit, *more_arrays: Any) -> dict[str, Any]:
     """What tells this trial from any other, taken from its inputs, which no processor rounds."""
     trial, arrays = fit.trial, [*more_arrays]
     if trial.spec.propensity:
-        arrays.append(with_intercept(trial.propensity, trial.table.iloc[trial.downwind.wet]))
+        arrays.append(propensity_columns(trial, trial.downwind.wet))
     of_errors, settings = fit.downwind.batch.errors.inputs(fit.design)
     arrays += of_errors
     for stage in filter(None, (trial.upwind, trial.downwind)):

@@ -7,12 +7,11 @@ import numpy as np
 import pandas as pd
 
 from rainattr.arrays import Array
-from rainattr.fitting import Fit, treatment_effects
+from rainattr.fitting import Fit, propensity_columns, treatment_effects
 from rainattr.model.batch import FitBatch
 from rainattr.model.estimators import QUANTITIES, rain_totals
 from rainattr.model.threads import one_thread
 from rainattr.model.treatment_effects import TREATMENT_EFFECTS, TreatmentEffects
-from rainattr.trials.terms import with_intercept
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +33,7 @@ class Record:
         if not trial.spec.propensity:
             return cls(batch, estimators)
         rows = trial.downwind.rows if dry_too else trial.downwind.wet
-        predictors = pd.DataFrame(with_intercept(trial.propensity, trial.table.iloc[rows]), rows)
+        predictors = pd.DataFrame(propensity_columns(trial, rows), rows)
         with one_thread():
             return cls(batch, estimators, treatment_effects(fit, near=batch), predictors)
 

@@ -34,7 +34,7 @@ class Refits(NewDesigns):
         columns, rows = list(trial.downwind.columns.values()), trial.table.iloc[design.origin]
         self.shuffle, plan = Shuffle(trial, design.origin, permute), trial.randomised.plan
         self.rebuild = Rebuild(plan, columns, rows, design.w)
-        self.days, self.pieces = trial.day[design.origin[design.starts]], []
+        self.days, self.pieces = fit.downwind.day_positions, []
         if self.shuffle.keeps_days and can_batch(self.fit) and not record.effects:
             with suppress(InputError):
                 self.pieces = pieces(plan, columns, rows)

@@ -38,7 +38,7 @@ def model(readings: Readings, fit: Fit | None) -> Statistic | None:
     ratio = Independent().fit(design).variance_ratio
     columns = list(trial.downwind.columns.values())
     parts = pieces(trial.randomised.plan, columns, trial.table.iloc[wet])
-    factors, days = readings.factors(parts), trial.day[wet[design.starts]]
+    factors, days = readings.factors(parts), fit.downwind.day_positions
     responses = np.column_stack([np.log(design.rain) - design.offset, design.is_target])
     by_row = np.column_stack([part.by_row for part in parts])
     owners = np.array([part.column for part in parts])
