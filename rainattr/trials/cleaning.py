@@ -119,7 +119,7 @@ def clean(source: Source, spec: Spec) -> Cleaned:
         for part, written in _written_terms(spec).items()
     }
     model = parsed["covariates"] + parsed["exposures"]
-    terms.check_width(len(model) + 1, model[-1].written)
+    terms.check_width(len(model) + 1, model[-1].written if model else "intercept")
     every_term = [term for part in parsed.values() for term in part]
     if spec.rain in terms.sources(every_term):
         raise InputError(f"{spec.rain!r} is the rain, so it cannot be in a term. Remove that term.")

@@ -12,7 +12,7 @@ import pandas as pd
 from rainattr.arrays import Index
 from rainattr.errors import InputError, count, quoted
 from rainattr.tables import cells
-from rainattr.trials import checks, roles, terms
+from rainattr.trials import checks, doubts, roles, terms
 from rainattr.trials.cleaning import Cleaned, sort_codes
 from rainattr.trials.spec import Spec
 from rainattr.trials.terms import Column, Term
@@ -196,9 +196,9 @@ class StageBuilder:
         if self.upwind:
             checks.check_levels(fitted, self.upwind.levels, "upwind")
         levels = _levels(self.terms["covariates"] + self.terms["exposures"], fitted)
-        self.warnings += checks.spelling_warnings(every_term, fitted)
-        self.warnings += checks.stray_warnings(self.terms["exposures"], fitted)
-        self.warnings += checks.baseline_warnings(self.terms["exposures"], levels)
+        self.warnings += doubts.spelling_warnings(every_term, fitted)
+        self.warnings += doubts.stray_warnings(self.terms["exposures"], fitted)
+        self.warnings += doubts.baseline_warnings(self.terms["exposures"], levels)
         return Stage(covariates, exposures, has_prediction, wet, levels, usable, self._used)
 
     def _check(self, columns: Sequence[Column], rows: pd.DataFrame, added: int, name: str) -> None:

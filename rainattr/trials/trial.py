@@ -49,6 +49,7 @@ class Trial:
     wet_covariates: tuple[Column, ...]
     _source: Source
     _before_keep: pd.DataFrame
+    source_spec: Spec
 
     def __repr__(self) -> str:
         return (
@@ -110,7 +111,7 @@ class Trial:
         >>> late.table["Year"].unique().tolist()
         [2017, 2018]
         """
-        spec = revise(self.spec, sections)
+        spec = revise(self.source_spec, sections)
         if (spec.sheet, spec.encoding) != (self.spec.sheet, self.spec.encoding):
             raise InputError("sheet and encoding apply when a file is read. Load the file again.")
         return make_trial(self._source, spec)
@@ -178,6 +179,7 @@ def make_trial(source: Source, spec: Spec) -> Trial:
         wet_covariates=stages.wet_covariates,
         _source=source,
         _before_keep=cleaned.table,
+        source_spec=spec,
     )
 
 
