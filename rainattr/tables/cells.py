@@ -1,7 +1,8 @@
 """Give a column its type: numbers, labels or days. What is ambiguous is refused."""
 
 import datetime
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,9 +14,11 @@ from rainattr.errors import InputError, count, quoted, suggest
 from rainattr.tables import dates, numerals
 from rainattr.tables.names import SUMMARY, fold, tidy
 
-_BLANKS = ("", "na", "n/a", "#n/a", "n.a.", "nan", "null", "<na>", "\\n")
+BLANKS = ("", "na", "n/a", "#n/a", "n.a.", "nan", "null", "<na>", "\\n")
 _LOW_CODES = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -99999, -32768)
 _HIGH_CODES = (999, 999.9, 999.99, 9999, 9999.9, 99999, 999999, 32767)
+_PADDED = r"0\d+"
+_LETTERED = r"\d+[eE]\d+"  # a name such as 12E3: programs give an exponent a sign or a point
 _LARGEST = 1e50  # the Monte Carlo error of a squared error takes a reading's fourth power
 _LIST_IT = 'If it means "no reading", list it in the spec, as in missing = [{}]'
 
@@ -24,9 +27,17 @@ _LIST_IT = 'If it means "no reading", list it in the spec, as in missing = [{}]'
 class Style:
     """How a table writes its cells."""
 
-    missing: tuple[Any, ...] = ()
+    missing: tuple[Any, ...] | Mapping[str, tuple[Any, ...]] = ()
     date_order: str | None = None
     notation: numerals.Notation = numerals.PLAIN
+    zeros: tuple[Any, ...] = ()
+
+    def missing_in(self, column: object) -> tuple[Any, ...]:
+        """The codes for "no reading" in one column."""
+        if not isinstance(self.missing, Mapping):
+            return self.missing
+        own = (codes for name, codes in self.missing.items() if fold(name) == fold(column))
+        return sum(own, ())
 
 
 Cleaner = Callable[[pd.Series, Style], pd.Series]
@@ -66,16 +77,20 @@ class Cells:
         self.codes: Index = codes
         self.text, is_text = numerals.spell(distinct)
         self.numbers, self.doubt = numerals.parse(self.text, is_text, style.notation)
-        words = [*_BLANKS, *(label(code).strip().lower() for code in style.missing)]
-        self.blank = self.text.str.lower().isin(words).to_numpy()
-        self.blank = self.blank | np.isin(self.numbers, _numeric_codes(style))
+        self.blank = self._is_one_of((*BLANKS, *style.missing_in(column.name)))
+        if style.zeros:
+            is_zero = self._is_one_of(style.zeros)
+            self.numbers[is_zero], self.doubt = 0, self.doubt & ~is_zero
         self.numbers[self.blank] = np.nan
         self.is_number = ~np.isnan(self.numbers)
         self.is_word = ~self.is_number & ~self.blank
 
-    @property
-    def is_padded(self) -> Any:
-        return self.text.str.fullmatch(r"0\d+").to_numpy()
+    def _is_one_of(self, codes: tuple[Any, ...]) -> Any:
+        is_word = self.text.str.lower().isin([label(code).strip().lower() for code in codes])
+        return is_word.to_numpy() | np.isin(self.numbers, _as_numbers(codes))
+
+    def resemble(self, pattern: str) -> Any:
+        return self.text.str.fullmatch(pattern).to_numpy() & ~self.blank
 
     def refuse(self, bad: Any, cause: str) -> None:
         refuse(self.column, np.append(bad, False)[self.codes], cause)
@@ -88,7 +103,7 @@ class Cells:
     def as_numbers(self, alternative: str = "") -> pd.Series:
         if self.is_word.any():
             word = f'"{self.text[self.is_word].iloc[0][:40]}"'
-            cure = f"Correct it, or delete a row of units. {_LIST_IT.format(word)}.{alternative}"
+            cure = f"Correct it. {_LIST_IT.format(word)}.{alternative}"
             self.refuse(self.is_word, f"is not a number. {cure}")
         self.refuse(self.doubt & ~self.blank, numerals.AMBIGUOUS)
         is_whole = (np.abs(self.numbers) < 2**53) & (self.numbers == np.round(self.numbers))
@@ -103,21 +118,32 @@ class Cells:
         return self.spread(commonest.sort_index().mask(self.blank).array)
 
 
-def _numeric_codes(style: Style) -> Array:
-    codes = pd.to_numeric(pd.Series([str(code) for code in style.missing]), errors="coerce")
-    return codes.dropna().to_numpy(float)
+def _as_numbers(codes: tuple[Any, ...]) -> list[float]:
+    """By `float`, since pandas can miss the last bit of a code such as 2.842170943040401e-14."""
+    found = []
+    for code in codes:
+        with suppress(ValueError):
+            found.append(float(str(code)))
+    return found
 
 
 def _already_numbers(column: pd.Series, style: Style) -> pd.Series | None:
     if not isinstance(column.dtype, np.dtype) or column.dtype not in (np.int64, np.float64):
         return None
-    return column.mask(column.isin(_numeric_codes(style))) if style.missing else column
+    for codes, value in ((style.missing_in(column.name), np.nan), (style.zeros, 0)):
+        if codes:
+            column = column.mask(column.isin(_as_numbers(codes)), value)
+    return column
+
+
+def unchecked_numbers(column: pd.Series, style: Style, alternative: str = "") -> pd.Series:
+    clean = _already_numbers(column, style)
+    return Cells(column, style).as_numbers(alternative) if clean is None else clean
 
 
 def numbers(column: pd.Series, style: Style) -> pd.Series:
     """A column that must hold measurements."""
-    clean = _already_numbers(column, style)
-    return _check_readings(Cells(column, style).as_numbers() if clean is None else clean)
+    return check_readings(unchecked_numbers(column, style))
 
 
 def numbers_or_labels(column: pd.Series, style: Style) -> pd.Series:
@@ -129,7 +155,7 @@ def numbers_or_labels(column: pd.Series, style: Style) -> pd.Series:
     has_figure = cells.text.str.match(r"[^\w\s]{0,2}\s*\d").to_numpy()
     if cells.is_number.any() or has_figure[~cells.blank].all():
         advice = f" If the column holds labels, write factor({column.name})."
-        return _check_readings(cells.as_numbers(advice))
+        return check_readings(cells.as_numbers(advice))
     return cells.as_labels()
 
 
@@ -139,21 +165,24 @@ def labels(column: pd.Series, style: Style) -> pd.Series:
         return clean
     cells = Cells(column, style)
     # A float cannot tell long identifiers apart.
-    is_inexact = cells.doubt | (np.abs(cells.numbers) >= 2**53)
+    is_inexact = cells.doubt | (np.abs(cells.numbers) >= 2**53) | cells.resemble(_LETTERED)
     return cells.as_labels() if (cells.is_word | is_inexact).any() else cells.as_numbers()
 
 
 def identifiers(column: pd.Series, style: Style) -> pd.Series:
-    """As `labels`, but 007 keeps its zeros."""
-    if _already_numbers(column, style) is None and (cells := Cells(column, style)).is_padded.any():
-        return cells.as_labels()
+    """As `labels`, but 007 and 1.10 keep their zeros."""
+    if _already_numbers(column, style) is None:
+        cells = Cells(column, style)
+        if cells.resemble(rf"{_PADDED}|\d+[.,]\d*[1-9]0+").any():
+            return cells.as_labels()
     return labels(column, style)
 
 
 def unused(column: pd.Series, style: Style) -> pd.Series:
     """A column of a file that the spec does not name: numbers if plainly so, or else as written."""
     cells = Cells(column, replace(style, missing=()))
-    if (cells.is_word | cells.doubt | cells.is_padded | (np.abs(cells.numbers) >= 2**53)).any():
+    is_name = cells.resemble(f"{_PADDED}|{_LETTERED}") | (np.abs(cells.numbers) >= 2**53)
+    if (cells.is_word | cells.doubt | is_name).any():
         return cells.spread(cells.text.mask(cells.text == "").array)
     return cells.as_numbers()
 
@@ -171,7 +200,10 @@ def days(column: pd.Series, style: Style) -> tuple[pd.Series, list[str]]:
             cells.refuse(~is_date & ~cells.blank, "is not a date, as others are. Correct it.")
             moments = dates.parse(cells.text.where(is_date), style.date_order, cells.refuse)
             calendar = moments.normalize()
-            merged = f"column {column.name!r} has several times on one date; each date is one day."
+            merged = (
+                f"column {column.name!r} has several times on one date, and each row counts as a "
+                'whole day. To sum timed readings, add day_starts = "00:00" to the spec.'
+            )
             return cells.spread(calendar.array), [merged] * (calendar.nunique() < moments.nunique())
         is_summary = cells.text.str.fullmatch(SUMMARY.pattern)
         cells.refuse(is_summary.to_numpy(), "is a summary, not a day. Delete that row.")
@@ -188,7 +220,7 @@ def days(column: pd.Series, style: Style) -> tuple[pd.Series, list[str]]:
     return clean, dates.unread_times(clean)
 
 
-def _check_readings(column: pd.Series) -> pd.Series:
+def check_readings(column: pd.Series) -> pd.Series:
     values = column.to_numpy()
     refuse(column, np.abs(values) > _LARGEST, "is infinite, or too large to use. Correct it.")
     _refuse_code(column, values, _HIGH_CODES)

@@ -21,7 +21,7 @@ _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?"
 _FIELD = r"(\d{1,4}|[^\W\d_]{3,10})(?:st|nd|rd|th)?"
 _GAP = r"(?:[-/.,年月] ?| of | de | |(?<=\d)(?=[a-z]{3})|(?<=[a-z]{3})(?=\d))"
 _ZONE = r"(?:z|utc|[a-z]{1,3}t)? ?(?:[-+][\d:]+)?"
-_TIME = rf"(?:(?:t|,? )(\d\d?):(\d\d)(?::\d\d(?:[.,]\d+)?)? ?([ap]m)? ?{_ZONE})?"
+_TIME = rf"(?:(?:t|,? )(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?([ap]m)? ?{_ZONE})?"
 _DATE = re.compile(f"{_WEEKDAY}{_FIELD}{_GAP}{_FIELD}{_GAP}{_FIELD}[.日]?{_TIME}")
 _ORDERS = ("dmy", "mdy", "ymd")
 _CLOCK = r"\d[:h]\d\d|\dT\d{4}|\d \d\d?\.\d\d$"
@@ -67,7 +67,7 @@ def _month(field: str) -> int:
 
 def _read(match: re.Match[str], order: str) -> datetime.datetime | None:
     """The date if the fields are in this order. A date that shows its own order keeps it."""
-    *fields, hour, minute, half = match.groups()
+    *fields, hour, minute, second, half = match.groups()
     if not fields[0].isdigit():
         order = "mdy"
     elif len(fields[0]) == 4:
@@ -80,7 +80,10 @@ def _read(match: re.Match[str], order: str) -> datetime.datetime | None:
     try:
         full_year = int(year) if len(year) == 4 else _FIRST_YEAR + (int(year) - _FIRST_YEAR) % 100
         hours = int(hour) % 12 + 12 * (half == "pm") if half else int(hour or 0)
-        return datetime.datetime(full_year, _month(month), int(day), hours, int(minute or 0))
+        clock = (hours, int(minute or 0), min(int(second or 0), 59))
+        if clock == (24, 0, 0):  # it closes the date that it is written with
+            clock = (23, 59, 59)
+        return datetime.datetime(full_year, _month(month), int(day), *clock)
     except ValueError:
         return None
 

@@ -23,14 +23,18 @@ def fold(text: object) -> str:
     return unicodedata.normalize("NFKC", tidy(text)).casefold()
 
 
+class NoColumn(InputError):
+    """A column that was asked for is not in the table."""
+
+
 class Headers:
     """A table's headers. Each column takes the first spelling by which it is asked for."""
 
     def __init__(self, headers: Iterable[object]) -> None:
-        self._headers = [tidy(header) for header in headers]
+        self.written = [tidy(header) for header in headers]
         self._spelling: dict[int, str] = {}
         self._positions: dict[str, list[int]] = {}
-        for position, header in enumerate(self._headers):
+        for position, header in enumerate(self.written):
             self._positions.setdefault(fold(header), []).append(position)
 
     def __contains__(self, name: str) -> bool:
@@ -39,12 +43,12 @@ class Headers:
     def find(self, name: str) -> str:
         """The name by which the column will be known."""
         if name not in self:
-            known = filter(None, self._headers)
-            raise InputError(f"there is no column {quoted([name])}. {suggest(name, known)}")
+            known = filter(None, self.written)
+            raise NoColumn(f"there is no column {quoted([name])}. {suggest(name, known)}")
         found = self._positions[fold(name)]
-        exact = [position for position in found if self._headers[position] == tidy(name)]
+        exact = [position for position in found if self.written[position] == tidy(name)]
         if len(exact or found) > 1:
-            places = " and ".join(f"{i + 1} ({self._headers[i]!r})" for i in found[:2])
+            places = " and ".join(f"{i + 1} ({self.written[i]!r})" for i in found[:2])
             raise InputError(f"{name!r} is named twice, in columns {places}. Rename or delete one.")
         return self._spelling.setdefault((exact or found)[0], name)
 
@@ -61,7 +65,7 @@ class Headers:
         """A unique name for every column."""
         taken = set(self._spelling.values())
         names = []
-        for position, header in enumerate(self._headers):
+        for position, header in enumerate(self.written):
             name = self._spelling.get(position, header)
             while position not in self._spelling and (not name or name in taken):
                 name = f"{name} (column {position + 1})".strip()

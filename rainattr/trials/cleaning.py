@@ -1,21 +1,22 @@
 """Find the columns that a spec names in a table, and clean each for the part that it plays."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from rainattr.errors import InputError, quoted
+from rainattr.errors import InputError, quoted, suggest
 from rainattr.tables import cells, numerals
 from rainattr.tables.cells import Cleaner
 from rainattr.tables.names import Headers
-from rainattr.trials import terms
+from rainattr.trials import hints, terms
+from rainattr.trials.rain import rain_cleaner
 from rainattr.trials.roles import clean_roles
 from rainattr.trials.source import Source
 from rainattr.trials.spec import Spec
-from rainattr.trials.terms import Term
+from rainattr.trials.terms import Part, Term
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,13 +57,6 @@ latitudes = degrees(-90, 90, "is not a latitude. Give degrees from -90 to 90.")
 longitudes = degrees(-360, 360, "is not a longitude. Give degrees east.")
 
 
-def _rain(column: pd.Series, style: cells.Style) -> pd.Series:
-    rain = cells.numbers(column, style).astype(float)
-    cure = 'Correct it. If it means "no reading", list it in the spec under missing = [...].'
-    cells.refuse(rain, rain < 0, f"is negative, which rain cannot be. {cure}")
-    return rain
-
-
 def _named_columns(spec: Spec) -> dict[str, Cleaner]:
     """The columns that the spec names outside its terms."""
     plan, excluded = spec.randomisation, spec.upwind.exclude if spec.upwind else {}
@@ -75,7 +69,7 @@ def _named_columns(spec: Spec) -> dict[str, Cleaner]:
         cleaners |= {spec.spatial.latitude: latitudes, spec.spatial.longitude: longitudes}
     if spec.role:
         cleaners[spec.role] = clean_roles
-    return {spec.day: cells.labels} | cleaners | {spec.rain: _rain}
+    return {spec.day: cells.labels} | cleaners | {spec.rain: rain_cleaner(spec.dry)}
 
 
 def _written_terms(spec: Spec) -> dict[str, tuple[str, ...]]:
@@ -88,7 +82,7 @@ def _written_terms(spec: Spec) -> dict[str, tuple[str, ...]]:
     }
 
 
-def _with_terms(cleaners: dict[str, Cleaner], every_term: list[Term]) -> dict[str, Cleaner]:
+def _with_terms(cleaners: dict[str, Cleaner], parts: list[Part]) -> dict[str, Cleaner]:
     """Add the columns of the terms. Where one plays several parts, the strictest reading wins."""
     by_kind: dict[str, Cleaner] = {
         "equals": cells.labels,
@@ -96,12 +90,41 @@ def _with_terms(cleaners: dict[str, Cleaner], every_term: list[Term]) -> dict[st
         "plain": cells.numbers_or_labels,
         "log": cells.numbers,
     }
-    cleaners, parts = dict(cleaners), [part for term in every_term for part in term.parts]
+    cleaners = dict(cleaners)
     for kind, cleaner in by_kind.items():
         for name in (part.column for part in parts if part.kind == kind):
             if cleaners.get(name, cells.labels) in by_kind.values():
                 cleaners[name] = cleaner
     return cleaners
+
+
+def cleaners_in_use(spec: Spec, headers: Headers) -> dict[str, Cleaner]:
+    """A cleaner for every column that the spec reads, though another table may be the one with it.
+
+    Those that this table has are claimed.
+    """
+    shape, plan = spec.corridors, spec.randomisation
+    drawn_from = (shape.latitude, shape.longitude, shape.wind_from) if shape else ()
+    cleaners: dict[str, Cleaner] = dict.fromkeys(drawn_from, cells.labels)
+    cleaners |= {plan.blocks: cells.identifiers} if plan and plan.blocks else {}
+    cleaners |= _named_columns(spec)
+    headers.claim(*(name for name in cleaners if name in headers))
+    parts = [
+        replace(part, column=headers.find(part.column)) if part.column in headers else part
+        for written in _written_terms(spec).values()
+        for term in written
+        for part in terms.split(term, headers)
+    ]
+    return _with_terms(cleaners, parts)
+
+
+def check_codes(spec: Spec, columns: Collection[object]) -> None:
+    """Codes for a misspelt column would do nothing."""
+    for name in spec.missing if isinstance(spec.missing, Mapping) else ():
+        if name not in Headers(columns):
+            raise InputError(
+                f"missing lists codes for no column {name!r}. {suggest(name, columns)}"
+            )
 
 
 def clean(source: Source, spec: Spec) -> Cleaned:
@@ -110,20 +133,22 @@ def clean(source: Source, spec: Spec) -> Cleaned:
         raise InputError("the spec gives one column for two of rain, day and role. Correct it.")
     headers, style = Headers(source.frame.columns), source.style(spec)
     cleaners = _named_columns(spec)
-    headers.claim(*cleaners)
-    if shape := spec.corridors:  # only add_corridors needs these, but the map uses any it finds
-        drawn_from = (shape.latitude, shape.longitude, shape.wind_from)
-        headers.claim(*(name for name in drawn_from if name in headers))
-    parsed = {
-        part: [terms.parse(term, headers) for term in written]
-        for part, written in _written_terms(spec).items()
-    }
+    with hints.for_absent_columns(spec, headers):
+        headers.claim(*cleaners)
+        if shape := spec.corridors:  # only add_corridors needs these, but the map uses any it finds
+            drawn_from = (shape.latitude, shape.longitude, shape.wind_from)
+            headers.claim(*(name for name in drawn_from if name in headers))
+        parsed = {
+            part: [terms.parse(term, headers) for term in written]
+            for part, written in _written_terms(spec).items()
+        }
+    check_codes(spec, source.frame.columns)
     model = parsed["covariates"] + parsed["exposures"]
     terms.check_width(len(model) + 1, model[-1].written if model else "intercept")
     every_term = [term for part in parsed.values() for term in part]
     if spec.rain in terms.sources(every_term):
         raise InputError(f"{spec.rain!r} is the rain, so it cannot be in a term. Remove that term.")
-    cleaners = _with_terms(cleaners, every_term)
+    cleaners = _with_terms(cleaners, [part for term in every_term for part in term.parts])
 
     table = headers.rename(source.frame)
     table[spec.day], warnings = cells.days(table[spec.day], style)
@@ -139,6 +164,7 @@ def clean(source: Source, spec: Spec) -> Cleaned:
         for part, found in parsed.items()
     }
     used = list(dict.fromkeys([spec.day, spec.rain, *terms.sources(every_term), *cleaners]))
+    warnings += hints.merged_days(table, spec)
     return Cleaned(table, style, bound, used, [*source.warnings, *warnings])
 
 

@@ -11,14 +11,16 @@ from rainattr.tables import cells
 from rainattr.tables.names import Headers, fold, tidy
 from rainattr.tables.reading import TableLike
 from rainattr.tables.text import doubting
+from rainattr.trials import hints
 from rainattr.trials.cleaning import degrees, latitudes, longitudes
 from rainattr.trials.roles import CONTROL, OUT_OF_SCOPE, TARGET, UPWIND
+from rainattr.trials.shapes import arrange, read_source
+from rainattr.trials.shapes.joins import SWITCH_WORDS
 from rainattr.trials.source import Source
 from rainattr.trials.spec import Corridors, Spec, SpecLike, as_spec
 
 KM_PER_DEGREE = 111.195  # on a sphere of radius 6,371 km
 
-_SWITCH_WORDS = {"on": "1", "yes": "1", "off": "0", "no": "0"}
 _wind = degrees(0, 360, "is not a direction. Give the degrees that the wind blows from, 0 to 360.")
 
 
@@ -33,7 +35,8 @@ def add_corridors(gauge_days: TableLike, devices: TableLike, spec: SpecLike) -> 
     ----------
     gauge_days
         A path or a DataFrame with the columns that `[corridors]` names, and a switch for each
-        device: 1 for on, 0 for off, and empty before it is deployed.
+        device: 1 for on, 0 for off, and empty before it is deployed. The spec's `join`, `wide` and
+        `day_starts` apply, as in `load`.
     devices
         A path or a DataFrame with a name, a latitude and a longitude for each device.
     spec
@@ -61,19 +64,30 @@ def add_corridors(gauge_days: TableLike, devices: TableLike, spec: SpecLike) -> 
             "longitude and wind_from."
         )
     sites = _read_devices(devices, spec, shape)
-    source = Source.read(gauge_days, spec, [shape.latitude, shape.longitude, shape.wind_from])
+    cleaners = {shape.latitude: latitudes, shape.longitude: longitudes, shape.wind_from: _wind}
+    source = read_source(gauge_days, spec, list(cleaners))
+    switches = (
+        spec.randomisation.switches
+        if spec.randomisation
+        else [
+            column
+            for column in Headers(source.frame.columns).written
+            if any(_is_switch_of(column, device) for device in sites["name"])
+        ]
+    )
+    source, spec = arrange(source, spec, cleaners | dict.fromkeys(switches, _switch))
     with blame(source.name), doubting(source.guessed_encoding):
         headers, style = Headers(source.frame.columns), source.style(spec)
         sites, notes = _name_columns(sites, headers, spec)
         role = spec.role or "role"
-        cleaners = {shape.latitude: latitudes, shape.longitude: longitudes, shape.wind_from: _wind}
         cleaners |= dict.fromkeys(sites["switch"], _switch)
         added = [*sites["corridor"], *sites["target"], role]
         names = [*added, *cleaners, spec.rain, spec.day]
         if len(set(map(fold, names))) < len(names):
             raise InputError("the spec gives two columns one name. Give each its own.")
         replaced = [name for name in added if name in headers]
-        headers.claim(*cleaners, *replaced)
+        with hints.for_absent_columns(replace(spec, corridors=None), headers):
+            headers.claim(*cleaners, *replaced)
         table = source.convert(headers.rename(source.frame), cleaners, style)
     new = corridor_columns(table, sites, shape, role)
     if replaced:
@@ -117,7 +131,7 @@ def corridor_columns(
 
 def _switch(column: pd.Series, style: cells.Style) -> pd.Series:
     if not pd.api.types.is_numeric_dtype(column):
-        words = column.astype("str").str.strip().str.lower().map(_SWITCH_WORDS)
+        words = column.astype("str").str.strip().str.lower().map(SWITCH_WORDS)
         column = column.astype(object).where(words.isna(), words)
     state = cells.numbers(column, style)
     cause = "is not a switch. Write 1 for on, 0 for off, and nothing before deployment."

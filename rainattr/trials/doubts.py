@@ -2,11 +2,12 @@
 
 import difflib
 import itertools
+import json
 from collections.abc import Sequence
 
 import pandas as pd
 
-from rainattr.errors import count
+from rainattr.errors import count, quoted
 from rainattr.tables import cells
 from rainattr.tables.names import fold
 from rainattr.trials import terms
@@ -17,15 +18,45 @@ _UNEXPOSED = ("0", "no", "n", "off", "none", "control", "unseeded", "untreated")
 
 def baseline_warnings(exposures: Sequence[Term], levels: dict[str, list]) -> list[str]:
     """A factor's first level counts as unexposed, which is wrong for labels such as S and U."""
-    products = {frozenset(part.column for part in term.parts) for term in exposures}
-    return [
-        f"the exposure {term.written!r} takes {name}={cells.label(levels[name][0])} as unexposed, "
-        f"because it sorts first. To choose the exposed level, write {name}=LEVEL."
+    warnings = []
+    for term in exposures:
+        for part in (part for part in term.parts if part.kind == "factor"):
+            name, labels = part.column, [cells.label(level) for level in levels[part.column]]
+            if labels[0].lower() in _UNEXPOSED or _modifies_another(term, name, exposures):
+                continue
+            each = [
+                ":".join(f"{name}={label}" if p is part else p.written for p in term.parts)
+                for label in labels[:20]
+            ]
+            listed = json.dumps(each, ensure_ascii=False)
+            cure = f" For an effect at each level, list them all: {listed}." * (len(term.parts) > 1)
+            warnings.append(
+                f"the exposure {term.written!r} takes {name}={labels[0]} as unexposed, because it "
+                f"sorts first. To choose the exposed level, write {name}=LEVEL.{cure}"
+            )
+    return warnings
+
+
+def coding_warnings(exposures: Sequence[Term], rows: pd.DataFrame) -> list[str]:
+    """Only 0 is unexposed, so codes such as 1 and 2 would be two doses."""
+    coded = {
+        part.column: cells.levels(rows[part.column])
         for term in exposures
-        for name in terms.factors([term])
-        if cells.label(levels[name][0]).lower() not in _UNEXPOSED
-        and frozenset(term.sources) - {name} not in products
+        for part in term.parts
+        if part.kind == "plain" and not _modifies_another(term, part.column, exposures)
+    }
+    return [
+        f"the exposure {name!r} is never 0, so its values {quoted(map(cells.label, values))} all "
+        f"count as doses. If they are codes, write the exposed one, as in "
+        f'"{name}={cells.label(values[-1])}".'
+        for name, values in coded.items()
+        if 1 < len(values) <= 3 and all(0 < abs(value) < 10 and value % 1 == 0 for value in values)
     ]
+
+
+def _modifies_another(term: Term, name: str, exposures: Sequence[Term]) -> bool:
+    """Whether the term without this column is an exposure too."""
+    return any(set(term.sources) - {name} == set(other.sources) for other in exposures)
 
 
 def spelling_warnings(model: Sequence[Term], rows: pd.DataFrame) -> list[str]:

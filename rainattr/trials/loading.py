@@ -6,6 +6,7 @@ from rainattr.errors import InputError, choose, quoted
 from rainattr.files import book_root
 from rainattr.tables.reading import TableLike
 from rainattr.trials.built_in import cloud_seeding, oman
+from rainattr.trials.shapes import read_source
 from rainattr.trials.source import Source
 from rainattr.trials.spec import Spec, SpecLike, as_spec
 from rainattr.trials.trial import Trial, make_trial
@@ -54,7 +55,7 @@ def load(source: TableLike, spec: SpecLike | None = None) -> Trial:
             "spec that names its rain, day and exposures."
         )
     checked = as_spec(spec)
-    return make_trial(Source.read(source, checked, [checked.rain, checked.day]), checked)
+    return make_trial(read_source(source, checked, [checked.rain, checked.day]), checked)
 
 
 def fetch(name: str) -> Path:

@@ -1,12 +1,23 @@
 """The kinds of value in a spec, for pydantic to check. A ValueError here follows the key's name."""
 
 import datetime
+import os
+import re
 from collections import Counter
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Field, InstanceOf, WrapValidator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    GetPydanticSchema,
+    InstanceOf,
+    PlainValidator,
+    WrapValidator,
+)
 
 from rainattr.errors import suggest
 from rainattr.tables.names import fold
@@ -75,6 +86,55 @@ def _by_column(table: Any) -> dict[Any, Any]:
     return columns
 
 
+def _checked_as(kind: Any) -> GetPydanticSchema:
+    """For a key that has two forms, of which a validator turns one into the other."""
+    return GetPydanticSchema(lambda _, schema_of: schema_of(kind))
+
+
+def _by_column_or_for_all(codes: Any, validate: Callable[[Any], Any]) -> Any:
+    if isinstance(codes, Mapping):
+        return validate(codes)
+    try:
+        return validate({"all": _listed(codes)})["all"]
+    except ValueError:
+        raise wrong("a list of numbers, texts or dates", codes) from None
+
+
+def _one_or_several(names: tuple[str, ...]) -> str | tuple[str, ...]:
+    return names[0] if len(names) == 1 else names
+
+
+def _all_or_listed(columns: Any, validate: Callable[[Any], Any]) -> Any:
+    if isinstance(columns, bool):
+        return columns or ()
+    if fold(columns) in ("true", "false"):
+        raise wrong("true without quotes, or a list of columns", columns)
+    return validate(columns)
+
+
+def _time_of_day(value: Any) -> str:
+    found = re.fullmatch(r"([01]?\d|2[0-3])(?:[:.h]?([0-5]\d)(?::00)?)?", str(value).strip())
+    if not found or isinstance(value, float):
+        raise wrong('a time of day from "00:00" to "23:59"', value)
+    return f"{int(found[1]):02}:{found[2] or '00'}"
+
+
+class Located(str):
+    """A path as a spec writes it, which knows the folder that it is relative to."""
+
+    folder = Path()
+
+    @property
+    def path(self) -> Path:
+        return self.folder / self
+
+
+def _located(value: Any) -> Located:
+    if not isinstance(value, str | os.PathLike) or not os.fspath(value).strip():
+        raise wrong("a list of paths in quotes", value)
+    return value if isinstance(value, Located) else Located(os.fspath(value).strip())
+
+
 Text = Annotated[InstanceOf[str], AfterValidator(_stripped), _called("some text in quotes")]
 Flag = Annotated[bool, Field(strict=True), _called("true or false, without quotes")]
 Positive = Annotated[float, Field(strict=True, gt=0, lt=1e300), _called("a number above 0")]
@@ -94,3 +154,8 @@ Limits = Annotated[
     _called("two numbers above 0, the lower first"),
 ]
 Selection = Annotated[dict[Text, Many[Cell]], BeforeValidator(_by_column)]
+Codes = Annotated[Any, _checked_as(Selection), WrapValidator(_by_column_or_for_all)]
+Day = Annotated[Any, _checked_as(Names), AfterValidator(_one_or_several)]
+Wide = Annotated[Any, _checked_as(Names), WrapValidator(_all_or_listed)]
+TimeOfDay = Annotated[str, PlainValidator(_time_of_day)]
+Paths = Annotated[Many[Annotated[Located, PlainValidator(_located)]], AfterValidator(_distinct)]

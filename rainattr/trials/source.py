@@ -1,7 +1,8 @@
 """A trial's table as it came, before it is cleaned."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from pathlib import Path
 
 import pandas as pd
 
@@ -12,10 +13,13 @@ from rainattr.trials.spec import Spec
 
 @dataclass(frozen=True, eq=False)
 class Source(RawTable):
-    """A raw table of gauge-days, with what only a built-in trial has."""
+    """A raw table of readings, with what only a built-in or a rearranged one has."""
 
     devices: pd.DataFrame | None = None
     is_simulated: bool = False
+    origin: "Source | None" = None  # what it was rearranged from
+    unscheduled: pd.Index | None = None  # the rows that a joined schedule leaves out
+    joined: "dict[Path, Source]" = field(default_factory=dict)  # kept, so as to be read once
 
     @classmethod
     def read(cls, table: TableLike, spec: Spec, expected: Sequence[str]) -> "Source":

@@ -11,6 +11,8 @@ from typing import Annotated, Any
 from pydantic import TypeAdapter, ValidationError, model_validator
 
 from rainattr.errors import InputError, blame, suggest
+from rainattr.tables.cells import BLANKS
+from rainattr.tables.names import fold
 from rainattr.tables.text import read_text
 from rainattr.trials import schema
 from rainattr.trials.schema import Flag, Many, Names, Positive, Selection, Text, one_of
@@ -129,16 +131,17 @@ class Spec(_Section):
     ----------
     rain : str
         The column of observed rain, :math:`y`. 0 is a dry gauge-day.
-    day : str
-        The column of days, :math:`t`. A day's gauges share the day effect :math:`u_t`.
+    day : str or tuple
+        The column of days, :math:`t`, or those of the year, month and day. A day's gauges share
+        the day effect :math:`u_t`.
     role : str or None
         The column of Upwind, Target, Control and Out of Scope. Without it, all rows are downwind.
     gauge : str or None
         The column of gauges, :math:`i`, for plots and for each gauge-day's results.
     unit : str or None
         The unit of rain. It is only a label.
-    missing : tuple
-        Codes that mean "no reading", such as -999.
+    missing : tuple or dict
+        Codes that mean "no reading", such as -999: for every column, or by column.
     decimal : str or None
         The decimal mark. This, `date_order`, `encoding` and `sheet` settle an ambiguous file.
     keep : dict
@@ -157,6 +160,14 @@ class Spec(_Section):
         The columns of position, and the smoothness :math:`\nu`, that correlate a day's errors.
     bootstrap : section
         Whether a replicate redraws which gauges are wet, and how its rain is rounded and limited.
+    dry : tuple
+        Codes for rain too slight to measure, such as "T". They are read as 0.
+    day_starts : str or None
+        The time, such as "09:00", at which the days start into which timed readings are summed.
+    wide : True or tuple
+        The columns that each hold one gauge's rain. True is all that have no other use.
+    join : tuple of str
+        The paths of further tables, each joined on whichever of `day` and `gauge` it has.
 
     Examples
     --------
@@ -167,11 +178,11 @@ class Spec(_Section):
     """
 
     rain: Text
-    day: Text
+    day: schema.Day
     role: Text | None = None
     gauge: Text | None = None
     unit: Text | None = None
-    missing: Many[schema.Cell] = ()
+    missing: schema.Codes = ()
     decimal: Annotated[str, one_of(".", ",")] | None = None
     date_order: Annotated[str, one_of("dmy", "mdy", "ymd")] | None = None
     encoding: Text | None = None
@@ -184,6 +195,23 @@ class Spec(_Section):
     corridors: Corridors | None = None
     spatial: Spatial | None = None
     bootstrap: Bootstrap | None = None
+    dry: Many[schema.Cell] = ()
+    day_starts: schema.TimeOfDay | None = None
+    wide: schema.Wide = ()
+    join: schema.Paths = ()
+
+    def __post_init__(self) -> None:
+        size = len(self.day) if isinstance(self.day, tuple | list) else 1
+        if size not in ((1, 2, 3, 4) if self.day_starts else (1, 3)):
+            raise InputError(
+                "day must name one column, or three: the year, the month and the day. "
+                "With day_starts, a column of times may follow."
+            )
+        codes = self.missing
+        codes = codes.get(self.rain, ()) if isinstance(codes, Mapping) else codes
+        for code in self.dry:
+            if fold(code) in BLANKS or fold(code) in map(fold, codes):
+                raise InputError(f'dry lists {code!r}, which means "no reading". Remove it.')
 
     @classmethod
     def read(cls, path: str | os.PathLike[str]) -> "Spec":
@@ -195,7 +223,10 @@ class Spec(_Section):
             The file, in UTF-8 or as Windows saves it.
         """
         with blame(Path(path).name):
-            return _check(_parse_toml(read_text(Path(path), MAX_SPEC_BYTES)))
+            spec = _check(_parse_toml(read_text(Path(path), MAX_SPEC_BYTES)))
+        for other in spec.join:
+            other.folder = Path(path).absolute().parent
+        return spec
 
     @classmethod
     def from_dict(cls, content: Mapping[str, Any]) -> "Spec":
@@ -277,11 +308,11 @@ def _parse_toml(content: str) -> dict[str, Any]:
         if any(mark in lines for mark in "“”‘’"):
             cure = 'Replace its curly quotes with straight ones (").'
         raise InputError(f"this is not valid TOML: {error}. {cure}") from None
-    # A line added at the end of a file falls into the last section. Sections start at `keep`.
-    keys = [key.name for key in fields(Spec)]
-    plain_keys = set(keys[: keys.index("keep")])
+    # A line added at the end of a file falls into the last section.
+    sections = {kind.__name__.lower() for kind in _Section.__subclasses__()}
+    plain_keys = {key.name for key in fields(Spec)} - sections - {"keep"}
     for name, part in parsed.items():
-        if name != "keep" and isinstance(part, dict):
+        if name in sections and isinstance(part, dict):
             for stray in plain_keys.intersection(part):
                 raise InputError(f"{stray!r} stands under [{name}]. Move it above every section.")
     return parsed

@@ -63,14 +63,17 @@ def _in_order(chosen: Any, keys: pd.DataFrame) -> Index:
 class StageBuilder:
     """Builds the stages of a cleaned table, keeping a tally of rows and a list of warnings."""
 
-    def __init__(self, cleaned: Cleaned, spec: Spec) -> None:
+    def __init__(self, cleaned: Cleaned, spec: Spec, unscheduled: pd.Index | None) -> None:
         self.cleaned, self.spec, self.terms = cleaned, spec, cleaned.terms
         self.warnings = cleaned.warnings
         self.tally: Counter[str] = Counter()
-        self._gaps: Counter[str] = Counter()
+        self._gaps: dict[str, Any] = {}
         self.kept = np.ones(len(cleaned.table), dtype=bool)
         for mask in cleaned.select(spec.keep):
             self.kept = self._leave_out(self.kept, ~mask, "outside [keep]")
+        if unscheduled is not None:
+            is_outside = cleaned.table.index.isin(unscheduled)
+            self.kept = self._leave_out(self.kept, is_outside, "not in the schedule")
         if not self.kept.any():
             raise InputError("no row is within [keep]. Keep more values.")
         self.table = cleaned.table if self.kept.all() else cleaned.table[self.kept]
@@ -82,10 +85,15 @@ class StageBuilder:
         self.downwind = self._downwind_stage(downwind)
         self.propensity = self._logistic("propensity", "propensity")
         self.wet_covariates = self._logistic("wet", "wet-gauge")
-        self.warnings += [
-            f"left out {count(n, 'row')} with no value in column {name!r}."
-            for name, n in self._gaps.items()
-        ]
+        self.warnings += map(self._gap_warning, self._gaps)
+
+    def _gap_warning(self, name: str) -> str:
+        """It counts as a person would who looks down the column."""
+        # The upwind model may have used a row without this column.
+        total = np.delete(self._gaps[name], self.upwind.wet if self.upwind else []).sum()
+        earlier = total - self.tally[f"left out: no value in {name}"]
+        note = f" The tally has {earlier:,} of them under an earlier reason." * bool(earlier)
+        return f"left out {count(total, 'row')} with no value in column {name!r}.{note}"
 
     def _leave_out(self, rows: Any, unwanted: Any, reason: str) -> Any:
         if number := int((rows & unwanted).sum()):
@@ -93,8 +101,8 @@ class StageBuilder:
         return rows & ~unwanted
 
     def _require(self, rows: Any, name: str, is_gap: Any) -> Any:
-        if number := int((rows & is_gap).sum()):
-            self._gaps[name] += number
+        if (rows & is_gap).any():
+            self._gaps[name] = is_gap
         return self._leave_out(rows, is_gap, f"no value in {name}")
 
     def _by_role(self) -> tuple[Any, Any]:
@@ -198,6 +206,7 @@ class StageBuilder:
         levels = _levels(self.terms["covariates"] + self.terms["exposures"], fitted)
         self.warnings += doubts.spelling_warnings(every_term, fitted)
         self.warnings += doubts.stray_warnings(self.terms["exposures"], fitted)
+        self.warnings += doubts.coding_warnings(self.terms["exposures"], fitted)
         self.warnings += doubts.baseline_warnings(self.terms["exposures"], levels)
         return Stage(covariates, exposures, has_prediction, wet, levels, usable, self._used)
 

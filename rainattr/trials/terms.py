@@ -86,8 +86,8 @@ def sources(terms: Sequence[Term]) -> list[str]:
     return list(dict.fromkeys(name for term in terms for name in term.sources))
 
 
-def parse(written: str, headers: Headers) -> Term:
-    """Read a term. A header may itself hold a colon, an equals sign or brackets."""
+def split(written: str, headers: Headers) -> list[Part]:
+    """A term's parts. A header may itself hold a colon, an equals sign or brackets."""
     pieces = written.split(":")
     if len(pieces) > 20:
         raise InputError(f"the term {written[:40]!r}... has over 20 parts. Shorten it.")
@@ -98,13 +98,22 @@ def parse(written: str, headers: Headers) -> Term:
         known = [(n, part) for n, part in readings if part.column in headers]
         # The longest header wins, and a level ends at the next colon.
         used, part = max(known or readings[:1], key=lambda reading: len(reading[1].column))
+        parts.append(part)
+        pieces = pieces[used:]
+    return parts
+
+
+def parse(written: str, headers: Headers) -> Term:
+    """Read a term, all of whose columns must be among the headers."""
+    parts = []
+    for part in split(written, headers):
         try:
             parts.append(replace(part, column=headers.find(part.column)))
         except InputError as error:
             grammar = " A term is Column, log(Column), factor(Column), Column=value, or a:b."
-            is_odd = not part.column or re.search(r"[()*+^~/]", part.column)
-            raise InputError(f"in the term {written!r}, {error}{grammar * bool(is_odd)}") from None
-        pieces = pieces[used:]
+            if not part.column or re.search(r"[()*+^~/]", part.column):
+                raise InputError(f"in the term {written!r}, {error}{grammar}") from None
+            raise type(error)(f"in the term {written!r}, {error}") from None
     return Term(written, tuple(parts))
 
 

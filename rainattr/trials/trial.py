@@ -1,6 +1,6 @@
 """A trial: a checked table together with its spec."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,8 +11,9 @@ from rainattr.arrays import Array, Index
 from rainattr.errors import InputError, blame, count, warn
 from rainattr.tables import cells
 from rainattr.tables.text import doubting
-from rainattr.trials import checks, roles, terms
+from rainattr.trials import checks, hints, roles, shapes, terms
 from rainattr.trials.cleaning import clean, clean_new_rows
+from rainattr.trials.rain import outlier_warnings
 from rainattr.trials.schedules.randomised import Randomised
 from rainattr.trials.source import Source
 from rainattr.trials.spec import Spec, revise
@@ -30,6 +31,7 @@ class Trial:
         Every row within `[keep]`, the dry ones too. The index identifies the source's row: for a
         text file or a workbook it is the row number that a spreadsheet shows.
     spec : Spec
+        It describes `table`, so `day` is one name, and `join`, `wide` and `day_starts` are gone.
     name : str
         A built-in trial's name, the file's name, or "table" for a DataFrame.
     warnings : tuple of str
@@ -114,7 +116,7 @@ class Trial:
         spec = revise(self.source_spec, sections)
         if (spec.sheet, spec.encoding) != (self.spec.sheet, self.spec.encoding):
             raise InputError("sheet and encoding apply when a file is read. Load the file again.")
-        return make_trial(self._source, spec)
+        return make_trial(self._source.origin or self._source, spec)
 
     def new_rows(self, table: pd.DataFrame, stage: Stage | None = None) -> pd.DataFrame:
         """Clean rows to predict for, as the trial's own were cleaned.
@@ -134,7 +136,8 @@ class Trial:
         columns = [c for each in stages.values() for c in each.covariates + each.exposures]
         factors = [name for each in stages.values() for name in each.levels]
         with blame("new rows"):
-            rows = clean_new_rows(table, self.table, terms.sources(columns) + factors, self.spec)
+            spec = replace(self.spec, missing=self.source_spec.missing)
+            rows = clean_new_rows(table, self.table, terms.sources(columns) + factors, spec)
             for name, each in stages.items():
                 checks.check_levels(rows, each.levels, name)
             for part in (part for column in columns for part in column.parts):
@@ -157,14 +160,17 @@ class Trial:
         return Randomised(self)
 
 
-def make_trial(source: Source, spec: Spec) -> Trial:
-    """Clean and check a source under a spec."""
+def make_trial(given: Source, written: Spec) -> Trial:
+    """Arrange, clean and check a source under a spec."""
+    source, spec = shapes.arrange(given, written)
     with blame(source.name):
         if not spec.downwind.exposures:
             raise InputError('the spec has no exposures. Add [downwind] exposures = ["COLUMN"].')
         with doubting(source.guessed_encoding):
             cleaned = clean(source, spec)
-        stages = StageBuilder(cleaned, spec)
+        if not written.day_starts:  # there the readings were checked, before they were summed
+            cleaned.warnings.extend(outlier_warnings(cleaned.table[spec.rain]))
+        stages = StageBuilder(cleaned, spec, source.unscheduled)
     messages = dict.fromkeys(stages.warnings + _doubts(stages, spec) + _idle_keys(spec))
     reasons = sorted(stages.tally, key=lambda reason: not reason.startswith("used"))
     return Trial(
@@ -179,7 +185,7 @@ def make_trial(source: Source, spec: Spec) -> Trial:
         wet_covariates=stages.wet_covariates,
         _source=source,
         _before_keep=cleaned.table,
-        source_spec=spec,
+        source_spec=shapes.pinned(given, written),
     )
 
 
@@ -194,6 +200,7 @@ def _doubts(stages: StageBuilder, spec: Spec) -> list[str]:
         doubts[doubt] = stages.downwind.is_target(rows) != (rows[spec.role] == roles.TARGET)
     if spec.gauge:
         doubt = "a gauge has a second reading on one day, and both are used"
+        doubt += f". {hints.summing(spec, rows.columns).removesuffix('.')}"
         doubts[doubt] = rows.duplicated([spec.day, spec.gauge]) & rows[spec.gauge].notna()
     return [
         f"in {count(found.sum(), 'wet row')}, such as row {found.idxmax()}, {doubt}."

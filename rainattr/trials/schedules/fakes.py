@@ -58,7 +58,7 @@ def fake_schedule(
     outside = trial._before_keep.drop(index=table.index)
     whole = pd.concat([table, outside]) if len(outside) else table
     spec, name = trial.spec, trial.name.removesuffix(_LABEL) + _LABEL
-    source = replace(trial._source, frame=whole, name=name)
+    source = replace(trial._source, frame=whole, name=name, origin=None)
     if changed.keys() & {*spec.keep, *(spec.upwind.exclude if spec.upwind else ())}:
         return make_trial(source, spec)
     # The same rows are chosen, which spares most of the time that loading takes.
@@ -66,7 +66,7 @@ def fake_schedule(
         stage, wet = trial.downwind, table.iloc[trial.downwind.wet]
         checks.check_exposures(stage.exposures, wet)
         checks.check_rank(stage.covariates + stage.exposures, wet, "downwind")
-    return replace(trial, table=table, name=name, _source=source)
+    return replace(trial, table=table, name=name, _source=source, source_spec=spec)
 
 
 def _switched(trial: Trial, sources: np.ndarray) -> dict[str, pd.Series]:

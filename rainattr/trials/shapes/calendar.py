@@ -1,0 +1,93 @@
+"""When each row was read, from one column or several."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from rainattr.tables import cells, dates
+from rainattr.tables.cells import Cells, Style
+from rainattr.tables.names import Headers
+from rainattr.trials.spec import Spec
+
+_CLOCK = r"(?i)^(\d\d?)(?:[:h]?([0-5]\d)(?::([0-5]\d)(?:[.,]\d+)?)?)? ?([ap]m)?$"
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """The columns that the spec gives as `day`."""
+
+    name: str  # of the one column that they become
+    date: tuple[str, ...]
+    time: str | None = None
+    starts: pd.Timedelta | None = None
+
+    @classmethod
+    def of(cls, spec: Spec) -> "Calendar":
+        names = (spec.day,) if isinstance(spec.day, str) else spec.day
+        date, time = (names, None) if len(names) % 2 else (names[:-1], names[-1])
+        starts = pd.Timedelta(f"{spec.day_starts}:00") if spec.day_starts else None
+        return cls("-".join(date), date, time, starts)
+
+    @property
+    def columns(self) -> list[str]:
+        return [self.name, *self.date, *[self.time or ""] * bool(self.time)]
+
+    def claim(self, headers: Headers) -> None:
+        """A table of days that were summed before has the one column, and no times."""
+        needed = () if self.name in headers else self.date
+        headers.claim(*(name for name in self.columns if name in headers or name in needed))
+
+    def in_joined(self, headers: Headers, gauge: str | None) -> "Calendar | None":
+        """How a joined table gives its days, if it does. They are whole days."""
+        # `rainattr schedule` writes "date", whatever the readings call theirs.
+        others = [("date",)] * ((gauge or "") not in headers)
+        for date in ((self.name,), self.date, *others):
+            if all(name in headers for name in date):
+                return Calendar(self.name, tuple(map(headers.find, date)))
+        return None
+
+    def read(self, frame: pd.DataFrame, style: Style) -> tuple[pd.Series, list[str]]:
+        """The days, or with `day_starts` the moments, and any warning."""
+        if self.name not in frame and len(self.date) == 3:
+            found = self._from_parts(frame, style)
+        elif self.starts is None:
+            return cells.days(frame[self.name if self.name in frame else self.date[0]], style)
+        else:
+            found = _moments(Cells(frame[self.name], style))
+        if self.time in frame:
+            found = found.dt.normalize() + _times(Cells(frame[self.time], style))
+        return found, []
+
+    def _from_parts(self, frame: pd.DataFrame, style: Style) -> pd.Series:
+        parts = [Cells(frame[name], style) for name in self.date]
+        year, month, day = (
+            part.spread(part.text.str.removesuffix(".0").mask(part.blank).array) for part in parts
+        )
+        joined = Cells((year + "-" + month + "-" + day).rename(self.name), Style())
+        cause = "is no date. Correct it, or list `day` in the order of year, month and day."
+        joined.refuse(~dates.resemble(joined.text), cause)
+        found = dates.parse(joined.text, "ymd", lambda bad, _: joined.refuse(bad, cause))
+        return joined.spread(found.array)
+
+
+def _moments(stamps: Cells) -> pd.Series:
+    cause = "is not a date and time, which day_starts needs. Write it as 2018-07-31 09:00."
+    compact = r"^(\d{4})(\d\d)(\d\d)(?:[T ]?(\d\d):?(\d\d)(?::?(\d\d))?Z?)?$"
+    text = stamps.text.str.replace(compact, r"\1-\2-\3 \4:\5:\6", regex=True).str.rstrip(" :")
+    is_date = dates.resemble(text)
+    stamps.refuse(~is_date & ~stamps.blank, cause)
+    found = dates.parse(text.where(is_date), stamps.style.date_order, stamps.refuse)
+    return stamps.spread(found.array)
+
+
+def _times(clock: Cells) -> pd.Series:
+    """From 9:30, 9:30 pm or 0930, or from a column of whole hours."""
+    # Loggers write half past midnight as 30.
+    text = clock.text.str.zfill(4) if (clock.numbers > 24).any() else clock.text
+    fields = text.str.extract(_CLOCK)
+    hour, minute, second = (fields[i].astype(float) for i in range(3))
+    hour = hour.where(fields[3].isna(), hour % 12 + 12 * (fields[3].str.lower() == "pm"))
+    seconds = (3600 * hour + 60 * minute.fillna(0) + second.fillna(0)).mask(clock.blank)
+    clock.refuse(~(seconds <= 86_400) & ~clock.blank, "is no time of day. Write it as 09:30.")
+    # 24:00 closes the date that it is written with.
+    return clock.spread(pd.to_timedelta(seconds.clip(upper=86_399), unit="s").array)

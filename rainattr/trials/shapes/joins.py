@@ -1,0 +1,127 @@
+"""Join further tables to the readings, by day, by gauge or by both."""
+
+import datetime
+import re
+from collections.abc import Collection
+
+import numpy as np
+import pandas as pd
+
+from rainattr.arrays import Index
+from rainattr.errors import InputError, count, quoted
+from rainattr.tables import cells
+from rainattr.trials.spec import Spec
+
+SWITCH_WORDS = {"on": "1", "yes": "1", "off": "0", "no": "0"}
+
+
+class Joiner:
+    """The readings, which keep their rows and gain the columns of each table that is added."""
+
+    def __init__(self, table: pd.DataFrame, name: str, spec: Spec) -> None:
+        self.table, self.name, self.spec = table, name, spec
+        self.warnings: list[str] = []
+        self._switches = spec.randomisation.switches if spec.randomisation else ()
+        self._in_schedules: list[np.ndarray] = []
+
+    def add(self, other: pd.DataFrame, name: str, used: Collection[str]) -> None:
+        keys = [key for key in (self.spec.day, self.spec.gauge) if key and key in other]
+        if not keys:
+            wanted = repr(self.spec.gauge) if self.spec.gauge else "one that the spec calls `gauge`"
+            raise InputError(
+                f"it has no column to be joined on, neither {self.spec.day!r} nor {wanted}. Its "
+                f"columns are {quoted(other.columns)}. Rename one, or correct the spec."
+            )
+        if absent := [key for key in keys if key not in self.table]:
+            raise InputError(f"it is joined on {absent[0]!r}, which {self.name} lacks. Add it.")
+        if (is_blank := other[keys].isna().any(axis=1)).any():
+            rows = f"{count(is_blank.sum(), 'row')}, such as row {is_blank.idxmax()},"
+            self.warnings.append(f"{name}: skipped {rows} with no {' or '.join(map(repr, keys))}.")
+            other = other[~is_blank]
+        partner = self._partners(other, name, keys)
+        if any(switch in other for switch in self._switches):
+            self._in_schedules.append(partner >= 0)
+
+        gained = other.drop(columns=keys).reset_index(drop=True).reindex(partner)
+        gained.index = self.table.index
+        shared = [column for column in gained if column in self.table]
+        self.table = pd.concat([self.table, gained.drop(columns=shared)], axis="columns")
+        for column in (column for column in shared if column in used):
+            self.table[column] = self._merged(gained[column], other.index[partner])
+
+    def unscheduled(self) -> pd.Index | None:
+        """Days outside the trial, which would otherwise pass for days with every device off."""
+        if not self._in_schedules:
+            return None
+        has_switch = self.table.filter(self._switches).notna().any(axis=1)
+        return self.table.index[~np.any(self._in_schedules, axis=0) & ~has_switch]
+
+    def _partners(self, other: pd.DataFrame, name: str, keys: list[str]) -> Index:
+        """For each reading, the position of its row in the other table, or -1."""
+        pairs = [_codes(self.table[key], other[key]) for key in keys]
+        ours, theirs = (pd.MultiIndex.from_arrays(side) for side in zip(*pairs, strict=True))
+        noun = "gauge-day" if keys[1:] else "day" if keys == [self.spec.day] else "gauge"
+        if (is_repeat := theirs.duplicated(keep=False)).any():
+            rows = other.index[theirs == theirs[is_repeat.argmax()]]
+            hint = (
+                "" if self.spec.gauge else " If its rows are of gauges, name `gauge` in the spec."
+            )
+            raise InputError(
+                f"it has several rows for {_named(other[is_repeat], keys, noun)}. The first is in "
+                f"rows {rows[0]} and {rows[1]}. Keep one row for each {noun}.{hint}"
+            )
+        partner = theirs.get_indexer(ours)
+        if (partner < 0).all():
+            raise InputError(
+                f"none of its {_named(other, keys, noun)} is among those of {self.name}, which has "
+                f"{_named(self.table, keys, noun)}. Write them alike in both."
+            )
+        alone = self.table.loc[partner < 0, keys].dropna()
+        if len(alone):
+            lacks = f"{name} has no row for {_named(alone, keys, noun)}"
+            self.warnings.append(f"{lacks}, in {count(len(alone), 'row')} of {self.name}.")
+        if (is_idle := np.bincount(partner + 1, minlength=len(other) + 1)[1:] == 0).any():
+            idle = _named(other[is_idle], keys, noun)
+            self.warnings.append(f"{self.name} has no row for {idle} of {name}.")
+        return partner
+
+    def _merged(self, theirs: pd.Series, rows: pd.Index) -> pd.Series:
+        """A column that two tables have must agree, and each fills the other's gaps."""
+        ours = self.table[theirs.name]
+        both = (ours.notna() & theirs.notna()).to_numpy()
+        if (differs := np.not_equal(*_codes(ours, theirs)) & both).any():
+            i = differs.argmax()
+            raise InputError(
+                f"column {ours.name!r}, row {rows[i]}: {cells.label(theirs.iloc[i])!r} differs "
+                f"from the {cells.label(ours.iloc[i])!r} that row {ours.index[i]} of {self.name} "
+                "has already. Correct one, or keep the column in one file."
+            )
+        has_more = (ours.isna() & theirs.notna()).any()
+        return ours.astype(object).fillna(theirs).infer_objects() if has_more else ours
+
+
+def _codes(ours: pd.Series, theirs: pd.Series) -> tuple[Index, Index]:
+    """Numbers that are equal where two files mean the same, and -1 for no value."""
+    (our_codes, our_values), (their_codes, their_values) = ours.factorize(), theirs.factorize()
+    sides = [[_spelling(value) for value in values] for values in (our_values, their_values)]
+    # A spreadsheet turns 007 into 7.
+    bare = [[re.sub(r"^0+(?=\d+$)", "", text) for text in side] for side in sides]
+    if all(len(set(short)) == len(set(side)) for short, side in zip(bare, sides, strict=True)):
+        sides = bare
+    shared = pd.factorize(np.array(sides[0] + sides[1], dtype=object))[0]
+    our_shared, their_shared = (np.append(part, -1) for part in np.split(shared, [len(our_values)]))
+    return our_shared[our_codes], their_shared[their_codes]
+
+
+def _spelling(value: object) -> str:
+    if isinstance(value, datetime.date):
+        return f"{value:%Y%m%d}"
+    text = cells.sort_key(cells.label(value))
+    return str(SWITCH_WORDS.get(text, text))
+
+
+def _named(rows: pd.DataFrame, keys: list[str], noun: str) -> str:
+    """Such as "2 gauges ('G7', 'G8')"."""
+    distinct = rows[keys].drop_duplicates()
+    names = [" ".join(map(cells.label, row)) for row in distinct.head(8).to_numpy(object)]
+    return f"{count(len(distinct), noun)} ({quoted(names)}{', ...' * (len(distinct) > 8)})"

@@ -1,0 +1,150 @@
+"""Codes, traces and slips among the readings and the exposures."""
+
+import re
+import tomllib
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from rainattr import InputError, load
+from rainattr.trials.rain import outlier_warnings
+
+
+def cure(message):
+    """The lines for the spec that a message offers."""
+    lines = re.findall(r"missing = \{.*?\}|dry = \[[\d].*?\]", message)
+    return tomllib.loads("\n".join(lines))
+
+
+@pytest.mark.parametrize(
+    ("scale", "codes"),
+    [
+        (1 / 25.4, [99.99]),
+        (1, [8888, 9999]),
+        (1, [1e20]),
+        (1, [float(np.float32(9.96921e36))]),
+        (1, [888.8]),
+        (1, [3276.7, 6553.5]),
+        (1, [2.842170943040401e-14, 5.684341886080802e-14]),
+        (1, [0.001]),
+        (1, [1.4210854715202004e-14, 7777]),
+    ],
+)
+@pytest.mark.parametrize("times", [1, 6])
+def test_every_code_is_named_at_once_with_a_cure_that_works(
+    scale, codes, times, tidy, load_files, is_tidy
+):
+    tidy["rain"] *= scale
+    rows, written = tidy.index[::7][: times * len(codes)], np.tile(codes, times)
+    coded = tidy.copy()
+    coded.loc[rows, "rain"] = written
+    tidy.loc[rows, "rain"] = np.where(written < 1, 0, np.nan)
+
+    (warning,) = load_files(coded).warnings
+    assert f"has {len(rows)} amount" in warning and "row 2," in warning
+    cured = load_files(coded, **cure(warning))
+    assert is_tidy(cured) and "out of keeping" not in " ".join(cured.warnings)
+
+
+def test_a_refusal_of_one_code_names_the_others(tidy, load_files):
+    tidy["rain"] /= 25.4
+    tidy.loc[:1, "rain"] = [9999, 99.99]
+    with pytest.raises(InputError, match=r"'9999' looks like a code.*\[99.99, 9999\]"):
+        load_files(tidy)
+
+
+def test_a_code_among_real_amounts_shows_by_its_frequency():
+    rain = pd.Series(np.random.default_rng(0).lognormal(3, 1, 300).round(1), name="mm")
+    rain[:8] = 99.9
+    assert rain.max() > 99.9
+    assert cure(*outlier_warnings(rain)) == {"missing": {"mm": [99.9]}}
+
+
+def test_a_cloudburst_is_rain(tidy, load_files):
+    tidy.loc[3, "rain"] = 10 * tidy.rain.max() + 0.3
+    assert load_files(tidy).warnings == ()
+
+
+@pytest.mark.parametrize("name", ["oman", "tasmania", "clouds", "florida"])
+def test_real_rain_passes(name, request):
+    trial = request.getfixturevalue(name)
+    assert outlier_warnings(trial.table[trial.spec.rain]) == []
+
+
+def test_simulated_rain_seldom_raises_a_doubt():
+    rng = np.random.default_rng(0)
+    samples = (rng.lognormal(1, 1.5, size).round(1) for size in [30, 300, 3000] * 100)
+    assert sum(bool(outlier_warnings(pd.Series(rain))) for rain in samples) <= 3
+
+
+@pytest.mark.parametrize("code", ["T", " tr ", "<0.1", -1, 0.001])
+def test_a_trace_is_dry(code, tidy, plain, load_files, is_tidy):
+    coded = tidy.assign(rain=tidy.rain.astype(object).mask(tidy.rain == 0, code))
+    listed = code.upper() if isinstance(code, str) else code
+    for trial in (
+        load_files(coded, dry=[listed]),
+        load(coded.infer_objects(), plain | {"dry": listed}),
+    ):
+        assert is_tidy(trial) and trial.warnings == ()
+        assert trial.rain.tolist() == tidy.rain.tolist()
+
+
+@pytest.mark.parametrize("code", ["T", -1])
+def test_the_refusal_of_a_trace_names_the_key(code, tidy, load_files):
+    with pytest.raises(InputError, match=r"dry = \["):
+        load_files(tidy.assign(rain=tidy.rain.astype(object).mask(tidy.rain == 0, code)))
+
+
+def test_codes_by_column_spare_the_other_columns(tidy, load_files, is_tidy):
+    coded = tidy.assign(rain=tidy.rain.mask(tidy.index < 3, -1))
+    tidy.loc[:2, "rain"] = np.nan
+    assert is_tidy(load_files(coded, missing={"RAIN": [-1]}))
+    assert is_tidy(load_files(coded, missing=[-1]), tidy.assign(temp=tidy.temp.replace(-1, np.nan)))
+    with pytest.raises(InputError, match=r"no column 'rian'\. Did you mean 'rain'"):
+        load_files(coded, missing={"rian": [-1]})
+
+
+def test_the_warning_counts_every_row_with_no_value(tidy, load_files):
+    tidy["role"] = np.where(tidy.seeded, "Target", "Control")
+    tidy.loc[:9, "rain"], tidy.loc[6:19, "role"] = np.nan, "Out of Scope"
+    trial = load_files(tidy, role="role")
+    assert trial.warnings == (
+        "left out 10 rows with no value in column 'rain'. "
+        "The tally has 4 of them under an earlier reason.",
+    )
+    assert trial.tally["left out: out of scope"] == 14 and trial.tally.sum() == len(tidy)
+
+
+@pytest.mark.parametrize("codes", [(1, 2), (-1, 1)])
+def test_an_exposure_that_is_never_0_is_doubted(codes, tidy, load_files, contents):
+    coded = tidy.assign(seeded=np.take(codes, tidy.seeded))
+    term = re.search('"(seeded=.*)"', load_files(coded).warnings[0])[1]
+    cured = load_files(coded, downwind={"exposures": [term]})
+    assert cured.warnings == ()
+    assert contents(cured)[0][term] == contents(load_files(tidy))[0]["seeded"]
+
+
+def test_the_cure_for_a_baseline_gives_each_season_an_effect(tidy, load_files):
+    tidy["season"] = np.where(tidy.date.dt.day < 15, "early", "late")
+    (warning,) = load_files(tidy, downwind={"exposures": ["season:seeded"]}).warnings
+    listed = tomllib.loads("exposures = " + re.search(r"\[.*\]", warning)[0])
+    cured = load_files(tidy, downwind=listed)
+    assert listed["exposures"] == ["season=early:seeded", "season=late:seeded"]
+    assert cured.warnings == ()
+    assert cured.downwind.is_target(cured.table).tolist() == tidy.seeded.eq(1).tolist()
+
+
+@pytest.mark.parametrize(
+    "names", [["12E3", "12000", "3", "4", "5"], ["1.1", "1.10", "1.2", "2.1", "2.2"]]
+)
+def test_a_gauge_keeps_a_name_that_looks_like_a_number(names, tidy, load_files):
+    trial = load_files(tidy.assign(gauge=names * 40))
+    assert trial.table.gauge.tolist() == names * 40
+
+
+def test_such_a_name_is_kept_in_any_column(tidy, load_files):
+    names = ["12E3", "12000", "3", "4", "5"] * 40
+    model = {"covariates": ["factor(a)"], "exposures": ["seeded"]}
+    table = load_files(tidy.assign(a=names, b=names, c="1e+05"), downwind=model).table
+    assert (table.a.tolist(), table.b.tolist(), table.c.iloc[0]) == (names, names, 100_000)
