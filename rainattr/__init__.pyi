@@ -6,6 +6,7 @@ from .fitting import fit as fit
 from .inference.bootstrap import bootstrap as bootstrap
 from .inference.permutation import permutation_test as permutation_test
 from .inference.planning import plan as plan
+from .inference.planning.drawing import draw_schedule as draw_schedule
 from .inference.rerandomisation import rerandomise as rerandomise
 from .inference.simulation import Truth as Truth
 from .inference.simulation import simulate as simulate

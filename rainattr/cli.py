@@ -1,6 +1,7 @@
 """The command line. Each command imports what it needs, so that `--help` is instant."""
 
 import io
+import secrets
 import sys
 from pathlib import Path
 from typing import Annotated, Any
@@ -9,7 +10,7 @@ import typer
 from typer import Argument, Option
 
 import rainattr
-from rainattr.errors import InputError, warn
+from rainattr.errors import InputError, count, warn
 
 app = typer.Typer(
     help="How much rain did a rainfall enhancement trial add?",
@@ -213,6 +214,33 @@ def plan(
         picture = io.BytesIO()
         rainattr.plots.power_curve(power).figure.savefig(picture, format=plot.suffix[1:].lower())  # type: ignore[union-attr]
         write_atomically(plot, picture.getvalue())
+
+
+@app.command()
+def schedule(
+    devices: Annotated[str, Option(metavar="A,B,...", help="The devices' names.")],
+    start: Annotated[str, Option(metavar="DATE", help="The first day, as 2027-06-30.")],
+    days: Annotated[int, Option(metavar="N", help="The trial's length: an even number.")],
+    out: Annotated[Path, Option(metavar="FILE", help="A new .csv, .tsv or .parquet file.")],
+    design: Annotated[
+        str, Option(metavar="pairs|balanced", help="Blocks of 2 days, or of 10.")
+    ] = "pairs",
+    seed: Annotated[
+        int | None, Option(metavar="N", help="Without it, one is picked and printed.")
+    ] = None,
+) -> None:
+    """Draw which devices are on, on each day of a new trial."""
+    from rainattr.files import is_taken
+    from rainattr.tables.writing import write_table
+
+    if is_taken(out):
+        raise InputError(
+            f"{out} exists, and may be the only record of a trial's schedule. "
+            "Choose another name, or delete it first."
+        )
+    names, seed = devices.split(","), secrets.randbits(32) if seed is None else seed
+    write_table(rainattr.draw_schedule(names, start, days, design=design, rng=seed), out)
+    print(f"Wrote {days:,} days for {count(len(names), 'device')} to {out}, with --seed {seed}")
 
 
 @app.command()

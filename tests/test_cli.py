@@ -12,6 +12,8 @@ from rainattr import cli
 from rainattr.inference.bootstrap.schemes import SCHEMES
 from rainattr.inference.permutation.shuffles import PERMUTATIONS
 from rainattr.model.estimators import ESTIMATORS
+from rainattr.trials.cleaning import clean
+from rainattr.trials.source import Source
 
 
 @pytest.fixture
@@ -156,6 +158,30 @@ def test_plan_prints_power_and_draws_it(run, files, tmp_path):
     assert (short["days"], long["days"]) == (30, 300)
     assert short["power"] < long["power"]
     assert (tmp_path / "p.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_schedule_prints_a_seed_that_draws_it_again_and_overwrites_nothing(run, tmp_path):
+    words = ("schedule", "--devices", "A,B", "--start", "2027-06-01", "--days", 100, "--out")
+    first, again, other = (tmp_path / f"{name}.csv" for name in ("first", "again", "other"))
+    seed = run(*words, first)[1].split()[-1]
+    run(*words, again, "--seed", seed)
+    run(*words, other)
+    status, _, err = run(*words, first)
+    assert status == 2 and "exists" in err
+    assert first.read_bytes() == again.read_bytes() != other.read_bytes()
+
+
+@pytest.mark.parametrize("suffix", ["csv", "tsv", "parquet"])
+@pytest.mark.parametrize("names", ["A", "1,2,3", 'Jebel Shams, Côte;2,a"b,NA,x=1'])
+def test_a_schedule_reads_back_as_it_was_drawn(run, tmp_path, names, suffix):
+    out, devices = tmp_path / f"schedule.{suffix}", [name.strip() for name in names.split(",")]
+    run("schedule", "--devices", names, "--start", "2028-02-27", "--days", 12, "--out", out)
+    randomisation = {"switches": devices, "blocks": "block"}
+    spec = rainattr.Spec.from_dict({"rain": "block", "day": "date", "randomisation": randomisation})
+    table = clean(Source.read(out, spec, ["date"]), spec).table
+    assert list(table) == ["date", "block", *devices]
+    assert table["date"].tolist() == pd.date_range("2028-02-27", "2028-03-09").tolist()
+    assert (table.groupby("block")[devices].sum() == 1).all(axis=None)
 
 
 def test_corridors_adds_roles(run, tmp_path, monkeypatch):

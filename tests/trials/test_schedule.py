@@ -190,3 +190,49 @@ def test_a_gain_can_be_taken_out_of_the_real_targets(fit_small, small_table):
 def test_bad_settings_of_a_fake_schedule_are_refused(simulated, setting):
     with pytest.raises(rainattr.InputError, match="must be"):
         rainattr.fake_schedule(simulated, **setting)
+
+
+@pytest.mark.parametrize(("design", "sizes"), [("pairs", [2] * 12), ("balanced", [10, 10, 4])])
+@pytest.mark.parametrize("devices", ["A", "AB", "ABC", "ABCDEF"])
+def test_a_drawn_schedule_is_balanced_over_days_and_devices(design, sizes, devices):
+    drawn = rainattr.draw_schedule(list(devices), "2027-06-01", 24, design=design, rng=1)
+    by_block = drawn.groupby("block")[list(devices)]
+    assert by_block.size().tolist() == sizes
+    assert (by_block.mean() == 0.5).all(axis=None)
+    assert (abs(drawn[list(devices)].sum(axis=1) - len(devices) / 2) <= 0.5).all()
+
+
+@pytest.mark.parametrize(
+    ("design", "devices", "orders"), [("pairs", "ABC", 6), ("balanced", "A", 252)]
+)
+def test_every_order_of_a_drawn_block_is_as_likely(design, devices, orders):
+    drawn = rainattr.draw_schedule(list(devices), "2027-06-01", 36_000, design=design, rng=1)
+    blocks = drawn[list(devices)].to_numpy().reshape(drawn["block"].max(), -1)
+    counts = np.unique(blocks, axis=0, return_counts=True)[1]
+    assert len(counts) == orders and chisquare(counts).pvalue > 0.001
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"devices": []}, "at least 1"),
+        ({"devices": ["A", " "]}, "no name"),
+        ({"devices": ["North", "north "]}, "taken by the device 'North'"),
+        ({"devices": ["Date"]}, "column of dates"),
+        ({"devices": ["block"]}, "column of blocks"),
+        ({"devices": ["=A1"]}, "formula"),
+        ({"devices": range(501)}, "limit of 500"),
+        ({"start": "01/06/2027"}, "year first"),
+        ({"start": "2027-02-30"}, "not a date"),
+        ({"start": "9999-12-31"}, "year 9999"),
+        ({"days": 31}, "30 or 32"),
+        ({"days": 0}, "at least 2"),
+        ({"days": 10**12}, "limit"),
+        ({"design": "latin"}, "pairs, balanced"),
+        ({"rng": -1}, "seed"),
+    ],
+)
+def test_a_schedule_that_cannot_be_drawn_is_refused(change, message):
+    settings = {"devices": ["A", "B"], "start": "2027-06-01", "days": 30, "rng": 1}
+    with pytest.raises(rainattr.InputError, match=message):
+        rainattr.draw_schedule(**settings | change)
