@@ -1,9 +1,10 @@
-"""Write the simulated example beside this script, as untidily as a spreadsheet might.
+"""Write the simulated example beside this script, as the files that four offices might keep.
 
 Every position and reading is invented. An ionizer that is on multiplies the rain at each wet gauge
 in its corridor by GAIN, and does not change which gauges are wet.
 """
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +20,7 @@ DEVICES = pd.DataFrame({"Name": ["North", "South"], "Latitude": [40.1, 39.9], "L
 
 
 def simulate(rng):
-    """A tidy table of gauge-days."""
+    """Tidy tables of the gauges, the schedule, the weather, and the rain of each gauge-day."""
     gauges = pd.DataFrame(
         {
             "Gauge": [f"G{number:02}" for number in range(1, GAUGES + 1)],
@@ -28,42 +29,53 @@ def simulate(rng):
             "Elevation": rng.uniform(0.2, 1.6, GAUGES).round(2),
         }
     )
-    north_is_on = rng.permutation(DAYS) % 2
-    days = pd.DataFrame(
+    schedule = rainattr.draw_schedule(DEVICES["Name"], "2024-06-01", DAYS, rng=rng)
+    weather = pd.DataFrame(
         {
-            "Date": pd.date_range("2024-06-01", periods=DAYS),
+            "Date": schedule["date"],
             "Wind from": rng.normal(270, 20, DAYS).round().astype(int),
             "Humidity": rng.uniform(40, 90, DAYS).round().astype(int),
-            "North on": north_is_on,
-            "South on": 1 - north_is_on,
         }
     )
-    table = days.merge(gauges, how="cross")
+    table = weather.join(schedule[DEVICES["Name"]]).merge(gauges, how="cross")
     day = np.repeat(np.arange(DAYS), GAUGES)
-    targets = rainattr.add_corridors(table, DEVICES, HERE / "spec.toml").filter(like="target_")
+    spec = replace(rainattr.Spec.read(HERE / "spec.toml"), wide=(), join=())
+    targets = rainattr.add_corridors(table, DEVICES, spec).filter(like="target_")
 
-    is_showery = rng.random(DAYS) < days["Humidity"].to_numpy() / 100
+    is_showery = rng.random(DAYS) < weather["Humidity"].to_numpy() / 100
     is_wet = is_showery[day] & (rng.random(len(table)) < 0.6)
     log_natural = -1.5 + 0.4 * table["Elevation"] + 0.025 * table["Humidity"]
     log_natural += rng.normal(0, 0.6, DAYS)[day] + rng.normal(0, 0.8, len(table))
-    return table.assign(Rain=is_wet * np.exp(log_natural) * GAIN ** targets.sum(axis="columns"))
+    table["Rain"] = is_wet * np.exp(log_natural) * GAIN ** targets.sum(axis="columns")
+    return gauges, schedule, weather, table
 
 
-def untidy(table, rng):
-    """The table as text, with a title, local spellings, and words and codes among the readings."""
+def as_observers_write(table, rng):
+    """A column for each gauge, with a title, local spellings, and words and codes for rain."""
     rain = table["Rain"].map("{:.1f}".format).str.replace(".", ",")
     rain[table["Rain"].between(0, 0.15, inclusive="neither")] = "trace"
     rain[rng.random(len(table)) < 0.015] = "-999"
-    switches = {name: table[name].map({1: "on", 0: "off"}) for name in ("North on", "South on")}
-    table = table.assign(Date=table["Date"].dt.strftime("%d/%m/%Y"), Rain=rain, **switches)
-    return "SIMULATED ionizer trial, summer 2024 (rain in mm)\r\n\r\n" + as_csv(table)
+    sheet = table.assign(Rain=rain).pivot(index="Date", columns="Gauge", values="Rain")
+    text = sheet.to_csv(sep=";", date_format="%d/%m/%Y", lineterminator="\r\n")
+    return f"SIMULATED ionizer trial, summer 2024 (rain in mm)\r\n\r\n{text}"
 
 
-def as_csv(table):
-    return table.to_csv(sep=";", decimal=",", index=False, lineterminator="\r\n")
+def files():
+    """The text of each file, by its name."""
+    rng = np.random.default_rng(SEED)
+    gauges, schedule, weather, table = simulate(rng)
+    plain = {"index": False, "lineterminator": "\r\n"}
+    local = plain | {"sep": ";", "decimal": ","}
+    header, rows = weather.to_csv(**plain).split("\r\n", 1)
+    return {
+        "simulated-readings.csv": as_observers_write(table, rng),
+        "gauges.csv": gauges.to_csv(**local),
+        "devices.csv": DEVICES.to_csv(**local),
+        "schedule.csv": schedule.to_csv(**plain),
+        "weather.csv": f"{header}\r\nUTC,degrees,%\r\n{rows}",
+    }
 
 
 if __name__ == "__main__":
-    rng = np.random.default_rng(SEED)
-    (HERE / "simulated-readings.csv").write_bytes(untidy(simulate(rng), rng).encode())
-    (HERE / "devices.csv").write_bytes(as_csv(DEVICES).encode())
+    for name, text in files().items():
+        (HERE / name).write_bytes(text.encode())
