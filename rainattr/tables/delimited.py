@@ -8,14 +8,16 @@ import csv
 import io
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from rainattr.errors import InputError
-from rainattr.tables.layout import TOP_ROWS, Body, Row, find_header
+from rainattr.tables import row_names
+from rainattr.tables.layout import TOP_ROWS, Body, find_header
+from rainattr.tables.rows import Row
 
 _SEPARATORS = ",;\t| "
 _CELLS_AT_ONCE = 500_000
@@ -24,8 +26,8 @@ _CHECK_QUOTES = 'Look there for a " that is never closed.'
 
 def read_delimited(content: bytes, expected: Sequence[str]) -> tuple[pd.DataFrame, str, list[str]]:
     """The cells of UTF-8 text, each column as categories; the separator; and any warnings."""
-    separator = max(_SEPARATORS, key=lambda mark: _score(content, mark, expected))
-    body = Body(_records(content, separator), expected)
+    separator = _choose_separator(content, expected)
+    body = Body(_records(content, separator), expected, separator, row_names.are_quoted(content))
     rows, width = iter(body), len(body.header)
     pieces: list[list[Any]] = [[] for _ in range(width)]
     # Only a slice of the file is ever held as Python strings.
@@ -45,16 +47,39 @@ def _reader(content: bytes, separator: str) -> Any:
     return csv.reader(lines, delimiter=separator, skipinitialspace=True)
 
 
-def _score(content: bytes, separator: str, expected: Sequence[str]) -> tuple[int, bool, int]:
-    """The best separator splits out the expected names, or failing that the most names."""
+class _Split(NamedTuple):
+    """What one separator makes of the top of a file."""
+
+    start: int
+    found: int
+    width: int
+    is_table: bool
+
+
+def _split(content: bytes, separator: str, expected: Sequence[str]) -> _Split:
     top: list[Row] = []
     with contextlib.suppress(csv.Error):
         top.extend(itertools.islice(_reader(content, separator), TOP_ROWS))
     start, found = find_header(top, expected)
     width = len(top[start]) if top else 0
-    # A title such as "Totals by day" holds the expected names too, if it is split at its spaces.
-    is_table = width > 1 and any(abs(len(row) - width) < 2 for row in top[start + 1 :][-3:])
-    return found * (separator != " " or is_table), separator != " ", width
+    fits = [abs(len(row) - width) < 2 and len(row) > 1 for row in top[start + 1 :] if row]
+    is_table = width > 1 and (any(fits[-3:]) or 2 * sum(fits) > len(fits))
+    return _Split(start, found, width, is_table)
+
+
+def _choose_separator(content: bytes, expected: Sequence[str]) -> str:
+    """The best separator splits out the expected names, or failing that the most names."""
+    splits = {mark: _split(content, mark, expected) for mark in _SEPARATORS}
+    headers = [split.start for split in splits.values() if split.found and split.is_table]
+
+    def score(mark: str) -> tuple[int, bool, bool, int]:
+        start, found, width, is_table = splits[mark]
+        # A title such as "Rain by day" holds expected names too, but lies above a true header.
+        is_title = start < max(headers, default=0) and (mark == " " or not is_table)
+        is_void = is_title or (mark == " " and not is_table)
+        return 0 if is_void else found, bool(found) and is_table and not is_void, mark != " ", width
+
+    return max(_SEPARATORS, key=score)
 
 
 def _records(content: bytes, separator: str) -> Iterator[Row]:

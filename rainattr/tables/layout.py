@@ -1,17 +1,18 @@
 """Find the table among the rows of a text file or a sheet: its header, its data and its notes."""
 
 import itertools
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
-from rainattr.errors import InputError, count, quoted
-from rainattr.tables.names import SUMMARY, fold
+from rainattr.errors import InputError, count
+from rainattr.tables import row_names
+from rainattr.tables.exports import Export, Numbered, column_order, doubts, skipped
+from rainattr.tables.names import fold
+from rainattr.tables.rows import Pattern, Row, is_figure, is_summary
 
 MAX_TABLE_COLUMNS = 5_000
 TOP_ROWS = 200  # the header must be among these
-
-
-Row = list[str]
 
 
 def find_header(top: Sequence[Sequence[Any]], expected: Sequence[str]) -> tuple[int, int]:
@@ -20,12 +21,22 @@ def find_header(top: Sequence[Sequence[Any]], expected: Sequence[str]) -> tuple[
     Where no row has any, the fullest row stands in, so that a message can list its names.
     """
     wanted = {fold(name) for name in expected}
-    names = [{fold(cell) for cell in row[: MAX_TABLE_COLUMNS + 1]} - {""} for row in top]
+    cells = [[fold(cell) for cell in row[: MAX_TABLE_COLUMNS + 1]] for row in top]
+    names = [set(row) - {""} for row in cells]
     found = [len(wanted & row) for row in names]
-    if any(found):
+    if not any(found):
+        widths = [len(row) for row in names]
+        return next((i for i, width in enumerate(widths) if 2 * width > max(widths)), 0), 0
+    if max(found) > 1:
         return found.index(max(found)), max(found)
-    widths = [len(row) for row in names]
-    return next((i for i, width in enumerate(widths) if 2 * width > max(widths)), 0), 0
+    # A title such as "Rain" or "Date,2018-07-31" has one name too, but not a header's shape.
+    ends = [max((i for i, cell in enumerate(row) if cell), default=0) for row in cells]
+    usual = max(ends[len(ends) // 2 :])
+
+    def shape(i: int) -> tuple[int, bool, bool]:
+        return found[i], ends[i] >= 1 >= abs(ends[i] - usual), not any(map(is_figure, cells[i]))
+
+    return max(range(len(top)), key=shape), 1
 
 
 def check_columns(number: int) -> None:
@@ -37,66 +48,121 @@ def check_columns(number: int) -> None:
 
 
 class Body:
-    """The rows of data under a header, without empty rows, notes and repeats of the header."""
+    """The rows of data under a header, without empty rows, units, notes and further headers.
 
-    def __init__(self, rows: Iterable[Row], expected: Sequence[str]) -> None:
+    A text file's `separator`, and whether its first cells are quoted, help to find R's row names.
+    """
+
+    def __init__(
+        self,
+        rows: Iterable[Row],
+        expected: Sequence[str],
+        separator: str = "",
+        is_quoted: bool = False,
+    ) -> None:
         rows = iter(rows)
         top = list(itertools.islice(rows, TOP_ROWS))
         start, _ = find_header(top, expected)
-        named = [i for i, name in enumerate(top[start] if top else []) if name.strip()]
-        if not named:
+        if not top or not "".join(top[start]).strip():
             raise InputError("it is empty. Give a header row, and the data below it.")
         check_columns(len(top[start]))
-        self.header, self._last = top[start], named[-1]
-        self._rows = enumerate(itertools.chain(top[start + 1 :], rows), start + 2)
+        header, sample = top[start], top[start + 1 :] + list(itertools.islice(rows, start))
         self.numbers: list[int] = []  # as a spreadsheet shows them
-        self.warnings: list[str] = []
+        self._has_row_names, self.warnings = row_names.survey(header, sample, separator, is_quoted)
+        self.header = [""] * self._has_row_names + header
+        self._rows = enumerate(itertools.chain(sample, rows), start + 2)
+        self._pattern = Pattern(self.header, top[:start], sample)
+        titles = [(number, row) for number, row in enumerate(top[:start], 1) if any(row)]
+        # An earlier export that lacks an expected name must not pass for titles.
+        for number, row in titles:
+            if self._pattern.heads(row) and re.search(r"\d", str(top[number:start])):
+                column_order(self.header, number, [""] * self._has_row_names + row)
+        self._exports: list[Export] = []
+        self._begin(Export(titles), self.header)
 
     def __iter__(self) -> Iterator[Row]:
-        usual_width = None
-        for number, row in self._without_notes():
-            usual_width = usual_width or len(row)
+        for number, row in self._data():
+            export = self._exports[-1]
+            self._usual_width = self._usual_width or len(row)
+            if not len(row) == self._width == self._usual_width:
+                row = self._fit(number, row)
+            if self._has_row_names:
+                self._check_row_name(number, row[0])
+            export.last = row = export.align(row) if export.order else row
+            export.first = export.first or row
             self.numbers.append(number)
-            is_usual = len(row) == len(self.header) == usual_width
-            yield row if is_usual else self._fit(number, row, usual_width)
+            yield row
         if not self.numbers:
             raise InputError("it has a header but no rows. Give the data below the header.")
+        self.warnings += skipped("of units", [row for each in self._exports for row in each.units])
+        self.warnings += doubts(self._exports)
 
-    def _without_notes(self) -> Iterator[tuple[int, Row]]:
-        notes: list[tuple[int, Row]] = []
+    def _begin(self, export: Export, header: Row) -> None:
+        self._exports.append(export)
+        self._pattern.follow(header)
+        self._width, self._usual_width = len(header), 0
+        self._row_names: set[str] = set()
+
+    def _data(self) -> Iterator[Numbered]:
+        held: list[Numbered] = []  # until the rows below show whether these are data
+        comments: list[Numbered] = []
+        between: list[Numbered] = []
+        previous: Row = []  # the last row of data under this header
+        has_comments = False
         for number, row in self._rows:
-            content = "".join(row).strip(" \t\xa0\x1a")
-            if not content or row == self.header:
+            kind = self._pattern.kind(row, previous)
+            if kind == "empty":
                 continue
-            if content.startswith("#") and len(row) <= self._last:
-                self.warnings[:] = ["skipped the lines that begin with #."]
-            elif self.numbers and self._last and self._is_note(row, content):
-                notes.append((number, row))
-            else:
-                yield from notes  # with data below them, they were not footnotes
-                notes.clear()
+            if kind == "comment":
+                has_comments = True
+                comments.append((number, row))
+            elif not previous and self._pattern.is_units(row):
+                self._exports[-1].units.append((number, row))
+            elif kind == "data":
+                if held or comments:
+                    yield from held
+                    held, comments = [], []
+                previous = row
                 yield number, row
-        if notes:
-            text = quoted([" ".join(notes[0][1]).strip()])
-            skipped = count(len(notes), "row")
-            self.warnings.append(f"skipped {skipped} of notes, from row {notes[0][0]}: {text}.")
+            elif kind == "header":
+                if not previous:  # an export with no data has no units either
+                    held, self._exports[-1].units = self._exports[-1].units + held, []
+                header = [""] * self._has_row_names + row
+                order = column_order(self.header, number, header)
+                titles = [each for each in comments + held if not is_summary(each[1])]
+                self._begin(Export(titles, order), header if order else self.header)
+                between += held
+                held, comments, previous = [], [], []
+            else:
+                held.append((number, row))
+        notes: list[Numbered] = []
+        while held and self._pattern.kind(held[-1][1], previous) == "note":
+            notes.append(held.pop())
+        yield from held
+        self.warnings += ["skipped the lines that begin with #."] * has_comments
+        self.warnings += skipped(
+            f"of titles and notes between {len(self._exports)} exports", between
+        )
+        self.warnings += skipped("of notes", notes[::-1])
 
-    def _is_note(self, row: Row, content: str) -> bool:
-        """A lone cell that is not a number, or a row of totals."""
-        lead = next(filter(None, row)).strip()
-        if content == lead:
-            return not any(map(str.isdigit, lead)) or any(map(str.isalpha, lead))
-        return bool(SUMMARY.fullmatch(lead))
+    def _check_row_name(self, number: int, name: str) -> None:
+        if name in self._row_names:
+            raise InputError(
+                f"the header is one name short, and the rows do not begin with row names, as row "
+                f"{number} repeats {name!r}. Give every column a name."
+            )
+        self._row_names.add(name)
 
-    def _fit(self, number: int, row: Row, usual_width: int) -> Row:
+    def _fit(self, number: int, row: Row) -> Row:
         """Only a separator at the end of every line is harmless. Else cells may have slipped."""
-        width = len(self.header)
-        spill = "".join(row[self._last + 1 :]).strip()
-        if len(row) not in (usual_width, width) or len(row) <= self._last or spill:
-            named = self._last + 1 if len(row) == width else width
+        width, last = self._width, self._pattern.last
+        spill = "".join(row[last + 1 :]).strip()
+        if len(row) not in (self._usual_width, width) or len(row) <= last or spill:
+            named = last + 1 if len(row) == width else width
+            is_one_over = len(row) == self._usual_width == width + 1
             raise InputError(
                 f"row {number} has {count(len(row), 'cell')}, but the header has {named}. Give "
                 "every row a cell for each column, and put quotes round any cell that holds the "
-                "separator, such as a decimal comma."
+                f"separator, such as a decimal comma.{f' {row_names.CURE}' * is_one_over}"
             )
         return row[:width] + [""] * (width - len(row))

@@ -1,0 +1,118 @@
+"""Tell a row of data from a title, a note, a header or a row of units."""
+
+import re
+from collections.abc import Sequence
+from typing import Literal
+
+from rainattr.tables.cells import _BLANKS
+from rainattr.tables.names import SUMMARY
+
+Row = list[str]
+Kind = Literal["data", "empty", "comment", "header", "note", "title"]
+
+is_figure = re.compile(r"\s*[-+−–]?[.,]?\d").match  # a number or a date, even a mistyped one
+_is_code = re.compile(r"(?i)t|tr|trace|m").fullmatch
+_is_flag = re.compile(r"1|[01][-/,][01]").fullmatch  # as the unit of a count or a switch
+_is_unit = re.compile(
+    r"[(\[].*[^\d.,].*[)\]]|[%°º].*|[cmk]?m(/.+)?|in|ft|(0[.,]1|1/10) ?[a-z°].*|"
+    r"(?i:mm|inch(es)?|\w*met(re|er)s?|deg.*|hpa|utc|yy.*)"
+).fullmatch
+
+
+def key(cell: str) -> str:
+    """Cheaper than `fold`, since any row may need it."""
+    return cell.strip().casefold()
+
+
+def words(cells: Sequence[str]) -> str:
+    """The words of some cells, whatever separates them, each between spaces."""
+    return " ".join(["", *re.findall(r"\w+", " ".join(cells).casefold()), ""])
+
+
+def is_summary(row: Row) -> bool:
+    return bool(SUMMARY.fullmatch(_lead(row)))
+
+
+def _lead(row: Row) -> str:
+    return key(next(filter(None, row), ""))
+
+
+def _is_reading(cell: str) -> bool:
+    return bool(is_figure(cell)) and not _is_unit(cell) and not _is_flag(cell)
+
+
+class Pattern:
+    """What a table's rows look like, as its header, its titles and its first rows show."""
+
+    def __init__(self, header: Row, titles: Sequence[Row], sample: Sequence[Row]) -> None:
+        self._names = set(map(key, header)) - {""}
+        data = [row for row in sample if any(map(is_figure, row))]
+        self._labels = {key(cell) for row in data if any(map(_is_reading, row)) for cell in row}
+        # Each export's titles begin as the first's do, with words such as "Station".
+        self._captions = set(map(_lead, titles))
+        self._figure_names = {key(name) for i, name in enumerate(header) if _has_figures(data, i)}
+        self.follow(header)
+
+    def follow(self, header: Row) -> None:
+        """Expect the columns in the order of this header."""
+        self._header, self._words = [key(name) for name in header], words(header)
+        named = [i for i, name in enumerate(self._header) if name]
+        self.last = named[-1]
+        self._figures = [i for i in named if self._header[i] in self._figure_names]
+        self._probe = (self._figures or named)[0]
+
+    def kind(self, row: Row, previous: Row) -> Kind:
+        """A "title" is unlike the data, but only a header below it can confirm it."""
+        content, lead = "".join(row).strip(" \t\xa0\x1a"), _lead(row)
+        is_short = len(row) <= self.last
+        if not content:
+            return "empty"
+        if content.startswith("#") and is_short:
+            return "comment"
+        if (is_short or lead in self._names or not is_figure(row[self._probe])) and self.heads(row):
+            return "header"
+        if self.last and key(content) == lead:
+            is_number = any(map(str.isdigit, lead)) and not any(map(str.isalpha, lead))
+            return "title" if is_number else "note"
+        if is_figure(lead) or lead in _BLANKS:
+            return "data"
+        if self.last and is_summary(row):
+            return "note"
+        figures = sum(bool(is_figure(row[i])) for i in self._figures if i < len(row))
+        if figures == len(self._figures) or lead == _lead(previous):
+            return "data"
+        is_odd = is_short or any(row[self.last + 1 :]) or key(row[self._probe]) == lead
+        is_odd = is_odd and 2 * figures <= len(self._figures) and not _is_code(lead)
+        return "title" if is_odd or lead in self._captions else "data"
+
+    def heads(self, row: Row) -> bool:
+        """Whether a row is a header: with most of the names, or with one in place of a figure."""
+        if len(row) <= self.last and words(row) == self._words:
+            return True  # with another separator
+        cells = [key(cell) for cell in row]
+        shared = self._names.intersection(cells)
+        if all(map(is_figure, shared)):
+            return cells == self._header
+        is_full = sum(map(bool, cells)) >= len(self._names) and _lead(row) not in self._captions
+        is_in_place = any(cells[i : i + 1] == [self._header[i]] for i in self._figures)
+        return 2 * len(shared) > len(self._names) or (is_full and is_in_place)
+
+    def is_units(self, row: Row) -> bool:
+        """Words where figures belong, and neither a reading nor a label that the data have."""
+        if any(map(_is_reading, row)) or row[self._probe : self._probe + 1] == ["1"]:
+            return False
+        units, labels = set[str](), set[str]()
+        for i, (cell, name) in enumerate(zip(row, self._header, strict=False)):
+            if key(cell) not in (*_BLANKS, name):  # a name may be merged down over the units
+                (units if i in self._figures else labels).add(cell.strip())
+        units = {each for each in units if _is_unit(each) or not (_is_code(each) or _is_flag(each))}
+        labels = {key(cell) for cell in labels if cell.strip("-=")}
+        if labels & self._labels or self._names.intersection(map(key, units)):
+            return False
+        return any(map(_is_unit, units)) or len(units) > bool(labels)
+
+
+def _has_figures(rows: Sequence[Row], position: int) -> bool:
+    cells = [row[position] for row in rows if len(row) > position]
+    filled = [cell for cell in cells if key(cell) not in _BLANKS]
+    return bool(rows) and 3 * sum(bool(is_figure(cell)) for cell in filled) >= len(filled)
