@@ -41,6 +41,7 @@ parts:
       - file: book/reference/intervals
       - file: book/reference/spec
       - file: book/reference/tables
+      - file: book/reference/shapes
       - file: book/reference/results
       - file: book/reference/report
       - file: book/reference/data

@@ -8,9 +8,9 @@
 # %% [markdown]
 # # Analyse your own trial
 #
-# The season is over. A colleague sends you a spreadsheet of gauge readings, and the water ministry
-# would like to know by Friday whether the ionizers worked. The file has a title above its header,
-# commas for decimal points, and something odd wherever a gauge was broken. How do you get from
+# The season is over. The observers send their readings, the surveyor a list of gauges, the
+# operators their schedule and the weather service its winds. No two files are laid out alike, and
+# the water ministry would like to know by Friday whether the ionizers worked. How do you get from
 # there to a result that you can defend?
 #
 # This chapter makes that journey with a small **simulated** trial that comes with the package.
@@ -32,7 +32,7 @@
 # %% [markdown] tags=["goals"]
 # **Learning goals.** After this chapter you can:
 #
-# - lay out a table of gauge-days, and write the spec that describes it;
+# - write a spec that makes one table of gauge-days from separate raw files;
 # - turn positions, winds and switches into targets and controls;
 # - read a refusal, and choose a cure that does not bend the result;
 # - get an interval from the model and one from the schedule, and know which to lead with;
@@ -86,81 +86,37 @@ home = Path(temporary.name)
 run("rainattr init mybook", home)
 
 # %% [markdown]
-# Before any program reads a file, look at it yourself. Here are the first lines of the readings,
-# and the list of ionizers.
+# Before any program reads a file, look at it yourself. Here is how each of the five begins.
 
 # %%
 example = home / "mybook" / "data" / "example"
 readings, devices = example / "simulated-readings.csv", example / "devices.csv"
+others = [example / name for name in ("gauges.csv", "schedule.csv", "weather.csv")]
 
-print(*readings.read_text(encoding="utf-8").splitlines()[:6], sep="\n", end="\n\n")
-print(devices.read_text(encoding="utf-8"))
-
-# %% [markdown]
-# The title, the empty line, the semicolons and the decimal commas need no tidying. Nor would an
-# Excel workbook. What matters is the shape: **one row for each gauge on each day**, the dry ones
-# included. Facts about a day, such as the wind and the switches, repeat down that day's rows, and
-# facts about a gauge repeat on every day. If your table has a column for each gauge, reshape it
-# first, for instance with `pandas.melt`.
-#
-# The design is a cross-over. There are two ionizers, and each day one of them, chosen at random, is
-# on.
-#
-# ## From the wind to targets and controls
-#
-# Nothing in the file says yet which readings were exposed. The package never guesses what a column
-# means: you tell it, in a **spec**. On disk a spec is a short TOML file, and in Python it can be a
-# dictionary with the same keys. We begin with the columns that place a gauge in the wind, and with
-# how this file writes its numbers and dates.
-
-# %%
-spec = {
-    "rain": "Rain",
-    "day": "Date",
-    "gauge": "Gauge",
-    "role": "Role",
-    "unit": "mm",
-    "decimal": ",",
-    "date_order": "dmy",
-    "corridors": {
-        "latitude": "Latitude",
-        "longitude": "Longitude",
-        "wind_from": "Wind from",
-        "length_km": 40,
-        "width_km": 20,
-    },
-}
-table = rainattr.add_corridors(readings, devices, spec)
-show.table(table.groupby(["Role", "target_North", "target_South"]).size().rename("Rows"))
+for path in (readings, *others, devices):
+    lines = path.read_text(encoding="utf-8").splitlines()[:5]
+    print(path.name, *(f"    {line[:60]}" for line in lines), sep="\n")
 
 # %% [markdown]
-# As [in Oman](01-oman-trial.ipynb), an ionizer's **corridor** is a rectangle that starts at the
-# ionizer and runs down the wind. A gauge is a target in the corridor of an ionizer that is on, and
-# a control in any other corridor. It is upwind if it lies only in a corridor's mirror image. Each
-# ionizer has gained a column `corridor_…` and a column `target_…`, and was matched to its switch by
-# name. If your table has such columns already, skip this step.
+# The title, the semicolons, the two styles of date and the decimal commas need no tidying. Nor
+# would an Excel workbook. What matters is the shape. A model needs **one row for each gauge on each
+# day**, the dry ones included, with the facts about that day and that gauge beside the rain. We
+# shall get there without editing any file, so that the way from the raw readings can be retraced.
 #
-# Mind the wind. Meteorologists give the direction that it comes *from*, and so must your table. If
-# it gives the other one, upwind and downwind change places, and the package cannot tell.
+# The design is a cross-over. There are two ionizers, and each day one of them is on. The days come
+# in pairs, and within each pair a coin decided which ionizer went first. The schedule was drawn by
+# [`rainattr schedule`](15-plan-a-trial.ipynb), whose column `block` numbers the pairs.
 #
-# ## Refusals, and their cures
+# ## From raw files to gauge-days
 #
-# Now we add [the two models](02-rain-model.ipynb) to the spec. The upwind model predicts natural
-# rain from gauges that no ionizer could reach. In the downwind model, the `covariates` are what
-# would have shaped the rain anyway, and the `exposures` are the treatment. The last section says
-# what was randomised, so that the schedule can be shuffled.
+# The package never guesses what a column means: you tell it, in a **spec**. On disk a spec is a
+# short TOML file, and in Python it can be a dictionary with the same keys. Our first aim is to find
+# which readings were exposed, so we begin with the columns that place a gauge in the wind.
 
 # %%
-spec["upwind"] = {"covariates": ["Elevation", "Humdity"]}
-spec["downwind"] = {
-    "covariates": ["Elevation", "Humidity"],
-    "exposures": ["target_North", "target_South"],
-}
-spec["randomisation"] = {
-    "switches": ["North on", "South on"],
-    "corridors": ["corridor_North", "corridor_South"],
-    "targets": ["target_North", "target_South"],
-}
+spec = {"rain": "Rain", "day": "Date", "gauge": "Gauge", "role": "Role", "unit": "mm"}
+spec["corridors"] = {"latitude": "Latitude", "longitude": "Longitude", "wind_from": "Wind from"}
+spec["corridors"] |= {"length_km": 40, "width_km": 20}
 
 # %% [markdown]
 # A first attempt seldom gets through, and that is as it should be. The worst thing that a program
@@ -168,63 +124,103 @@ spec["randomisation"] = {
 
 
 # %%
-def attempt(table, spec):
+def attempt(step, *arguments):
     try:
-        rainattr.fit(rainattr.load(table, spec))
+        step(*arguments)
     except rainattr.InputError as refusal:
         print(textwrap.fill(f"Refused: {refusal}", 88))
 
 
-attempt(table, spec)
+attempt(rainattr.add_corridors, readings, devices, spec)
 
 # %% [markdown]
-# **A name that is not there.** That was our own slip. Letter case and stray spaces are forgiven,
-# but a different spelling might be a different column, so it is only suggested.
+# **Another shape.** The readings have a column for each gauge. With `wide`, every column that the
+# spec does not otherwise use is taken for one. The other files go under `join`, and each is matched
+# to the readings by whichever of the day and the gauge it has. A day or a gauge that found no
+# partner would be named in a warning.
 
 # %%
-spec["upwind"]["covariates"] = ["Elevation", "Humidity"]
-attempt(table, spec)
+spec |= {"wide": True, "join": others}
+attempt(rainattr.add_corridors, readings, devices, spec)
 
 # %% [markdown]
 # **A word among the numbers.** The message gives the row as a spreadsheet numbers it, so you can go
 # and look. Observers write "trace" for rain too slight to measure. The cure is your decision,
-# because it is a question about the trial. You could correct the cells to 0, or to some small
-# amount, or declare them missing.
+# because it is a question about the trial. Somebody did read this gauge, and found next to nothing,
+# so we call it dry.
 #
-# Be wary of the small amount. The model works with logarithms, and on that scale 0.01 mm is as far
-# below 0.1 mm as 1 mm is below 10 mm, so an invented number would have real weight. Zero and
-# missing both keep the row out of the fit. We choose missing, which leaves the file as it came.
+# Do not put some small amount in its place. The model works with logarithms, and on that scale
+# 0.01 mm is as far below 0.1 mm as 1 mm is below 10 mm, so an invented number would have real
+# weight.
 
 # %%
-spec["missing"] = ["trace"]
-attempt(table, spec)
+spec["dry"] = ["trace"]
+attempt(rainattr.add_corridors, readings, devices, spec)
 
 # %% [markdown]
 # **A code for "no reading".** Loggers often write −999 when a gauge fails. It is neither rain nor a
-# dry day, so it joins the list. Ask *why* the readings are missing, too. Gauges that fail at random
-# only cost precision, but gauges that overflow in the heaviest storms bias the result.
+# dry day. We list it for the rain alone, since one column's code can be another's real value. Ask
+# *why* the readings are missing, too. Gauges that fail at random only cost precision, but gauges
+# that overflow in the heaviest storms bias the result.
 
 # %%
-spec["missing"] = [-999, "trace"]
-attempt(table, spec)
+spec["missing"] = {"Rain": [-999]}
+table = rainattr.add_corridors(readings, devices, spec)
+show.table(table.groupby(["Role", "target_North", "target_South"]).size().rename("Rows"))
 
 # %% [markdown]
-# **A model that can't be fitted.** The file is now read, and a warning counts the missing readings
-# that a model would have used. What remains is a fault in the model. The upwind prediction,
-# `expected_log_rain`, is a weighted sum of elevation and humidity. We put both of those into the
-# downwind model beside it, so it tells that model nothing new, and no fit could divide the credit
-# among the three. Humidity can act through the prediction alone.
+# That is one table of gauge-days, with a role for each. As [in Oman](01-oman-trial.ipynb), an
+# ionizer's **corridor** is a rectangle that starts at the ionizer and runs down the wind. A gauge
+# is a target in the corridor of an ionizer that is on, and a control in any other corridor. It is
+# upwind if it lies only in a corridor's mirror image. Each ionizer has gained a column `corridor_…`
+# and a column `target_…`, and was matched to its switch by name. If your files have such columns
+# already, give the readings straight to `rainattr.load`, which joins and reshapes in the same way.
+#
+# Mind the wind. Meteorologists give the direction that it comes *from*, and so must your table. If
+# it gives the other one, upwind and downwind change places, and the package cannot tell.
+#
+# Your files may have other shapes: a date in three columns, or a logger's readings every ten
+# minutes. [The manual](../book/reference/shapes.md) has a key for each.
+#
+# ## The models
+#
+# Now we add [the two models](02-rain-model.ipynb) to the spec. The upwind model predicts natural
+# rain from gauges that no ionizer could reach. In the downwind model, the `covariates` are what
+# would have shaped the rain anyway, and the `exposures` are the treatment.
+#
+# The corridors belong among the covariates. One ionizer may face wetter ground than the other, and
+# without a term for its corridor the model would credit it with the difference. With one, each
+# ionizer is judged by its own corridor, on against off. (Ours overlap. Where corridors never do,
+# leave one out as the baseline.) The last section says what was randomised, and in which blocks, so
+# that the schedule can be drawn again as it was drawn.
 
 # %%
-spec["downwind"]["covariates"] = ["Elevation"]
+corridors, targets = ["corridor_North", "corridor_South"], ["target_North", "target_South"]
+spec["upwind"] = {"covariates": ["Elevation", "Humidity"]}
+spec["downwind"] = {"covariates": ["Elevation", "Humidity", *corridors], "exposures": targets}
+spec["randomisation"] = {"switches": ["North", "South"], "blocks": "block"}
+spec["randomisation"] |= {"corridors": corridors, "targets": targets}
+attempt(rainattr.fit, rainattr.load(table, spec))
+
+# %% [markdown]
+# **A model that can't be fitted.** The table loads, and a warning counts the missing readings. What
+# remains is a fault in the model. The upwind prediction, `expected_log_rain`, is a weighted sum of
+# elevation and humidity. We put both of those into the downwind model beside it, so it tells that
+# model nothing new, and no fit could divide the credit among the three. Humidity can act through
+# the prediction alone.
+
+# %%
+spec["downwind"]["covariates"].remove("Humidity")
 trial = rainattr.load(table, spec)
 
 # %% [markdown]
 # We have arrived at the spec that comes with the example. As a file it is the natural starting
-# point for your own, and [the reference](../book/reference/spec.md) lists every key.
+# point for your own, and [the reference](../book/reference/spec.md) lists every key. Its paths
+# start from its own folder.
 
 # %%
-assert trial.spec == rainattr.Spec.read(example / "spec.toml")
+by_name = spec | {"join": [path.name for path in others]}
+assert rainattr.Spec.from_dict(by_name) == rainattr.Spec.read(example / "spec.toml")
 print((example / "spec.toml").read_text(encoding="utf-8"))
 
 # %% [markdown]
@@ -246,7 +242,7 @@ show.table(trial.tally)
 ax = plots.corridor_map(trial, trial.days[0])
 for name, lat, lon in pd.read_csv(devices, sep=";", decimal=",").to_numpy():
     ax.plot(lon, lat, "D", color=plots.COLOURS["truth"])
-    ax.text(lon, lat - 0.015, f"{name}, {'on' if table[f'{name} on'].iloc[0] else 'off'}", va="top")
+    ax.text(lon, lat - 0.015, f"{name}, {'on' if table[name].iloc[0] else 'off'}", va="top")
 ax.margins(0.15)
 ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4)
 show.figure(
@@ -284,8 +280,8 @@ show.table(boot.summary()[["estimate", "low", "high"]], 1, errors=boot.monte_car
 # ordinary.
 #
 # **If your schedule was random, lead with `rainattr.rerandomise`**, and report the bootstrap beside
-# it. Our example drew its whole season at once. If yours was drawn within pairs of days, or within
-# months, name the column that marks them as `blocks` under `[randomisation]`.
+# it. Our schedule was drawn in pairs of days, so each redrawing only swaps days within pairs. If
+# yours was drawn for the whole season at once, leave `blocks` out.
 
 # %%
 shuffles = rainattr.rerandomise(fit, level=level, rng=seed)
@@ -393,8 +389,7 @@ show.text(re.sub("</?em>", "*", re.sub("</?strong>", "**", opening)))
 # %% [markdown] tags=["key-ideas"]
 # ## Key ideas
 #
-# - An analysis is a table with a row for each gauge-day, a spec and a seed. Keep all three, and
-#   anyone can repeat it.
+# - An analysis is the raw files, a spec and a seed. Keep all three, and anyone can repeat it.
 # - A refusal names the cause and a cure, but the choice of cure is a judgement about the trial.
 # - Check the tally and a map before you look at the estimate.
 # - If the schedule was random, lead with the interval that rests on it.
@@ -406,19 +401,24 @@ show.text(re.sub("</?em>", "*", re.sub("</?strong>", "**", opening)))
 # ## Exercises
 
 # %% [markdown] tags=["exercise"]
-# **Exercise 1.** Take `date_order` out of the spec. The whole table still loads, but its first
-# twelve days alone are refused. Why?
+# **Exercise 1.** Not every code is as plain as −999. Suppose that the observers had written 888.8
+# for a broken gauge, and nobody had told you. What does the package say, and what happens to the
+# extra rain if you take no notice?
+
+# %% tags=["solution"]
+coded = rainattr.load(table.fillna({"Rain": 888.8}), spec)
+both = {"As it was": fit, "With 888.8": rainattr.fit(coded)}
+answers = {name: each.attribution().loc["tho"] for name, each in both.items()}
+show.table(pd.DataFrame(answers).T[["percent_of_natural", "extra_rain"]], digits=1)
 
 # %% [markdown] tags=["solution"]
-# A date such as 13/06/2024 can only have the day first, and that settles the whole column. Up to
-# the twelfth of a month, each date could as well be written with the month first. From here on we
-# silence the warning about missing readings, since we have seen it.
+# It warns, and goes on, since a number that could be rain is yours to judge. A few such cells hold
+# more water than all the real readings together, so the result now depends on where they happened
+# to fall. Read every warning. From here on we silence the one about missing readings, which we have
+# seen.
 
 # %% tags=["solution"]
 logging.getLogger("rainattr").setLevel(logging.ERROR)
-unordered = spec | {"date_order": None}
-assert rainattr.load(table, unordered).days.equals(trial.days)
-attempt(table[table["Date"].isin(table["Date"].unique()[:12])], unordered)
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 2.** The ministry asks how much more rain fell *where an ionizer was working*. Set
@@ -437,13 +437,13 @@ show.table(pd.DataFrame(answers).T[["percent_of_natural", "extra_rain"]], digits
 # divided by has changed.
 
 # %% [markdown] tags=["exercise"]
-# **Exercise 3.** Nobody knows how wide a real plume is. Repeat the analysis with corridors 10, 20,
+# **Exercise 3.** Nobody knows how wide a real plume is. Repeat the analysis with corridors 15, 20,
 # 30 and 40 km wide, of which 20 is the truth here. Estimate the gain at targets, with its interval.
 # What does each kind of mistake do, and why not simply report the best width?
 
 # %% tags=["solution"]
 rows, errors = {}, {}
-for width in (10, 20, 30, 40):
+for width in (15, 20, 30, 40):
     other = spec | {"corridors": spec["corridors"] | {"width_km": width}}
     other["downwind"] = spec["downwind"] | {"targets_only": True}
     redrawn = rainattr.add_corridors(readings, devices, other)

@@ -16,7 +16,7 @@ GAIN = 1.3
 SEED = 1
 DAYS, GAUGES = 120, 20
 HERE = Path(__file__).parent
-DEVICES = pd.DataFrame({"Name": ["North", "South"], "Latitude": [40.1, 39.9], "Longitude": 22.0})
+DEVICES = pd.DataFrame({"Name": ["North", "South"], "Latitude": [40.05, 39.95], "Longitude": 22.0})
 
 
 def simulate(rng):
@@ -24,7 +24,7 @@ def simulate(rng):
     gauges = pd.DataFrame(
         {
             "Gauge": [f"G{number:02}" for number in range(1, GAUGES + 1)],
-            "Latitude": rng.uniform(39.8, 40.2, GAUGES).round(3),
+            "Latitude": rng.uniform(39.85, 40.15, GAUGES).round(3),
             "Longitude": np.linspace(21.75, 22.42, GAUGES).round(3),
             "Elevation": rng.uniform(0.2, 1.6, GAUGES).round(2),
         }
@@ -66,13 +66,12 @@ def files():
     gauges, schedule, weather, table = simulate(rng)
     plain = {"index": False, "lineterminator": "\r\n"}
     local = plain | {"sep": ";", "decimal": ","}
-    header, rows = weather.to_csv(**plain).split("\r\n", 1)
     return {
         "simulated-readings.csv": as_observers_write(table, rng),
         "gauges.csv": gauges.to_csv(**local),
         "devices.csv": DEVICES.to_csv(**local),
         "schedule.csv": schedule.to_csv(**plain),
-        "weather.csv": f"{header}\r\nUTC,degrees,%\r\n{rows}",
+        "weather.csv": weather.to_csv(**plain),
     }
 
 

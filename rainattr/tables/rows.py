@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import Literal
 
-from rainattr.tables.cells import _BLANKS
+from rainattr.tables.cells import BLANKS
 from rainattr.tables.names import SUMMARY
 
 Row = list[str]
@@ -74,7 +74,7 @@ class Pattern:
         if self.last and key(content) == lead:
             is_number = any(map(str.isdigit, lead)) and not any(map(str.isalpha, lead))
             return "title" if is_number else "note"
-        if is_figure(lead) or lead in _BLANKS:
+        if is_figure(lead) or lead in BLANKS:
             return "data"
         if self.last and is_summary(row):
             return "note"
@@ -103,7 +103,7 @@ class Pattern:
             return False
         units, labels = set[str](), set[str]()
         for i, (cell, name) in enumerate(zip(row, self._header, strict=False)):
-            if key(cell) not in (*_BLANKS, name):  # a name may be merged down over the units
+            if key(cell) not in (*BLANKS, name):  # a name may be merged down over the units
                 (units if i in self._figures else labels).add(cell.strip())
         units = {each for each in units if _is_unit(each) or not (_is_code(each) or _is_flag(each))}
         labels = {key(cell) for cell in labels if cell.strip("-=")}
@@ -114,5 +114,5 @@ class Pattern:
 
 def _has_figures(rows: Sequence[Row], position: int) -> bool:
     cells = [row[position] for row in rows if len(row) > position]
-    filled = [cell for cell in cells if key(cell) not in _BLANKS]
+    filled = [cell for cell in cells if key(cell) not in BLANKS]
     return bool(rows) and 3 * sum(bool(is_figure(cell)) for cell in filled) >= len(filled)

@@ -65,7 +65,7 @@ def add_corridors(gauge_days: TableLike, devices: TableLike, spec: SpecLike) -> 
         )
     sites = _read_devices(devices, spec, shape)
     cleaners = {shape.latitude: latitudes, shape.longitude: longitudes, shape.wind_from: _wind}
-    source = read_source(gauge_days, spec, list(cleaners))
+    source = read_source(gauge_days, spec, cleaners)
     switches = (
         spec.randomisation.switches
         if spec.randomisation
@@ -94,7 +94,7 @@ def add_corridors(gauge_days: TableLike, devices: TableLike, spec: SpecLike) -> 
         notes.append(f"replaced the columns {quoted(replaced, 4)}.")
     if unplaced := int(new[role].isna().sum()):
         notes.append(f"{count(unplaced, 'row')} with no position or no wind got no role.")
-    warn(f"{source.name}: {note}" for note in (*source.warnings, *notes))
+    warn([*source.warnings, *notes])
     return pd.concat([table.drop(columns=replaced), new], axis="columns")
 
 

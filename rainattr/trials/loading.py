@@ -55,7 +55,7 @@ def load(source: TableLike, spec: SpecLike | None = None) -> Trial:
             "spec that names its rain, day and exposures."
         )
     checked = as_spec(spec)
-    return make_trial(read_source(source, checked, [checked.rain, checked.day]), checked)
+    return make_trial(read_source(source, checked), checked)
 
 
 def fetch(name: str) -> Path:

@@ -1,6 +1,6 @@
 """From tables as people keep them to one table with a row for each gauge on each day."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 import pandas as pd
@@ -20,13 +20,11 @@ from rainattr.trials.source import Source
 from rainattr.trials.spec import Spec
 
 
-def is_plain(spec: Spec) -> bool:
-    return isinstance(spec.day, str) and not (spec.wide or spec.day_starts or spec.join)
-
-
-def read_source(table: TableLike, spec: Spec, expected: Sequence[str]) -> Source:
-    """Read a table, of which the spec's names, or else the `expected` ones, show the header."""
-    return Source.read(table, spec, expected if is_plain(spec) else _names(spec))
+def read_source(table: TableLike, spec: Spec, also: Collection[str] = ()) -> Source:
+    """Read the table of readings. The names that it should have show which row is its header."""
+    return Source.read(
+        table, spec, [spec.rain, spec.day, *also] if _is_plain(spec) else _names(spec)
+    )
 
 
 def arrange(
@@ -37,7 +35,7 @@ def arrange(
     Each file's cells are read first, so that a refusal names the row where it stands. A table
     that is arranged already, as `add_corridors` gives it, comes through unchanged.
     """
-    if is_plain(spec):
+    if _is_plain(spec):
         return source, spec
     calendar, simple, also = Calendar.of(spec), _simplified(spec), also or {}
     with blame(source.name), doubting(source.guessed_encoding):
@@ -93,6 +91,10 @@ def pinned(source: Source, spec: Spec) -> Spec:
     headers = Headers(source.frame.columns)
     used = [*cleaners_in_use(_simplified(spec), headers), *Calendar.of(spec).columns]
     return replace(spec, wide=tuple(wide.gauge_columns(spec, headers, used)) or True)
+
+
+def _is_plain(spec: Spec) -> bool:
+    return isinstance(spec.day, str) and not (spec.wide or spec.day_starts or spec.join)
 
 
 def _simplified(spec: Spec) -> Spec:

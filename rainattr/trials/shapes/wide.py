@@ -40,6 +40,8 @@ def cleaners(gauges: list[str], clean_rain: Cleaner, rain: str) -> dict[str, Cle
         try:
             return clean_rain(column, replace(style, missing=codes))
         except InputError as error:
+            if column.astype("str").str.fullmatch("0[.,0]*").mean() > 0.1:  # dry days: a gauge
+                raise
             raise InputError(f"{error} If this column is no gauge, {_LIST_THEM}") from None
 
     return dict.fromkeys(gauges, clean_gauge)
