@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rainattr.arrays import Array, Index, first_collinear
-from rainattr.errors import InputError, choose, warn
+from rainattr.errors import InputError, choose, count, warn
 from rainattr.model.basis import Unfittable
 from rainattr.model.batch import FitBatch
 from rainattr.model.design import Design, number_days
@@ -16,11 +16,12 @@ from rainattr.model.error_models.independent import Independent
 from rainattr.model.estimators import QUANTITIES, adjustment_by_row, estimator_names, rain_totals
 from rainattr.model.threads import one_thread
 from rainattr.model.treatment_effects import TREATMENT_EFFECTS, TreatmentEffects
-from rainattr.result_formats import Tabular
+from rainattr.result_formats import Tabular, plain
 from rainattr.trials import roles
 from rainattr.trials.stages import Stage
 from rainattr.trials.terms import matrix, with_intercept
 from rainattr.trials.trial import Trial
+from rainattr.trials.words import Words
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -64,8 +65,13 @@ class Model(Tabular):
 
     @property
     def day_variance(self) -> float:
-        """σ̂²ᵤ, the variance of the day effects."""
+        """σ̂²ᵤ, the variance of the day effects. It is set to 0 if it cannot be estimated."""
         return float(self.batch.day_variance[0])
+
+    @property
+    def day_variance_estimated(self) -> bool:
+        """Whether the data can tell σ²ᵤ from σ²ₑ. With one row a day they cannot."""
+        return bool(self.batch.design.shows_day_effect)
 
     @property
     def error_variance(self) -> float:
@@ -97,6 +103,19 @@ class Model(Tabular):
         """Each coefficient's `estimate` and `std_error`."""
         return pd.concat([self.coefficients, self.std_errors], axis=1).rename_axis("term")
 
+    def changes(self) -> pd.DataFrame:
+        """The `percent` by which rain changes with each term, `per` unit or doubling of it.
+
+        A logarithm goes by doublings of what it is the logarithm of. The intercept has no row.
+        """
+        slopes = self.coefficients.drop("intercept")
+        is_log = [
+            column is None or [part.kind for part in column.parts] == ["log"]
+            for column in map(self.stage.columns.get, slopes.index)
+        ]
+        percent = percent_change(slopes * np.where(is_log, np.log(2), 1))
+        return pd.DataFrame({"percent": percent, "per": np.where(is_log, "doubling", "unit")})
+
     def predict(self, table: pd.DataFrame, *, conditional: bool = False) -> pd.Series:
         """Predict the log rain of new rows, should they be wet.
 
@@ -112,10 +131,16 @@ class Model(Tabular):
 
     def to_dict(self) -> dict[str, Any]:
         """The estimates as plain data."""
+        changes = self.changes()
+        percents = plain(changes[["percent"]])
         return {
+            "n_obs": len(self.stage.wet),
+            "n_days": len(self.days),
             "coefficients": self.coefficients.to_dict(),
             "std_errors": self.std_errors.to_dict(),
+            "changes": {name: percents[name] | {"per": per} for name, per in changes.per.items()},
             "day_variance": self.day_variance,
+            "day_variance_estimated": self.day_variance_estimated,
             "error_variance": self.error_variance,
             **({self.batch.errors.name: self._parameters} if self._parameters else {}),
         }
@@ -134,9 +159,12 @@ class Model(Tabular):
         return prediction
 
     def _title(self) -> str:
-        estimates = {"day variance": self.day_variance, "error variance": self.error_variance}
-        listed = (f"{name} {value:.3f}" for name, value in (estimates | self._parameters).items())
-        return f"Log rain on {len(self.stage.wet):,} wet gauge-days: {', '.join(listed)}"
+        between = f"{self.day_variance:.3f}" if self.day_variance_estimated else "not estimable"
+        others = {"error variance": self.error_variance} | self._parameters
+        listed = ", ".join(f"{name} {value:.3f}" for name, value in others.items())
+        return Words.of(self.trial)(
+            f"Log rain on {len(self.stage.wet):,} wet gauge-days: day variance {between}, {listed}"
+        )
 
     def _table(self) -> pd.DataFrame:
         return self.summary().map("{:z.3f}".format)
@@ -240,15 +268,19 @@ class Fit(Tabular):
             result["upwind_model"] = self.upwind.to_dict()
         result["attribution"] = self.attribution().to_dict(orient="index")
         if self.trial.spec.propensity:
-            result["sate"] = self.treatment_effects().to_dict()
+            effects = self.treatment_effects()
+            result["sate"] = effects.to_dict()
+            result["sate_percent"] = plain(percent_change(effects).to_frame().T)["estimate"]
         return result
 
     def _title(self) -> str:
         source = self.trial.name
         if self.trial.is_simulated:
             source = source.replace("simulated", "Simulated trial")
-        counts = "{n_target:,} wet targets and {n_control:,} wet controls on {n_days:,} days"
-        return f"{source}: {counts.format(**self.counts)}"
+        targets = count(self.counts["n_target"], "wet target")
+        controls = count(self.counts["n_control"], "wet control")
+        days = Words.of(self.trial)(f"on {count(self.counts['n_days'], 'day')}")
+        return f"{source}: {targets} and {controls} {days}"
 
     def _table(self) -> pd.DataFrame:
         return self.attribution().map("{:,.2f}".format)
@@ -293,7 +325,13 @@ def fit(trial: Trial) -> Fit:
         concerns.append(
             "There are no controls, so natural rain is an extrapolation from the exposures' sizes."
         )
-    return Fit(trial, downwind, upwind, (*trial.warnings, *warn(concerns)))
+    return Fit(trial, downwind, upwind, (*trial.warnings, *warn(map(Words.of(trial), concerns))))
+
+
+def percent_change(effects: pd.Series) -> pd.Series:
+    """Effects on log rain as changes in rain: 0.69 is 99%."""
+    with np.errstate(over="ignore"):
+        return 100 * np.expm1(effects)
 
 
 def make_design(trial: Trial, stage: Stage, upwind: Model | None, rows: Index) -> Design:
@@ -347,7 +385,7 @@ def _fit_stage(
     name: str, trial: Trial, stage: Stage, errors: ErrorModel, upwind: Model | None = None
 ) -> Model:
     design = make_design(trial, stage, upwind, stage.wet)
-    where = f"{trial.name}: in the {name} model"
+    where = f"{trial.name}: " + Words.of(trial)(f"in the {name} model")
     # The trial has checked its own columns, but could not know expected_log_rain.
     if (repeat := first_collinear(design.w)) is not None:
         raise InputError(
@@ -370,8 +408,10 @@ def _concerns(stage: str, fit: FitBatch) -> list[str]:
     elif fit.error_variance[0] < 1e-6 * fit.day_variance[0]:
         concerns.append(f"The {stage} model's error variance is estimated at almost 0.")
     if days < 10:
+        doubted = "any interval is"
+        if fit.design.shows_day_effect:
+            doubted = "its day variance and any interval are"
         concerns.append(
-            f"The {stage} model has fewer than 10 wet days ({days}), "
-            "so its day variance and any interval are unreliable."
+            f"The {stage} model has fewer than 10 wet days ({days}), so {doubted} unreliable."
         )
     return concerns

@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from importlib.metadata import version
 from math import isfinite
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from rainattr.errors import InputError, warn
@@ -21,8 +23,10 @@ from rainattr.inference.cautions import (
 from rainattr.inference.permutation import Permutation, permutation_test
 from rainattr.inference.rerandomisation import SHUFFLES, Rerandomisation, Unshufflable, rerandomise
 from rainattr.inference.settings import confidence_level, replicates_or_none, whole_number
+from rainattr.result_formats import plain
 from rainattr.trials.roles import DOWNWIND, ROLES, TARGET
 from rainattr.trials.trial import Trial
+from rainattr.trials.words import Words
 
 
 class Interval(NamedTuple):
@@ -82,6 +86,12 @@ class Analysis:
         levelled = self.bootstrap or self.rerandomisation
         return levelled.level if levelled else None
 
+    @property
+    def seed(self) -> int | None:
+        """The seed, if anything was drawn."""
+        seeded = self.bootstrap or self.permutation or self.rerandomisation
+        return seeded.seed if seeded else None
+
     @cached_property
     def by_bootstrap(self) -> Interval | None:
         if not (boot := self.bootstrap):
@@ -137,17 +147,29 @@ class Analysis:
 
     @cached_property
     def roles(self) -> pd.DataFrame:
-        """The `readings`, `wet`, `percent_wet` and `mean_rain` of each role that has a reading."""
-        rain, role = pd.Series(self.fit.trial.rain), self.fit.trial.role
-        readings, wet = rain.groupby(role).count(), (rain > 0).groupby(role).sum()
-        columns = {"readings": readings, "wet": wet, "percent_wet": 100 * wet / readings}
-        table = pd.DataFrame(columns | {"mean_rain": rain.groupby(role).mean()})
-        return table.loc[[name for name in ROLES if readings.get(name)]]
+        """Each role's `rows`, `readings`, `wet` and `used`, each count within the one before.
+
+        `percent_wet` and `mean_rain` are of its readings.
+        """
+        trial = self.fit.trial
+        is_used = np.zeros(len(trial.rain), dtype=bool)
+        for stage in filter(None, [trial.upwind, trial.downwind]):
+            is_used[stage.wet] = True
+        rows = pd.DataFrame({"rain": trial.rain, "wet": trial.rain > 0, "used": is_used})
+        table = rows.groupby(trial.role).agg(
+            rows=("rain", "size"),
+            readings=("rain", "count"),
+            wet=("wet", "sum"),
+            used=("used", "sum"),
+            mean_rain=("rain", "mean"),
+        )
+        table["percent_wet"] = 100 * table["wet"] / table["readings"]
+        return table.filter(ROLES, axis="index")
 
     @property
     def percent_wet_downwind(self) -> dict[str, float]:
         """How often targets and controls were wet. It is empty if they always were."""
-        percent = self.roles["percent_wet"].filter(DOWNWIND)
+        percent = self.roles["percent_wet"].filter(DOWNWIND).dropna()
         return percent.to_dict() if (percent < 100).any() else {}
 
     @property
@@ -188,13 +210,28 @@ class Analysis:
         return (*self.faults, *map(str, filter(None, [*self.cautions, self.disagreement])))
 
     def to_dict(self) -> dict[str, Any]:
-        parts = {
-            "bootstrap": self.bootstrap,
-            "permutation": self.permutation,
-            "rerandomisation": self.rerandomisation,
+        """Every number that the report's page gives."""
+        tally = self.fit.trial.tally
+        result: dict[str, Any] = self.fit.to_dict() | {
+            "totals": self.totals._asdict(),
+            "n_rows": int(tally.sum()),
+            "n_without_rain": int(np.isnan(self.fit.trial.rain).sum()),
+            "tally": tally.to_dict(),
+            "roles": plain(self.roles),
+            "warnings": list(self.warnings),
+            "version": version("rainattr"),
+            "seed": self.seed,
         }
-        tests = {name: part.to_dict() for name, part in parts.items() if part}
-        return {**self.fit.to_dict(), "warnings": list(self.warnings), **tests}
+        if self.bootstrap:
+            result["bootstrap"] = self.bootstrap.to_dict()
+        if self.permutation and self.by_permutation:
+            result["permutation"] = _with_errors(self.permutation)
+            result["permutation"]["alpha"] = self.by_permutation.alpha
+        if shuffles := self.rerandomisation:
+            result["rerandomisation"] = entries = _with_errors(shuffles)
+            for name, errors in plain(shuffles.monte_carlo_error("percent_of_natural")).items():
+                entries[name]["percent_of_natural"]["mc_se"] = errors
+        return result
 
     def __str__(self) -> str:
         parts: list[object] = [self.fit]
@@ -206,7 +243,9 @@ class Analysis:
 
     def _headline(self) -> str:
         targets_only = self.fit.trial.spec.downwind.targets_only
-        among = "wet targets" if targets_only else "wet downwind gauge-days"
+        among = (
+            "wet targets" if targets_only else Words.of(self.fit.trial)("wet downwind gauge-days")
+        )
         line = f"Attribution (tho): {self.thetas['tho']:.2f}% of natural rain on {among}"
         if self.by_bootstrap:
             line += f", {self.by_bootstrap}"
@@ -254,6 +293,13 @@ def analyse(
     analysis = Analysis(fitted, resampled, shuffled, redrawn, not_run)
     warn(map(str, analysis.cautions))
     return analysis
+
+
+def _with_errors(test: Permutation | Rerandomisation) -> dict[str, Any]:
+    entries = test.to_dict()
+    for name, errors in plain(test.monte_carlo_error()).items():
+        entries[name]["mc_se"] = errors
+    return entries
 
 
 def _percent(value: float, otherwise: str) -> str:

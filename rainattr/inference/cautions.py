@@ -10,6 +10,7 @@ from rainattr.fitting import Fit
 from rainattr.inference.bootstrap import Bootstrap
 from rainattr.inference.monte_carlo import has_thin_tail, tails
 from rainattr.inference.rerandomisation import Rerandomisation, has_too_few
+from rainattr.trials.words import Words
 
 _FEW_DAYS = 50
 _FEW_REPLICATES = 1000
@@ -44,10 +45,11 @@ def small_trial(fit: Fit) -> Caution | None:
     if (days := fit.counts["n_days"]) >= _FEW_DAYS:
         return None
     cure = " If the schedule was random, add [randomisation] to the spec for a safer one."
+    size = Words.of(fit.trial)(count(days, "wet day"))
     return Caution(
         "The trial is small.",
-        f"With {count(days, 'wet day')}, the estimate can be biased, and a bootstrap interval can "
-        f"be too narrow.{'' if fit.trial.spec.randomisation else cure}",
+        f"With {size}, the estimate can be biased, and a bootstrap interval can be too "
+        f"narrow.{'' if fit.trial.spec.randomisation else cure}",
     )
 
 

@@ -15,10 +15,11 @@ from scipy.spatial import KDTree
 
 from rainattr.errors import InputError
 from rainattr.plots.rows import column, readings, roles_in
-from rainattr.plots.style import COLOURS, GREY, INK, axes, literal, with_unit
+from rainattr.plots.style import COLOURS, GREY, INK, axes, is_narrow, literal, with_unit
 from rainattr.trials.corridors import KM_PER_DEGREE
 from rainattr.trials.roles import CONTROL, OUT_OF_SCOPE, TARGET, UPWIND
 from rainattr.trials.trial import Trial
+from rainattr.trials.words import Words
 
 _SIZE = (7, 4.8)
 _RELIEF = LinearSegmentedColormap.from_list("relief", ["#F6F3E7", "#DFC896", "#B58B57", "#6B4630"])
@@ -50,7 +51,8 @@ def elevation_map(
     ax = _frame(trial, ax)
     relief = ax.contourf(*interpolate(gauges), levels=10, cmap=_RELIEF)
     _colour_bar(ax, relief, with_unit("Elevation", unit))
-    sns.scatterplot(gauges, x="x", y="y", s=7, color=INK, linewidth=0, label="Gauge", ax=ax)
+    label = Words.of(trial)("Gauge")
+    sns.scatterplot(gauges, x="x", y="y", s=7, color=INK, linewidth=0, label=label, ax=ax)
     _draw_devices(ax, trial.devices, "Ionizer", "white")
     return _finish(ax)
 
@@ -75,18 +77,19 @@ def rain_map(
     rows = readings(trial, where).join(_positions(trial))
     gauges = rows.groupby(["x", "y"], as_index=False)["rain"].mean().sort_values("rain")
     dry, wet = gauges[gauges["rain"] == 0], gauges[gauges["rain"] > 0]
-    ax = _frame(trial, ax)
+    ax, own = _frame(trial, ax), Words.of(trial)
     if len(dry):
-        ax.scatter(dry["x"], dry["y"], s=12, c="white", edgecolors=GREY, lw=0.6, label="Dry gauge")
+        ax.scatter(dry["x"], dry["y"], s=12, c="white", ec=GREY, lw=0.6, label=own("Dry gauge"))
     if len(wet):
         # On a linear scale, a few downpours would leave every other gauge one colour. So would
         # a scale from 0, where long means lie close together.
         least, most = wet["rain"].min(), wet["rain"].max()
         scale = FuncNorm((np.sqrt, np.square), 0 if np.isclose(least / most, 1) else least, most)
+        size = 20 if is_narrow(ax) else 48
         dots = ax.scatter(
-            wet["x"], wet["y"], s=48, c=wet["rain"], cmap="mako_r", norm=scale, ec=GREY, lw=0.4
+            wet["x"], wet["y"], s=size, c=wet["rain"], cmap="mako_r", norm=scale, ec=GREY, lw=0.4
         )
-        label = "Rain" if rows["day"].nunique() == 1 else "Mean daily rain"
+        label = "Rain" if rows["day"].nunique() == 1 else own("Mean daily rain")
         _colour_bar(ax, dots, with_unit(label, trial.spec.unit))
     if (devices := _devices(trial, rows.index)) is not None:
         _draw_devices(ax, devices[devices["switch"].notna()], "Ionizer", "white")

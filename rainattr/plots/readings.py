@@ -1,5 +1,6 @@
 """Pictures of a trial's readings, before any model."""
 
+import textwrap
 from collections.abc import Mapping
 
 import numpy as np
@@ -9,11 +10,21 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from rainattr.errors import InputError
-from rainattr.plots.rows import column, fitted, readings, roles_in, wet_readings
-from rainattr.plots.style import COLOURS, CYCLE, axes, count_axis, legend_above, literal, with_unit
+from rainattr.plots.rows import column, fitted, in_reading_order, readings, roles_in, wet_readings
+from rainattr.plots.style import (
+    COLOURS,
+    CYCLE,
+    axes,
+    count_axis,
+    is_narrow,
+    legend_above,
+    literal,
+    with_unit,
+)
 from rainattr.tables.cells import label
 from rainattr.trials.roles import OUT_OF_SCOPE
 from rainattr.trials.trial import Trial
+from rainattr.trials.words import Words
 
 _MOST_GROUPS = 40
 _MOST_BINS = 60
@@ -42,7 +53,7 @@ def counts(
     rows = wet_readings(trial) if wet else readings(trial)
     roles = roles_in(rows)
     groups = rows["role"] if by is None else column(trial, by).loc[rows.index]
-    order = roles if by is None else sorted(groups.dropna().unique())
+    order = roles if by is None else in_reading_order(groups)
     if len(order) > _MOST_GROUPS:
         raise InputError(
             f"Column {by!r} has {len(order):,} values, too many for a bar each. "
@@ -60,8 +71,10 @@ def counts(
         ax=ax,
     )
     labels = [literal(label(group)) for group in order]
-    ax.set_xticks(range(len(order)), labels, rotation=90 if len("".join(labels)) > 60 else 0)
-    ax.set(xlabel=literal(by or ""), ylabel="Wet gauge-days" if wet else "Gauge-days")
+    is_crowded = len("".join(labels)) > (32 if is_narrow(ax) else 60)
+    ax.set_xticks(range(len(order)), labels, rotation=90 if is_crowded else 0)
+    name = Words.of(trial)("Wet gauge-days" if wet else "Gauge-days")
+    ax.set(xlabel=literal(by or ""), ylabel=name)
     count_axis(ax)
     if by is not None:
         _role_legend(ax, roles)
@@ -87,7 +100,9 @@ def day_sizes(trial: Trial, *, ax: Axes | None = None) -> Axes:
     edges = list(np.arange(0.5, largest + width, width))
     ax = axes(ax)
     sns.histplot(x=sizes, bins=edges, color=CYCLE[0], alpha=1, edgecolor="white", ax=ax)
-    ax.set(xlabel="Wet downwind gauges in a day", ylabel="Days", xlim=(0, edges[-1] + 0.5))
+    own = Words.of(trial)
+    ax.set(xlabel=own("Wet downwind gauges in a day"), ylabel=own("Days"))
+    ax.set_xlim(0, edges[-1] + 0.5)
     ax.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
     count_axis(ax)
     return ax
@@ -124,7 +139,7 @@ def rain_histogram(trial: Trial, *, log: bool = False, ax: Axes | None = None) -
         ax=ax,
     )
     name = "Log of rain" if log else "Rain"
-    ax.set(xlabel=with_unit(name, trial.spec.unit), ylabel="Wet gauge-days")
+    ax.set(xlabel=with_unit(name, trial.spec.unit), ylabel=Words.of(trial)("Wet gauge-days"))
     count_axis(ax)
     _role_legend(ax, roles)
     return ax
@@ -140,7 +155,8 @@ def daily_rain(
     """Draw rain day by day: the mean of each role's gauges, dry ones included, or one gauge's.
 
     Every reading that has a day counts, whether or not a model can use it. Days follow each other
-    without gaps, so a break between seasons takes no room.
+    without gaps, so a break between seasons takes no room. Labels such as D2 and D10 go by their
+    numbers, and names such as those of months keep the table's order.
 
     Parameters
     ----------
@@ -164,21 +180,34 @@ def daily_rain(
     if rows.empty:
         raise InputError("Every chosen reading is out of scope or has no day. Choose other rows.")
     means = rows.pivot_table(index="day", columns="role", values="rain")
+    order = trial.days.get_indexer(in_reading_order(trial.table[trial.spec.day]))
+    means = means.loc[order[np.isin(order, means.index)]]
     roles, places = roles_in(rows), np.arange(len(means))
     ax = axes(ax, (7, 3))
     size = float(np.clip(1500 / len(places), 5, 24))
-    for order, role in enumerate(roles):
-        x = places + (0 if gauge is not None else (order - (len(roles) - 1) / 2) * 0.25)
+    for rank, role in enumerate(roles):
+        x = places + (0 if gauge is not None else (rank - (len(roles) - 1) / 2) * 0.25)
         rain, colour = means[role].to_numpy(), COLOURS[role]
         ax.vlines(x, 0, rain, color=colour, linewidth=size**0.5 / 4)
         sns.scatterplot(x=x, y=rain, color=colour, s=size, linewidth=0, zorder=3, ax=ax)
-    ticks = np.unique(np.linspace(0, len(places) - 1, 6).round().astype(int))
-    days = [trial.days[day] for day in means.index[ticks]]
-    ax.set_xticks(ticks, [literal(label(day)) for day in days])
-    name = "Mean rain" if gauge is None else f"Rain at gauge {label(gauge)}"
-    ax.set(xlabel=literal(trial.spec.day), ylabel=with_unit(name, trial.spec.unit))
+    _tick_days(ax, [label(day) for day in trial.days[means.index]])
+    name = "Mean rain" if gauge is None else f"Rain at {_gauge_name(trial, gauge)}"
+    name = textwrap.fill(with_unit(name, trial.spec.unit), 30, break_long_words=False)
+    ax.set(xlabel=literal(trial.spec.day), ylabel=name)
     _role_legend(ax, roles)
     return ax
+
+
+def _gauge_name(trial: Trial, gauge: object) -> str:
+    noun, name = Words.of(trial).gauge, label(gauge)
+    return name if name.lower().startswith(noun) else f"{noun} {name}"
+
+
+def _tick_days(ax: Axes, days: list[str]) -> None:
+    """Name up to six of the days, as many as there is room for."""
+    room = (40 if is_narrow(ax) else 80) // (max(map(len, days)) + 3)
+    ticks = np.unique(np.linspace(0, len(days) - 1, np.clip(room, 2, 6)).round().astype(int))
+    ax.set_xticks(ticks, [literal(days[tick]) for tick in ticks])
 
 
 def _role_legend(ax: Axes, roles: list[str]) -> None:

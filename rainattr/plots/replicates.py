@@ -25,6 +25,7 @@ from rainattr.plots.style import (
     literal,
     require,
 )
+from rainattr.trials.words import Words
 
 if TYPE_CHECKING:  # a chapter that only draws readings need not import these
     from rainattr.inference.bootstrap import Bootstrap
@@ -73,7 +74,8 @@ def bootstrap_distribution(
     ax.set_yticks([tick for tick in ax.get_yticks() if 0 <= tick <= ax.get_ylim()[1]])
     ax.set_ylim(bottom=-(len(names) + 1) * step)
     ax.axvline(0, **DOTTED)
-    ax.set(xlabel=_QUANTITIES.get(quantity, literal(quantity)), ylabel="Replicates")
+    label = Words.of(result.fit.trial)(_QUANTITIES.get(quantity, quantity))
+    ax.set(xlabel=label, ylabel="Replicates")
     key = f"Estimate and {100 * result.level:g}% interval"
     patches = [Patch(color=colours[name], alpha=0.7, label=literal(name)) for name in names]
     legend_above(ax, [*patches, Line2D([], [], color=GREY, marker="o", label=key)])

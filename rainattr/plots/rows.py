@@ -1,6 +1,8 @@
 """Choosing the rows of a trial to draw."""
 
+import re
 from collections.abc import Mapping
+from typing import Any
 
 import pandas as pd
 
@@ -52,6 +54,24 @@ def roles_in(rows: pd.DataFrame) -> list[str]:
     """The roles that these readings have, in the usual order."""
     present = set(rows["role"].unique())
     return [role for role in ROLES if role in present]
+
+
+def in_reading_order(values: pd.Series) -> list[Any]:
+    """A column's distinct values as a reader expects them, which is not as a model sorts them.
+
+    Labels go by their numbers: D2, D10. Those that differ in a word, as months and weekdays do in
+    any language, keep the table's order.
+    """
+    distinct = values.dropna().unique().tolist()
+    if not any(isinstance(value, str) for value in distinct):
+        return sorted(distinct)
+    words = {tuple(re.findall(r"[^\W\d_]{2,}", str(value).casefold())) for value in distinct}
+    return distinct if len(words) > 1 else sorted(distinct, key=_text_and_numbers)
+
+
+def _text_and_numbers(label: object) -> list[str | int]:
+    pieces = re.split(r"(\d+)", str(label).casefold())
+    return [int(piece) if piece.isdecimal() else piece for piece in pieces]
 
 
 def _every_row(trial: Trial) -> pd.DataFrame:

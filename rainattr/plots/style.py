@@ -95,6 +95,11 @@ def axes(ax: Axes | None, size: tuple[float, float] | None = None) -> Axes:
     return ax if ax is not None else plt.subplots(figsize=size, layout="constrained")[1]
 
 
+def is_narrow(ax: Axes) -> bool:
+    """Whether the figure is about as wide as a phone, and so has room for less text."""
+    return bool(ax.figure.bbox.width < 4 * ax.figure.dpi)
+
+
 def colours_for(names: Iterable[str]) -> dict[str, str]:
     """Each name's fixed colour, or else the next of the cycle."""
     spare = cycle(CYCLE)
@@ -132,7 +137,7 @@ def legend_above(ax: Axes, handles: list[Any] | None = None) -> None:
         [str(handle.get_label()) for handle in handles],
         loc="lower right",
         bbox_to_anchor=(1, 1),
-        ncols=min(len(handles), 5),
+        ncols=min(len(handles), 2 if is_narrow(ax) else 5),
         borderaxespad=0.2,
         columnspacing=1.2,
         handlelength=1.3,

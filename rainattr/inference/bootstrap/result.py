@@ -105,6 +105,12 @@ class Bootstrap(Tabular):
     def to_dict(self) -> dict[str, Any]:
         """The bootstrap as the plain data that `rainattr analyse --json` prints."""
         variances = self.replicates("variances").mean()
+        entries = self._entries("percent_of_natural")
+        for quantity in ("extra_rain", "percent_of_observed"):
+            for name, entry in self._entries(quantity).items():
+                entries[name][quantity] = entry
+        if self._record.effects:
+            entries |= self._entries("treatment_effects")
         return {
             "scheme": self.scheme,
             "replicates": self.n_resamples,
@@ -112,8 +118,14 @@ class Bootstrap(Tabular):
             "level": self.level,
             "mean_day_variance": variances["day_variance"],
             "mean_error_variance": variances["error_variance"],
-            **plain(self._summaries().drop(columns="estimate")),
+            **entries,
+            "coefficients": self._entries("coefficients"),
         }
+
+    def _entries(self, quantity: str) -> dict[str, dict[str, Any]]:
+        rows = plain(self.summary(quantity).drop(columns="estimate"))
+        errors = plain(self.monte_carlo_error(quantity))
+        return {name: row | {"mc_se": errors[name]} for name, row in rows.items()}
 
     @cached_property
     def _capped_ends(self) -> dict[str, list[str]]:
@@ -145,10 +157,6 @@ class Bootstrap(Tabular):
             record.read(rows, quantity), columns=pd.Index(names[quantity], name=label)
         )
 
-    def _summaries(self) -> pd.DataFrame:
-        effects = [self.summary("treatment_effects")] if self._record.effects else []
-        return pd.concat([self.summary(), *effects])
-
     def _title(self) -> str:
         effects = "; treatment effects on the log scale" if self._record.effects else ""
         return (
@@ -157,7 +165,8 @@ class Bootstrap(Tabular):
         )
 
     def _table(self) -> pd.DataFrame:
-        table = self._summaries()
+        effects = [self.summary("treatment_effects")] if self._record.effects else []
+        table = pd.concat([self.summary(), *effects])
         shown = table.map("{:z.3f}".format).mask(table.isna(), "at cap")
         return shown.assign(p_value=table.index.map(self.p_text))
 

@@ -20,6 +20,7 @@ PAGE = "report.html"
 JSON = "report.json"
 SPEC = "report-spec.toml"
 CSV = "report-gauge-days.csv"
+FILES = (CSV, JSON, SPEC, PAGE)
 
 # A page ends in the hashes of its report's files. Only those files are ever replaced.
 _SEAL = re.compile(rb"<!-- rainattr wrote ([0-9a-f ]+) -->\n\Z")
@@ -50,7 +51,7 @@ def write_report(analysis: Analysis, folder: Path) -> Path:
     contents = {
         CSV: _gauge_days(analysis.fit),
         JSON: f"{to_json(analysis)}\n".encode(),
-        SPEC: analysis.fit.trial.spec.to_toml().encode(),
+        SPEC: analysis.fit.trial.source_spec.to_toml().encode(),
         PAGE: page.render(analysis),
     }
     hashes = " ".join(map(_hash, contents.values()))
@@ -70,11 +71,11 @@ def _gauge_days(fit: Fit) -> bytes:
     rows.insert(0, "row", rows.index)
     if spec.gauge:
         rows.insert(2, "gauge", table[spec.gauge])
-    return csv_bytes(rows, spec.decimal)
+    return csv_bytes(rows, fit.trial.source_spec.decimal)
 
 
 def _foreign_files(folder: Path) -> list[str]:
-    found = {name: folder / name for name in (CSV, JSON, SPEC, PAGE) if is_taken(folder / name)}
+    found = {name: folder / name for name in FILES if is_taken(folder / name)}
     contents = {name: path.read_bytes() for name, path in found.items() if path.is_file()}
     if not (seal := _SEAL.search(contents.get(PAGE, b""))):
         return list(found)

@@ -4,22 +4,25 @@
 # ---
 
 # %% tags=["parameters"]
-analysis_file = "analysis.pickle"  # a finished Analysis, which `write_report` has just saved
+port = 0  # where `page.py` hands over a finished Analysis
+key = ""
 
 # %%
 # The page shows the Markdown and the outputs, never the code. A cell's tags become CSS classes.
-import pickle
-from pathlib import Path
+from functools import partial
+from multiprocessing.connection import Client
 
 import matplotlib.pyplot as plt
 import numpy as np
 
 from rainattr import plots, show
 from rainattr.publish.report import prose, tables
+from rainattr.trials.words import Words
 
-analysis = pickle.loads(Path(analysis_file).read_bytes())
+with Client(("127.0.0.1", port), authkey=key.encode()) as sender:
+    analysis = sender.recv()
 fit, boot, test = analysis.fit, analysis.bootstrap, analysis.permutation
-trial, spec = fit.trial, fit.trial.spec
+trial, spec, own = fit.trial, fit.trial.spec, Words.of(fit.trial)
 plots.use_style()
 
 
@@ -28,9 +31,22 @@ def say(name, **more):
     show.text(prose.passage(name, analysis, **more))
 
 
-def half():
+def half(height=2.7):
     """Axes for a figure that takes half the page's width, or all of a phone's."""
-    return plt.subplots(figsize=(3.5, 2.7))[1]
+    return plt.subplots(figsize=(3.5, height))[1]
+
+
+def figure(caption, alt):
+    """Show the current figure, described in the trial's own words."""
+    show.figure(own(caption), alt=own(alt))
+
+
+def whole(draw, caption, alt, height=3):
+    """Show a figure as wide as the page. A phone would shrink it, and so gets one of its own."""
+    draw(ax=half(min(height, 3.4)))
+    figure("", alt)
+    draw(ax=plt.subplots(figsize=(7, height))[1])
+    figure(caption, alt)
 
 
 show.text(f"# Rainfall attribution: {prose.plain(trial.name)}")
@@ -49,31 +65,37 @@ say("caveats")
 # %% [markdown]
 # ## The data
 #
-# Every row of the table is either used in a model or left out for a reason.
+# Every row of the table is either used in a model or left out for a reason: the first that applies.
 
 # %%
 show.table(tables.tally(trial))
-show.text("These are the readings in each role, before any model. The means count dry ones too.")
-show.table(tables.roles(analysis), digits=1)
+say("roles")
+show.table(tables.roles(analysis))
 
 # %%
 block = spec.randomisation and spec.randomisation.within
 by = block if block and 1 < trial.table[block].nunique() <= 12 else None
-plots.counts(trial, by, ax=plt.subplots(figsize=(7, 2.7))[1] if by else half())
-show.figure("Readings in each role, wet or dry.", alt="A bar chart of readings by role.")
+about = {"caption": "Readings in each role, wet or dry.", "alt": "A bar chart of readings by role."}
+if by:
+    whole(partial(plots.counts, trial, by), **about)
+else:
+    plots.counts(trial, ax=half())
+    figure(**about)
 if analysis.has_shared_days and not by:
-    plots.day_sizes(trial, ax=half()).set_xlabel("Wet targets and controls in a day")
-    show.figure("How the wet readings gather into days.", alt="A histogram of day sizes.")
+    plots.day_sizes(trial, ax=half()).set_xlabel(own("Wet targets and controls in a day"))
+    figure("How the wet readings gather into days.", alt="A histogram of day sizes.")
 
-plots.daily_rain(trial)
-show.figure(
+whole(
+    partial(plots.daily_rain, trial),
     "Mean rain in each role, day by day. Look for days that stand far above the rest.",
     alt="A spike for each day's mean rain, coloured by role.",
 )
 if spec.gauge and len(totals := trial.table[spec.rain].groupby(trial.table[spec.gauge]).sum()) > 1:
-    plots.daily_rain(trial, gauge=totals.idxmax())
-    show.figure(
-        "The gauge that caught the most rain. Its role can change from day to day.",
+    its_roles = set(trial.role[trial.table[spec.gauge] == totals.idxmax()])
+    changes = " Its role can change from day to day." if len(its_roles) > 1 else ""
+    whole(
+        partial(plots.daily_rain, trial, gauge=totals.idxmax()),
+        f"The gauge that caught the most rain.{changes}",
         alt="A spike for each of one gauge's readings, coloured by role.",
     )
 
@@ -82,8 +104,12 @@ if places := spec.corridors or spec.spatial:
     degrees = trial.table.reindex(columns=[places.latitude, places.longitude])
     degrees = degrees.select_dtypes("number").dropna()
     if degrees.size and degrees.shape[1] == 2 and (degrees.abs() <= [90, 360]).all(axis=None):
-        plots.rain_map(trial)
-        show.figure("Mean daily rain at each gauge.", alt="A map of gauges, coloured by rain.")
+        whole(
+            partial(plots.rain_map, trial),
+            "Mean daily rain at each gauge.",
+            alt="A map of gauges, coloured by rain.",
+            height=4.8,
+        )
 
 # %% [markdown]
 # The models describe the logarithm of rain, for wet targets and controls. In a Q-Q plot, values
@@ -92,10 +118,10 @@ if places := spec.corridors or spec.spatial:
 # %%
 for log, name in ((False, "rain"), (True, "log rain")):
     plots.rain_histogram(trial, log=log, ax=half())
-    show.figure(f"The distribution of {name}.", alt=f"A histogram of {name}.")
+    figure(f"The distribution of {name}.", alt=f"A histogram of {name}.")
     rain = fit.design.rain
     plots.qq(np.log(rain) if log else rain, label=name.capitalize(), ax=half())
-    show.figure(f"A Q-Q plot of {name}.", alt=f"Ordered {name} against normal quantiles.")
+    figure(f"A Q-Q plot of {name}.", alt=f"Ordered {name} against normal quantiles.")
 
 # %%
 say("estimators")
@@ -104,12 +130,12 @@ show.text("### In percent of natural rain\n\nNatural rain is what would have fal
 show.table(tables.estimators(analysis, "percent_of_natural"))
 if boot:
     plots.intervals(boot.summary(), label="% of natural rain", ax=half())
-    show.figure(
+    figure(
         "Each estimate with its interval. The dotted line is no effect.",
         alt="A point and an interval for each estimator.",
     )
     plots.bootstrap_distribution(boot, ax=half()).set_xlabel("% of natural rain")
-    show.figure("The replicates of `tho`.", alt="A histogram of bootstrap replicates.")
+    figure("The replicates of `tho`.", alt="A histogram of bootstrap replicates.")
 
 unit = prose.plain(spec.unit or "the table's unit")
 show.text(f"### In {unit}\n\nThis is the extra rain, summed over the readings.")
@@ -128,18 +154,20 @@ if shuffles := analysis.rerandomisation:
         "A gain is at the targets alone, and p is one-sided: small if rain was added. Choose a "
         "statistic before you look: the best of several will flatter the treatment."
     )
-    plots.intervals(analysis.intervals_by_method(), label="% of natural rain", ax=half())
-    show.figure(
-        "The gains in rain as shares of natural rain, like the headline. An arrow is an unbounded "
-        "end, and the dotted line is no effect.",
+    by_method = analysis.intervals_by_method()
+    arrows = " An arrow is an unbounded end." if np.isinf(by_method).any(axis=None) else ""
+    plots.intervals(by_method, label="% of natural rain", ax=half())
+    figure(
+        "The gains in rain as shares of natural rain, like the headline. The dotted line is no "
+        f"effect.{arrows}",
         alt="A point and an interval for each method.",
     )
 
 # %%
 if test:
     say("permutation")
-    plots.permutation_null(test, ax=plt.subplots(figsize=(7, 2.9))[1])
-    show.figure(
+    whole(
+        partial(plots.permutation_null, test),
         "Estimates from shuffled schedules. They need not centre on 0: their mean is what this "
         "design and estimator give when the schedule has nothing to do with the rain.",
         alt="A histogram of estimates from shuffled schedules, with the real estimate marked.",
@@ -155,19 +183,20 @@ if test:
 
 # %%
 def diagnose(stage):
+    steps = "A gauge that tips in steps" if own.gauge == "gauge" else "Coarse rounding"
     plots.residuals(stage, ax=half())
-    show.figure(
-        "Residuals should form a level band. A gauge that tips in steps leaves slanting lines.",
+    figure(
+        f"Residuals should form a level band. {steps} leaves slanting lines.",
         alt="Residuals against fitted log rain.",
     )
     plots.qq(stage.residuals, label="Residual", ax=half())
-    show.figure(
+    figure(
         "Residuals that leave the line at an end have a tail that is not normal.",
         alt="Ordered residuals against normal quantiles.",
     )
     if stage.day_variance > 0:
-        plots.qq(stage.day_effects, label="Day effect", ax=half())
-        show.figure(
+        plots.qq(stage.day_effects, label=own("Day effect"), ax=half())
+        figure(
             "The day effects should follow the line too.",
             alt="Ordered day effects against normal quantiles.",
         )

@@ -1,7 +1,7 @@
 """Fill in the report's passages: jinja2 templates of Markdown, in the folder `passages`.
 
 Whatever a template inserts passes through `plain`, unless it is marked `safe`. So a user's text
-stays text.
+stays text. `own` puts the template's words into the trial's, and must be given none of the user's.
 """
 
 import re
@@ -17,6 +17,8 @@ import jinja2
 from rainattr.errors import count
 from rainattr.inference.analysis import Analysis
 from rainattr.publish.report import CSV, JSON, SPEC, tables
+from rainattr.trials.loading import BUILT_IN
+from rainattr.trials.words import Words
 
 
 def passage(name: str, analysis: Analysis, **more: Any) -> str:
@@ -24,6 +26,7 @@ def passage(name: str, analysis: Analysis, **more: Any) -> str:
         analysis=analysis,
         fit=analysis.fit,
         spec=analysis.fit.trial.spec,
+        own=Words.of(analysis.fit.trial),
         boot=analysis.bootstrap,
         shuffles=analysis.rerandomisation,
         test=analysis.permutation,
@@ -52,8 +55,8 @@ def command(analysis: Analysis) -> str:
         options.append(f"--rerandomisations {shuffles.n_resamples if shuffles else 0}")
     if analysis.level:
         options.append(f"--level {analysis.level}")
-    if seeded := boot or test or shuffles:
-        options.append(f"--seed {seeded.seed}")
+    if analysis.seed is not None:
+        options.append(f"--seed {analysis.seed}")
     return f"rainattr analyse {source} {' '.join(options)} --report repeated"
 
 
@@ -65,7 +68,9 @@ _PASSAGES = jinja2.Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
-_PASSAGES.globals.update(CSV=CSV, JSON=JSON, SPEC=SPEC, command=command, version=version)
+_PASSAGES.globals.update(
+    BUILT_IN=BUILT_IN, CSV=CSV, JSON=JSON, SPEC=SPEC, command=command, version=version
+)
 _PASSAGES.tests["finite"] = isfinite
 _PASSAGES.filters.update(
     capitalised=tables.capitalised,
@@ -76,4 +81,5 @@ _PASSAGES.filters.update(
     decimals=lambda value, places: f"{value:.{places}f}",
     percent=lambda share: f"{100 * share:g}%",
     significant=tables.significant,
+    variance=tables.variance,
 )

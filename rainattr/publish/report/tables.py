@@ -5,17 +5,23 @@ import math
 import pandas as pd
 
 from rainattr import show
-from rainattr.fitting import Model
+from rainattr.fitting import Model, percent_change
 from rainattr.inference.analysis import Analysis
 from rainattr.inference.bootstrap import Bootstrap
 from rainattr.inference.permutation import Permutation
 from rainattr.inference.rerandomisation import Rerandomisation
 from rainattr.trials.trial import Trial
+from rainattr.trials.words import Words
 
 
 def significant(value: float, figures: int) -> str:
     """At least this many significant figures, since rain may come in any unit."""
     return _fixed(value, _places(value, figures))
+
+
+def variance(value: float) -> str:
+    """Three decimals, or as many as keep a small estimate from looking like 0."""
+    return _fixed(value, max(3, _places(value, 1)))
 
 
 def capitalised(text: str) -> str:
@@ -25,21 +31,19 @@ def capitalised(text: str) -> str:
 
 def tally(trial: Trial) -> pd.DataFrame:
     counts = pd.concat([trial.tally, pd.Series({"all rows": trial.tally.sum()})])
-    return counts.rename(capitalised).to_frame("Rows")
+    # The other reasons may hold a column's name, which must stay as it is.
+    own = {key: Words.of(trial)(key) for key in ("used: wet, downwind", "left out: dry, downwind")}
+    return counts.rename(own).rename(capitalised).map("{:,}".format).to_frame("Rows")
 
 
 def roles(analysis: Analysis) -> pd.DataFrame:
     found, unit = analysis.roles, analysis.fit.trial.spec.unit
     places = _places(found["mean_rain"].max(), 3)
-    columns = {
-        "Readings": found["readings"].map("{:,}".format),
-        "Wet": found["wet"].map("{:,}".format),
-        "Wet, %": found["percent_wet"],
-        f"Mean rain, {unit}" if unit else "Mean rain": found["mean_rain"].map(
-            lambda mean: _fixed(mean, places)
-        ),
-    }
-    return pd.DataFrame(columns).rename_axis("Role")
+    table = found[["rows", "readings", "wet", "used"]].map("{:,}".format)
+    table["Wet, %"] = found["percent_wet"].map(_fixed, places=1)
+    mean = f"Mean rain, {unit}" if unit else "Mean rain"
+    table[mean] = found["mean_rain"].map(_fixed, places=places)
+    return table.rename(columns=capitalised).rename_axis("Role")
 
 
 def estimators(analysis: Analysis, quantity: str) -> pd.DataFrame:
@@ -52,10 +56,11 @@ def estimators(analysis: Analysis, quantity: str) -> pd.DataFrame:
 
 
 def treatment_effects(analysis: Analysis) -> pd.DataFrame:
-    boot = analysis.bootstrap
-    table = _with_intervals(analysis.fit.treatment_effects(), boot, "treatment_effects", 3)
+    boot, effects = analysis.bootstrap, analysis.fit.treatment_effects()
+    table = _with_intervals(effects, boot, "treatment_effects", 3)
     if boot:
         table["p"] = table.index.map(boot.p_text)
+    table["Change in rain"] = percent_change(effects).map(_change)
     return table.rename_axis("Estimator")
 
 
@@ -80,10 +85,22 @@ def coefficients(stage: Model, boot: Bootstrap | None = None) -> pd.DataFrame:
     if boot:
         table[_ends(boot)] = boot.summary("coefficients")[["low", "high"]]
     # A covariate in metres has a small coefficient, so each row is rounded by its own error.
-    return table.apply(
+    table = table.apply(
         lambda row: row.map(_fixed, places=max(3, _places(row["Standard error"], 2))),
         axis="columns",
-    ).rename_axis("Term")
+    )
+    table["Change in rain"] = {
+        term: _change(percent) + (" per doubling" if per == "doubling" else "")
+        for term, percent, per in stage.changes().itertuples()
+    }
+    return table.rename_axis("Term")
+
+
+def _change(percent: float) -> str:
+    """A slope may be per metre, or per a unit far beyond the range of its column."""
+    if percent > 1e6:
+        return "> +1,000,000%"
+    return f"{'+' * (percent > 0)}{_fixed(percent, max(1, _places(percent, 2)))}%"
 
 
 def _with_intervals(
