@@ -104,17 +104,19 @@ class Model(Tabular):
         return pd.concat([self.coefficients, self.std_errors], axis=1).rename_axis("term")
 
     def changes(self) -> pd.DataFrame:
-        """The `percent` by which rain changes with each term, `per` unit or doubling of it.
+        """The `percent` by which rain changes with each term but the intercept, and `per` what.
 
-        A logarithm goes by doublings of what it is the logarithm of. The intercept has no row.
+        That is "switch" for a term that is 0 or 1, "doubling" of the quantity inside a logarithm,
+        and "unit" for any other.
         """
-        slopes = self.coefficients.drop("intercept")
         is_log = [
             column is None or [part.kind for part in column.parts] == ["log"]
-            for column in map(self.stage.columns.get, slopes.index)
+            for column in self.stage.columns.values()
         ]
-        percent = percent_change(slopes * np.where(is_log, np.log(2), 1))
-        return pd.DataFrame({"percent": percent, "per": np.where(is_log, "doubling", "unit")})
+        is_switch = np.isin(self.batch.design.w, (0, 1)).all(axis=0)
+        percent = percent_change(self.coefficients * np.where(is_log, np.log(2), 1))
+        per = np.select([is_log, is_switch], ["doubling", "switch"], "unit")
+        return pd.DataFrame({"percent": percent, "per": per}).drop("intercept")
 
     def predict(self, table: pd.DataFrame, *, conditional: bool = False) -> pd.Series:
         """Predict the log rain of new rows, should they be wet.

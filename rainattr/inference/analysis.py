@@ -210,7 +210,7 @@ class Analysis:
         return (*self.faults, *map(str, filter(None, [*self.cautions, self.disagreement])))
 
     def to_dict(self) -> dict[str, Any]:
-        """Every number that the report's page gives."""
+        """All the results, as `--json` prints them and a report saves them."""
         tally = self.fit.trial.tally
         result: dict[str, Any] = self.fit.to_dict() | {
             "totals": self.totals._asdict(),

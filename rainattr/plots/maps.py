@@ -169,8 +169,12 @@ def _finish(ax: Axes) -> Axes:
 
 
 def _colour_bar(ax: Axes, colours: Any, label: str) -> None:
-    place = ax.inset_axes((1.02, 0.15, 0.025, 0.7))
-    bar = ax.figure.colorbar(colours, cax=place, label=label, ticks=MaxNLocator(6))
+    if is_narrow(ax):  # The map needs the whole width.
+        place, side, most = ax.inset_axes((0.1, 1.03, 0.8, 0.035)), "top", 4
+    else:
+        place, side, most = ax.inset_axes((1.02, 0.15, 0.025, 0.7)), "right", 6
+    ticks = MaxNLocator(most)
+    bar = ax.figure.colorbar(colours, cax=place, location=side, label=label, ticks=ticks)
     bar.outline.set_visible(False)
 
 

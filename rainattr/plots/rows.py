@@ -60,13 +60,15 @@ def in_reading_order(values: pd.Series) -> list[Any]:
     """A column's distinct values as a reader expects them, which is not as a model sorts them.
 
     Labels go by their numbers: D2, D10. Those that differ in a word, as months and weekdays do in
-    any language, keep the table's order.
+    any language, keep the table's order, unless that is only the order of their text.
     """
     distinct = values.dropna().unique().tolist()
     if not any(isinstance(value, str) for value in distinct):
         return sorted(distinct)
     words = {tuple(re.findall(r"[^\W\d_]{2,}", str(value).casefold())) for value in distinct}
-    return distinct if len(words) > 1 else sorted(distinct, key=_text_and_numbers)
+    if len(words) > 1 and distinct != sorted(distinct, key=str):
+        return distinct
+    return sorted(distinct, key=_text_and_numbers)
 
 
 def _text_and_numbers(label: object) -> list[str | int]:

@@ -13,9 +13,10 @@ from rainattr.trials.roles import UPWIND
 from rainattr.trials.trial import Trial
 
 # Only a noun that is known reads well in a sentence. Each takes an "s" in the plural.
-_DAYS = (
-    "day|night|hour|week|month|season|year|period|interval|"
-    "cloud|cell|storm|event|episode|case|flight|mission|operation|experiment"
+_CALENDAR = "hour|week|month|season|year"
+_OCCASIONS = (
+    "day|night|period|interval|cloud|cell|storm|event|episode|case|flight|mission|operation|"
+    "experiment"
 )
 _GAUGES = "gauge|station|site|area|zone|region|district|catchment|basin|watershed|cell|pixel|cloud"
 
@@ -37,8 +38,12 @@ class Words:
             or (spec.randomisation and spec.randomisation.corridors)
             or (spec.role and (table[spec.role] == UPWIND).any())
         )
-        day = _noun(spec.day, _DAYS) or ("day" if _are_days(trial.days) else "occasion")
-        gauge = _noun(spec.gauge or "", _GAUGES) or ("gauge" if has_wind else "site")
+        if _are_days(trial.days):  # Then the "month" in Year-Month-Dy is only part of a date.
+            day = _noun(spec.day, _OCCASIONS) or "day"
+        else:
+            day = _noun(spec.day, f"{_OCCASIONS}|{_CALENDAR}") or "occasion"
+        usual = "gauge" if has_wind or spec.spatial else "site"
+        gauge = _noun(spec.gauge or "", _GAUGES) or usual
         return cls(day, gauge, has_wind)
 
     def __call__(self, text: str) -> str:
@@ -72,4 +77,4 @@ def _are_days(days: pd.Index) -> bool:
     if isinstance(days, pd.DatetimeIndex):
         # Times may stand for hours, and dates that are never close for weeks or months.
         return days.normalize().is_unique and (days.diff() < pd.Timedelta(days=7)).any()
-    return _noun(str(days.name), "date|doy|yday|julian") is not None
+    return bool(re.search("day|date|doy|julian", str(days.name), re.IGNORECASE))

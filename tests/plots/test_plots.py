@@ -173,6 +173,27 @@ def test_daily_rain_shows_each_role_s_mean_with_its_zeros(small):
     assert ax.get_xticklabels()[0].get_text() == "2020-03-01"
 
 
+@pytest.mark.parametrize(
+    ("given", "shown"),
+    [
+        ("D10 D2 D1", "D1 D2 D10"),
+        ("IOP1 IOP10 IOP2 TEST1", "IOP1 IOP2 IOP10 TEST1"),
+        ("Nov Dec Jan", "Nov Dec Jan"),
+    ],
+)
+def test_labels_are_drawn_in_reading_order_and_fitted_in_sorted_order(given, shown):
+    days = np.repeat(given.split(), 2)
+    table = pd.DataFrame({"day": days, "on": np.arange(len(days)) % 2})
+    table["rain"] = 1.0 + np.arange(len(days)) ** 2
+    trial = rainattr.load(table, {"rain": "rain", "day": "day", "downwind": {"exposures": "on"}})
+    daily = plots.daily_rain(trial)
+    for ax in (daily, plots.counts(trial, "day")):
+        assert [tick.get_text() for tick in ax.get_xticklabels()] == shown.split()
+    targets = table[table.on == 1].set_index("day").rain
+    assert daily.collections[1].get_offsets()[:, 1].tolist() == targets[shown.split()].tolist()
+    assert list(trial.days) == sorted(given.split())
+
+
 def test_corridors_enclose_exactly_the_gauges_that_the_trial_calls_downwind(simulated):
     for day in simulated.days[[0, 400, -1]]:
         ax = plots.corridor_map(simulated, day)

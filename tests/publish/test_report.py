@@ -7,6 +7,7 @@ import re
 import runpy
 import shlex
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -22,11 +23,25 @@ from rainattr.inference.analysis import Analysis, Interval, analyse
 from rainattr.inference.cautions import disagreement
 from rainattr.publish import report
 from rainattr.publish.report import CSV, JSON, PAGE, SPEC, prose, tables
+from rainattr.publish.report.page import render
 from rainattr.result_formats import to_json
 
 EXAMPLE = book_root() / "data" / "example"
 # Markup of every kind that the page passes through: HTML, Markdown, TeX and a template's.
 MARKUP = r"<i>x</i> *y* $\bad$ $body {{ 1 }} &amp; é"
+# The runs of letters that the browser has split between lines.
+BROKEN_WORDS = """() => {
+  const texts = document.createTreeWalker(document.body, NodeFilter.SHOW_TEXT), broken = [];
+  while (texts.nextNode()) {
+    for (const word of texts.currentNode.data.matchAll(/[a-z]+/gi)) {
+      const range = new Range();
+      range.setStart(texts.currentNode, word.index);
+      range.setEnd(texts.currentNode, word.index + word[0].length);
+      if (range.getClientRects().length > 1) broken.push(word[0]);
+    }
+  }
+  return broken;
+}"""
 FILE_NAME = "my_trial_ [1] & é.csv"
 
 
@@ -104,8 +119,8 @@ def test_the_page_gives_the_result_and_every_section(full):
 
 
 def test_the_page_stands_alone_and_names_no_path(full):
-    source = re.sub('src="data:image/png;base64,[^"]+"', "", full[1].read_text(encoding="utf-8"))
-    assert not re.search(r"<script|<link|src=|href=|url\(|@import", source)
+    source = re.sub('src(set)?="data:image/png[^"]+"', "", full[1].read_text(encoding="utf-8"))
+    assert not re.search(r"<script|<link|src(set)?=|href=|url\(|@import", source)
     for folder in (full[1].parents[1], Path(tempfile.gettempdir()), book_root()):
         assert str(folder) not in source
 
@@ -191,8 +206,15 @@ def test_a_small_trial_is_not_called_evidence(florida):
     assert "add [randomisation]" in answer
 
 
-def test_an_unbounded_interval_is_called_so(tmp_path):
-    text = text_of(report.write_report(run(small_trial(0.5, days=6)), tmp_path))
+def test_a_short_trial_of_periods_has_its_own_words_and_an_unbounded_interval(tmp_path):
+    trial = small_trial(0.5, days=6)
+    table = trial.table.rename(columns={"day": "Period"}).assign(Area=list("ABCD") * 6)
+    trial = rainattr.load(table, replace(trial.spec, day="Period", gauge="Area"))
+    page = report.write_report(run(trial), tmp_path)
+    text, source = text_of(page), page.read_text(encoding="utf-8")
+    shown = re.sub(r'(?s)<(style|code)>.*?</\1>|"data:[^"]+"', "", source)  # Alt text stays in.
+    assert "in 6 periods" in shown and "The area that caught the most rain" in shown
+    assert re.findall(r"(?i)\b(days?|daily|gauges?|downwind|upwind)\b", shown) == []
     assert "95% interval is unbounded" in text and "all 20 schedules" in text
     assert not re.search(r"\b(nan|inf)\b", text)
 
@@ -255,7 +277,7 @@ def test_a_new_report_replaces_the_old_and_nothing_else(quick_page, tmp_path):
     second = run(small_trial(0.5), 0)
     assert report.write_report(second, tmp_path) == tmp_path / PAGE
     files = contents(tmp_path)
-    assert files.keys() == {"spec.toml", PAGE, JSON, SPEC, CSV}
+    assert files.keys() == {"spec.toml", *report.FILES} == {"spec.toml", PAGE, JSON, SPEC, CSV}
     assert files["spec.toml"] == b"mine" and files[JSON].decode().strip() == to_json(second)
 
 
@@ -290,7 +312,7 @@ def test_a_failure_at_any_step_leaves_the_earlier_report(
 ):
     report.write_report(run(small_trial(), 0), tmp_path)
     before, second = contents(tmp_path), run(small_trial(0.5), 0)
-    fsync, replace = os.fsync, Path.replace
+    fsync, move = os.fsync, Path.replace
     for step in range(12):  # Each of four files is drafted, set aside and put in place.
         calls = iter(range(100))
 
@@ -300,7 +322,7 @@ def test_a_failure_at_any_step_leaves_the_earlier_report(
             return action(*arguments)
 
         monkeypatch.setattr(os, "fsync", lambda file: failing(fsync, file))
-        monkeypatch.setattr(Path, "replace", lambda *paths: failing(replace, *paths))
+        monkeypatch.setattr(Path, "replace", lambda *paths: failing(move, *paths))
         with pytest.raises(InputError if isinstance(failure, OSError) else KeyboardInterrupt):
             report.write_report(second, tmp_path)
         assert contents(tmp_path) == before
@@ -320,3 +342,16 @@ def test_the_page_fits_a_phone(full, browser):
     assert page.evaluate("document.documentElement.scrollWidth") == 360
     images = page.evaluate("[...document.images].map(i => i.naturalWidth > 0 && i.alt !== '')")
     assert images and all(images)
+    # Figures are drawn at 150 dots to the inch. At 85 pixels to the inch, 9 pt is over 10 pixels.
+    assert page.evaluate("[...document.images].every(i => i.width / i.naturalWidth > 85 / 150)")
+    assert page.evaluate(BROKEN_WORDS) == []
+
+
+def test_a_long_name_wraps_between_its_words(browser, monkeypatch):
+    name = "RelativeHumidityAtCloudBaseHeight:mean_temperature_at_the_seeding_level"
+    monkeypatch.setattr("rainattr.publish.report.page._execute", lambda _: None)
+    monkeypatch.setattr("rainattr.publish.report.page._blocks", lambda _: [f"<h1>{name}</h1>"])
+    page = browser.new_page(viewport={"width": 360, "height": 700})
+    page.set_content(render(None).decode())
+    assert page.inner_text("h1") == name and page.evaluate(BROKEN_WORDS) == []
+    assert page.evaluate("document.documentElement.scrollWidth") == 360

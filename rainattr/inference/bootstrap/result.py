@@ -69,7 +69,8 @@ class Bootstrap(Tabular):
 
         `low` and `high` are the percentile interval. `p_value` is the share of replicates at or
         below 0, so a share of 0 means less than 1/B: `p_text` writes it so. An end that lies at
-        an estimator's cap is NaN, and if both do, so is `p_value`.
+        an estimator's cap is NaN, and if both do, so is `p_value`. So is the row of a day variance
+        that cannot be estimated.
         """
         draws = self.replicates(quantity)
         low, high = draws.quantile(tails(self.level)).to_numpy()
@@ -139,6 +140,8 @@ class Bootstrap(Tabular):
         if quantity in QUANTITIES:
             for name, ends in self._capped_ends.items():
                 table.loc[name, ends + ["p_value"] * ("low" in ends)] = np.nan
+        if quantity == "variances" and not self.fit.downwind.day_variance_estimated:
+            table.loc["day_variance"] = np.nan
         return table.drop(columns=["p_value"] if quantity == "variances" else [])
 
     def _estimates(self, quantity: str) -> pd.Series:

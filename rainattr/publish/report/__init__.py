@@ -20,7 +20,7 @@ PAGE = "report.html"
 JSON = "report.json"
 SPEC = "report-spec.toml"
 CSV = "report-gauge-days.csv"
-FILES = (CSV, JSON, SPEC, PAGE)
+FILES = (CSV, JSON, SPEC, PAGE)  # all that a report writes
 
 # A page ends in the hashes of its report's files. Only those files are ever replaced.
 _SEAL = re.compile(rb"<!-- rainattr wrote ([0-9a-f ]+) -->\n\Z")

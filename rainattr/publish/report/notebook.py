@@ -62,12 +62,8 @@ say("answer")
 say("meaning")
 say("caveats")
 
-# %% [markdown]
-# ## The data
-#
-# Every row of the table is either used in a model or left out for a reason: the first that applies.
-
 # %%
+say("data")
 show.table(tables.tally(trial))
 say("roles")
 show.table(tables.roles(analysis))

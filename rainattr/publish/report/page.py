@@ -2,7 +2,6 @@
 
 import re
 import secrets
-import tempfile
 from collections.abc import Iterator
 from contextlib import suppress
 from html import escape, unescape
@@ -29,7 +28,7 @@ _LONGEST_WORD = 28  # that fits a line of a phone, with room to spare
 def render(analysis: Analysis) -> bytes:
     body = "".join(_blocks(_execute(analysis)))
     title = re.findall("<h1>(.*?)</h1>", body)[0]
-    body = re.sub(r"(?<=>)[^<]+", lambda text: _breakable(text[0]), body)
+    body = re.sub(r"(?<=>)(?<!<code>)[^<]+", lambda text: _breakable(text[0]), body)
     page = Template(_read("page.html")).substitute(title=title, style=_read("page.css"), body=body)
     return page.encode("utf-8", "replace")
 
@@ -39,13 +38,12 @@ def _execute(analysis: Analysis) -> NotebookNode:
     # The analysis holds the user's table, and a file of it would outlive a killed process. So it
     # goes as the kernel's own messages do: through a port of this machine, under a secret key.
     key = secrets.token_hex()
-    with (
-        Listener(("127.0.0.1", 0), authkey=key.encode()) as listener,
-        tempfile.TemporaryDirectory(prefix="rainattr-", ignore_cleanup_errors=True) as empty,
-    ):
+    with Listener(("127.0.0.1", 0), authkey=key.encode()) as listener:
         parameters = {"port": listener.address[1], "key": key}
         Thread(target=_hand_over, args=(analysis, listener), daemon=True).start()
-        return execute(notebook, parameters, name="The report", folder=Path(empty))
+        # A kernel imports from its folder first, and this one holds no module.
+        folder = Path(__file__).with_name("passages")
+        return execute(notebook, parameters, name="The report", folder=folder)
 
 
 def _hand_over(analysis: Analysis, listener: Listener) -> None:

@@ -26,6 +26,7 @@ def passage(name: str, analysis: Analysis, **more: Any) -> str:
         analysis=analysis,
         fit=analysis.fit,
         spec=analysis.fit.trial.spec,
+        written=analysis.fit.trial.source_spec,
         own=Words.of(analysis.fit.trial),
         boot=analysis.bootstrap,
         shuffles=analysis.rerandomisation,

@@ -1,6 +1,7 @@
 """The report's tables, with headings for a reader who has not seen the package."""
 
 import math
+import re
 
 import pandas as pd
 
@@ -25,8 +26,8 @@ def variance(value: float) -> str:
 
 
 def capitalised(text: str) -> str:
-    """Unlike `str.capitalize`, this leaves a column's name in the text as it is."""
-    return text[:1].upper() + text[1:]
+    """Begin with a capital, unless with a name such as chambers_capped or winds.csv."""
+    return re.sub(r"^[a-z](?=[a-z]*([ ,:]|$))", lambda letter: letter[0].upper(), text)
 
 
 def tally(trial: Trial) -> pd.DataFrame:
@@ -90,7 +91,7 @@ def coefficients(stage: Model, boot: Bootstrap | None = None) -> pd.DataFrame:
         axis="columns",
     )
     table["Change in rain"] = {
-        term: _change(percent) + (" per doubling" if per == "doubling" else "")
+        term: _change(percent) + ("" if per == "switch" else f" per {per}")
         for term, percent, per in stage.changes().itertuples()
     }
     return table.rename_axis("Term")
