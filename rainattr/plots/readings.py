@@ -1,6 +1,5 @@
 """Pictures of a trial's readings, before any model."""
 
-import textwrap
 from collections.abc import Mapping
 
 import numpy as np
@@ -20,6 +19,7 @@ from rainattr.plots.style import (
     legend_above,
     literal,
     with_unit,
+    wrapped,
 )
 from rainattr.tables.cells import label
 from rainattr.trials.roles import OUT_OF_SCOPE
@@ -74,7 +74,7 @@ def counts(
     is_crowded = len("".join(labels)) > (32 if is_narrow(ax) else 60)
     ax.set_xticks(range(len(order)), labels, rotation=90 if is_crowded else 0)
     name = Words.of(trial)("Wet gauge-days" if wet else "Gauge-days")
-    ax.set(xlabel=literal(by or ""), ylabel=name)
+    ax.set(xlabel=wrapped(by or ""), ylabel=name)
     count_axis(ax)
     if by is not None:
         _role_legend(ax, roles)
@@ -192,8 +192,7 @@ def daily_rain(
         sns.scatterplot(x=x, y=rain, color=colour, s=size, linewidth=0, zorder=3, ax=ax)
     _tick_days(ax, [label(day) for day in trial.days[means.index]])
     name = "Mean rain" if gauge is None else f"Rain at {_gauge_name(trial, gauge)}"
-    name = textwrap.fill(with_unit(name, trial.spec.unit), 30, break_long_words=False)
-    ax.set(xlabel=literal(trial.spec.day), ylabel=name)
+    ax.set(xlabel=wrapped(trial.spec.day), ylabel=with_unit(name, trial.spec.unit))
     _role_legend(ax, roles)
     return ax
 

@@ -1,5 +1,6 @@
 """The one style of every figure, and the small habits that the plots share."""
 
+import textwrap
 from collections.abc import Iterable, Sequence
 from itertools import cycle
 from typing import Any
@@ -118,9 +119,14 @@ def literal(text: object) -> str:
     return str(text).replace("$", r"\$")
 
 
+def wrapped(label: str) -> str:
+    """A literal label, in lines short enough for a phone."""
+    return literal(textwrap.fill(label, 32, break_long_words=False, break_on_hyphens=False))
+
+
 def with_unit(label: str, unit: str | None) -> str:
     """An axis label, with the unit in brackets if the trial names one."""
-    return literal(f"{label} ({unit})" if unit else label)
+    return wrapped(f"{label} ({unit})" if unit else label)
 
 
 def count_axis(ax: Axes) -> None:
