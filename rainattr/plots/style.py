@@ -1,5 +1,6 @@
 """The one style of every figure, and the small habits that the plots share."""
 
+import textwrap
 from collections.abc import Iterable, Sequence
 from itertools import cycle
 from typing import Any
@@ -95,6 +96,11 @@ def axes(ax: Axes | None, size: tuple[float, float] | None = None) -> Axes:
     return ax if ax is not None else plt.subplots(figsize=size, layout="constrained")[1]
 
 
+def is_narrow(ax: Axes) -> bool:
+    """Whether the figure is about as wide as a phone, and so has room for less text."""
+    return bool(ax.figure.bbox.width < 4 * ax.figure.dpi)
+
+
 def colours_for(names: Iterable[str]) -> dict[str, str]:
     """Each name's fixed colour, or else the next of the cycle."""
     spare = cycle(CYCLE)
@@ -113,9 +119,14 @@ def literal(text: object) -> str:
     return str(text).replace("$", r"\$")
 
 
+def wrapped(label: str) -> str:
+    """A literal label, in lines short enough for a phone."""
+    return literal(textwrap.fill(label, 32, break_long_words=False, break_on_hyphens=False))
+
+
 def with_unit(label: str, unit: str | None) -> str:
     """An axis label, with the unit in brackets if the trial names one."""
-    return literal(f"{label} ({unit})" if unit else label)
+    return wrapped(f"{label} ({unit})" if unit else label)
 
 
 def count_axis(ax: Axes) -> None:
@@ -132,7 +143,7 @@ def legend_above(ax: Axes, handles: list[Any] | None = None) -> None:
         [str(handle.get_label()) for handle in handles],
         loc="lower right",
         bbox_to_anchor=(1, 1),
-        ncols=min(len(handles), 5),
+        ncols=min(len(handles), 2 if is_narrow(ax) else 5),
         borderaxespad=0.2,
         columnspacing=1.2,
         handlelength=1.3,
