@@ -80,6 +80,7 @@ def full(tmp_path_factory):
     table = rainattr.add_corridors(
         EXAMPLE / "simulated-readings.csv", EXAMPLE / "devices.csv", spec
     )
+    spec = replace(spec, wide=(), join=(), decimal=",")
     table = table.rename(columns={"Date": f"day {MARKUP}"})
     table["Zone"] = np.where(table["Latitude"] > 40, MARKUP, "!")
     table["Gauge"] = f"={MARKUP}" + table["Gauge"]
@@ -329,10 +330,9 @@ def test_a_failure_at_any_step_leaves_the_earlier_report(
 
 
 def test_the_example_is_what_its_script_writes():
-    script = runpy.run_path(EXAMPLE / "generate.py")
-    rng = np.random.default_rng(script["SEED"])
-    written = script["untidy"](script["simulate"](rng), rng)
-    assert written.encode() == (EXAMPLE / "simulated-readings.csv").read_bytes()
+    written = runpy.run_path(EXAMPLE / "generate.py")["files"]()
+    saved = {path.name: path.read_bytes().decode() for path in EXAMPLE.glob("*.csv")}
+    assert written == saved
 
 
 # Last, because Playwright keeps an event loop running, beside which papermill can't start.

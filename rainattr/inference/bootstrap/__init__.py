@@ -20,6 +20,7 @@ from rainattr.model.estimators import CAPS, estimator_names
 from rainattr.model.sandwich import understatement
 from rainattr.model.threads import one_thread
 from rainattr.trials.terms import matrix
+from rainattr.trials.words import Words
 
 _WITHOUT_POOLS = ("parametric", "cluster")
 UNDERSTATED = 1.3  # A right model passes this ratio in under a tenth of even the smallest trials.
@@ -101,7 +102,9 @@ def bootstrap(
     rows, failed, warnings = without_failures(rows, "bootstrap replicates", record.cure(cure))
     understated = _understated(batch, scheme)
     boot = Bootstrap(fit, scheme, count, failed, level, runner.seed, (), understated, record, rows)
-    return replace(boot, warnings=fit.warnings + warnings + warn(_concerns(boot)))
+    return replace(
+        boot, warnings=fit.warnings + warnings + warn(map(Words.of(fit.trial), _concerns(boot)))
+    )
 
 
 def bootstrap_scheme(fit: Fit, name: str | None) -> str:

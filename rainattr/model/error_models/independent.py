@@ -38,7 +38,7 @@ class Independent(ErrorModel):
         cause = "has one wet row a day" if is_single else "has too few days or rows"
         return [
             f"The {stage} model {cause}, so a day effect cannot be estimated. "
-            "It is fitted by least squares, with a day variance of 0."
+            "It is fitted by least squares."
         ]
 
 
