@@ -11,7 +11,7 @@ Row = list[str]
 Kind = Literal["data", "empty", "comment", "header", "note", "title"]
 
 is_figure = re.compile(r"\s*[-+−–]?[.,]?\d").match  # a number or a date, even a mistyped one
-_is_code = re.compile(r"(?i)t|tr|trace|m").fullmatch
+_is_value = re.compile(r"(?i)t|tr|trace|m|\W*\d.*").fullmatch
 _is_flag = re.compile(r"1|[01][-/,][01]").fullmatch  # as the unit of a count or a switch
 _is_unit = re.compile(
     r"[(\[].*[^\d.,].*[)\]]|[%°º].*|[cmk]?m(/.+)?|in|ft|(0[.,]1|1/10) ?[a-z°].*|"
@@ -73,17 +73,18 @@ class Pattern:
             return "header"
         if self.last and key(content) == lead:
             is_number = any(map(str.isdigit, lead)) and not any(map(str.isalpha, lead))
-            return "title" if is_number else "note"
+            if not is_number:
+                return "note"
+            return "title" if is_short or lead in self._captions else "data"
         if is_figure(lead) or lead in _BLANKS:
             return "data"
-        if self.last and is_summary(row):
+        if self.last and SUMMARY.fullmatch(lead):
             return "note"
-        figures = sum(bool(is_figure(row[i])) for i in self._figures if i < len(row))
-        if figures == len(self._figures) or lead == _lead(previous):
+        is_captioned = lead in self._captions
+        if not (is_captioned or is_short or any(row[self.last + 1 :])) or lead == _lead(previous):
             return "data"
-        is_odd = is_short or any(row[self.last + 1 :]) or key(row[self._probe]) == lead
-        is_odd = is_odd and 2 * figures <= len(self._figures) and not _is_code(lead)
-        return "title" if is_odd or lead in self._captions else "data"
+        figures = sum(bool(is_figure(row[i])) for i in self._figures if i < len(row))
+        return "title" if figures * (1 if is_captioned else 2) < len(self._figures) else "data"
 
     def heads(self, row: Row) -> bool:
         """Whether a row is a header: with most of the names, or with one in place of a figure."""
@@ -105,11 +106,13 @@ class Pattern:
         for i, (cell, name) in enumerate(zip(row, self._header, strict=False)):
             if key(cell) not in (*_BLANKS, name):  # a name may be merged down over the units
                 (units if i in self._figures else labels).add(cell.strip())
-        units = {each for each in units if _is_unit(each) or not (_is_code(each) or _is_flag(each))}
         labels = {key(cell) for cell in labels if cell.strip("-=")}
-        if labels & self._labels or self._names.intersection(map(key, units)):
+        is_data = labels & self._labels or any(map(str.isdigit, "".join(labels)))
+        if is_data or self._names.intersection(map(key, units)):
             return False
-        return any(map(_is_unit, units)) or len(units) > bool(labels)
+        if any(map(_is_unit, units - {"m"} if labels else units)):  # "m" also stands for missing
+            return True
+        return len(units) > bool(labels) and not any(map(_is_value, units))
 
 
 def _has_figures(rows: Sequence[Row], position: int) -> bool:

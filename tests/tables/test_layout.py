@@ -158,7 +158,9 @@ def test_a_first_row_of_data_is_never_units(first, form, read):
     assert lines(raw) == f"{first}\n{days()}"
 
 
-@pytest.mark.parametrize("first", ["a,T", "a,NA", "a,", "1,T", "1,m", ",T", "D1,trace", "a,(2.5)"])
+@pytest.mark.parametrize(
+    "first", ["a,T", "a,NA", "a,", "1,T", "1,m", ",T", "D1,trace", "a,(2.5)", "a,m"]
+)
 def test_nor_is_a_first_row_with_hardly_a_figure(first, read):
     text = f"{first}\nb,2.5\nc,0.5\n"
     assert lines(read(f"date,rain\n{text}")) == text
@@ -249,6 +251,12 @@ def test_rows_that_begin_as_titles_do_are_kept(form, read):
     one, two = "G1,a,2.5,rain\nG1,b,NA,rain\n", "G2,a,NA,\nG2,b,1.5,snow\nG2,c,T,rain\n"
     header = "gauge,date,rain,kind\n"
     assert lines(read(legend + header + one + header + two + header, form)) == one + two
+
+
+@pytest.mark.parametrize("last", [",2", "missing,2", "T,2021-06-12"])
+def test_a_last_row_with_no_reading_is_no_title(last, read):
+    text = f"rain,date\n2.5,1\n{last}\n"
+    assert lines(read(text * 2)) == f"2.5,1\n{last}\n" * 2
 
 
 def test_exports_with_a_column_named_for_each_station_are_refused(read):
