@@ -78,6 +78,7 @@ class Body:
             if self._pattern.heads(row) and re.search(r"\d", str(top[number:start])):
                 column_order(self.header, number, [""] * self._has_row_names + row)
         self._exports: list[Export] = []
+        self._width = self._usual_width = 0
         self._begin(Export(titles), self.header)
 
     def __iter__(self) -> Iterator[Row]:

@@ -99,7 +99,7 @@ class Pattern:
         return 2 * len(shared) > len(self._names) or (is_full and is_in_place)
 
     def is_units(self, row: Row) -> bool:
-        """Words where figures belong, and neither a reading nor a label that the data have."""
+        """No reading; and in place of figures a known unit, or words beside no known label."""
         if any(map(_is_reading, row)) or row[self._probe : self._probe + 1] == ["1"]:
             return False
         units, labels = set[str](), set[str]()
@@ -107,12 +107,12 @@ class Pattern:
             if key(cell) not in (*_BLANKS, name):  # a name may be merged down over the units
                 (units if i in self._figures else labels).add(cell.strip())
         labels = {key(cell) for cell in labels if cell.strip("-=")}
-        is_data = labels & self._labels or any(map(str.isdigit, "".join(labels)))
-        if is_data or self._names.intersection(map(key, units)):
+        if any(map(str.isdigit, "".join(labels))) or self._names.intersection(map(key, units)):
             return False
         if any(map(_is_unit, units - {"m"} if labels else units)):  # "m" also stands for missing
             return True
-        return len(units) > bool(labels) and not any(map(_is_value, units))
+        is_data = labels & self._labels or any(map(_is_value, units))
+        return len(units) > bool(labels) and not is_data
 
 
 def _has_figures(rows: Sequence[Row], position: int) -> bool:

@@ -130,13 +130,17 @@ UNITS = [
 ]
 
 
-@any_form
+@pytest.mark.parametrize("form", ["commas", "workbook"])
 @pytest.mark.parametrize("units", UNITS)
 def test_rows_of_units_are_skipped(units, form, read):
     raw = read(f"{HEADER}\n{units}\n{days()}", form)
     assert lines(raw) == days()
     assert raw.frame.index[0] == 3 + units.count("\n")
     assert "of units, from row 2" in raw.warnings[0]
+
+
+def test_a_remark_beside_the_units_does_not_hide_them(read):
+    assert lines(read("date,rain,note\n,mm,checked\n1,2.5,checked\n")) == "1,2.5,checked\n"
 
 
 def test_a_logger_file_is_read(read):
