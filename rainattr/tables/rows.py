@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import Literal
 
-from rainattr.tables.cells import _BLANKS
+from rainattr.tables.cells import BLANKS
 from rainattr.tables.names import SUMMARY
 
 Row = list[str]
@@ -76,7 +76,7 @@ class Pattern:
             if not is_number:
                 return "note"
             return "title" if is_short or lead in self._captions else "data"
-        if is_figure(lead) or lead in _BLANKS:
+        if is_figure(lead) or lead in BLANKS:
             return "data"
         if self.last and SUMMARY.fullmatch(lead):
             return "note"
@@ -104,7 +104,7 @@ class Pattern:
             return False
         units, labels = set[str](), set[str]()
         for i, (cell, name) in enumerate(zip(row, self._header, strict=False)):
-            if key(cell) not in (*_BLANKS, name):  # a name may be merged down over the units
+            if key(cell) not in (*BLANKS, name):  # a name may be merged down over the units
                 (units if i in self._figures else labels).add(cell.strip())
         labels = {key(cell) for cell in labels if cell.strip("-=")}
         if any(map(str.isdigit, "".join(labels))) or self._names.intersection(map(key, units)):
@@ -117,5 +117,5 @@ class Pattern:
 
 def _has_figures(rows: Sequence[Row], position: int) -> bool:
     cells = [row[position] for row in rows if len(row) > position]
-    filled = [cell for cell in cells if key(cell) not in _BLANKS]
+    filled = [cell for cell in cells if key(cell) not in BLANKS]
     return bool(rows) and 3 * sum(bool(is_figure(cell)) for cell in filled) >= len(filled)
