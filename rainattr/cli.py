@@ -180,9 +180,19 @@ def simulate(
 @app.command()
 def plan(
     source: Source,
-    effect: Annotated[float, Option(metavar="PERCENT", help="The true gain in rain.")],
     days: Annotated[str, Option(metavar="N,N,...", help="The lengths to try, dry days included.")],
+    gain: Annotated[
+        float | None,
+        Option(metavar="PERCENT", help="A gain or loss at targets. Plans from past rain alone."),
+    ] = None,
+    effect: Annotated[
+        float | None,
+        Option(metavar="PERCENT", help="A true attribution. Plans from a seeded trial's model."),
+    ] = None,
     spec: SpecFile = None,
+    design: Annotated[
+        str | None, Option(metavar="pairs|balanced", help="With --gain: the schedule's blocks.")
+    ] = None,
     datasets: Annotated[int, Option(metavar="M", help="Simulated trials of each length.")] = 1000,
     level: Level = 0.95,
     plot: Annotated[
@@ -194,7 +204,14 @@ def plan(
     checkpoint: Checkpoint = None,
     as_json: AsJson = False,
 ) -> None:
-    """Find the chance of detecting an effect in trials of several lengths."""
+    """Find the chance of detecting a gain or an effect in trials of several lengths."""
+    if (gain is None) == (effect is None):
+        raise InputError(
+            "Give one of --gain and --effect. --gain is a percentage at the targets, and needs "
+            "only past rain. --effect is one of all downwind rain, and needs a seeded trial."
+        )
+    if design is not None and gain is None:
+        raise InputError("--design needs --gain, as --effect draws no schedule.")
     try:
         lengths = [int(length) for length in days.split(",")]
     except ValueError:
@@ -203,9 +220,16 @@ def plan(
         ) from None
     if plot is not None and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"Cannot draw {plot}. End its name with .png, .svg or .pdf.")
-    fit = rainattr.fit(rainattr.load(source, spec))
-    where = _where(seed, jobs, scheduler, checkpoint)
-    power = rainattr.plan(fit, effect, lengths, n_datasets=datasets, level=level, **where)
+    options = {"n_datasets": datasets, "level": level, **_where(seed, jobs, scheduler, checkpoint)}
+    if effect is None:
+        power = rainattr.plan(source, gain=gain, days=lengths, spec=spec, design=design, **options)
+    else:
+        try:
+            trial = rainattr.load(source, spec)
+        except InputError as error:
+            hint = "If this rain was never seeded, use --gain in place of --effect."
+            raise InputError(f"{error}\n{hint}") from None
+        power = rainattr.plan(rainattr.fit(trial), effect, lengths, **options)
     _print(power, as_json)
     if plot is not None:
         from rainattr.files import write_atomically

@@ -160,6 +160,23 @@ def test_plan_prints_power_and_draws_it(run, files, tmp_path):
     assert (tmp_path / "p.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_plan_takes_a_loss_and_rain_that_was_never_seeded(run, files, small_table, tmp_path):
+    small_table(days=100)[["day", "rain"]].to_csv(files[0], index=False)
+    files[2].write_text('rain = "rain"\nday = "day"', "utf-8")
+    words = ("plan", *files, "--days", "101", "--datasets", 20, "--jobs", 1, "--json")
+    status, out, _ = run(
+        *words, "--gain", -90, "--design", "balanced", "--plot", tmp_path / "p.svg"
+    )
+    result = json.loads(out)
+    assert (status, result["gain"], result["design"]) == (0, -90, "balanced")
+    assert result["lengths"][0]["power"] == 1 and result["gain_removed"] is None
+    assert "Loss of 90%, single" in (tmp_path / "p.svg").read_text("utf-8")
+
+    for wrong in [("--effect", 10), ("--effect", 10, "--gain", 10), ()]:
+        status, _, err = run(*words, *wrong)
+        assert status == 2 and "--gain" in err
+
+
 def test_schedule_prints_a_seed_that_draws_it_again_and_overwrites_nothing(run, tmp_path):
     words = ("schedule", "--devices", "A,B", "--start", "2027-06-01", "--days", 100, "--out")
     first, again, other = (tmp_path / f"{name}.csv" for name in ("first", "again", "other"))

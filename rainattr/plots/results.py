@@ -29,7 +29,7 @@ from rainattr.plots.style import (
 )
 
 if TYPE_CHECKING:  # a chapter that only draws readings need not import these
-    from rainattr.inference.planning import Plan
+    from rainattr.inference.planning import GainPlan, Plan
     from rainattr.inference.simulation import Simulation
 
 
@@ -133,14 +133,18 @@ def coverage(study: Simulation, estimator: str = "tho", *, ax: Axes | None = Non
 
 
 def power_curve(
-    plans: Plan | Sequence[Plan], *, target: float | None = 0.8, ax: Axes | None = None
+    plans: Plan | GainPlan | Sequence[Plan | GainPlan],
+    *,
+    target: float | None = 0.8,
+    ax: Axes | None = None,
 ) -> Axes:
     """Draw power against the trial's length, in a band of two Monte Carlo standard errors.
 
     Parameters
     ----------
     plans
-        What `rainattr.plan` returned, or a list of plans for different effects.
+        What `rainattr.plan` returned, or a list of such plans. A gain has a curve for each
+        statistic, of its one-sided test.
     target
         The power at which to draw a dotted line, or None for no line.
     ax
@@ -148,10 +152,9 @@ def power_curve(
     """
     ax = axes(ax)
     chosen = plans if isinstance(plans, Sequence) else [plans]
-    for plan, colour, marker in zip(chosen, cycle(CYCLE), cycle("osD^v")):
-        table = plan.summary().sort_index()
+    curves = [curve for plan in chosen for curve in plan._curves().items()]
+    for (label, table), colour, marker in zip(curves, cycle(CYCLE), cycle("osD^v")):
         days, power, error = table.index.to_numpy(), table["power"], 2 * table["mc_se"]
-        label = f"Effect of {plan.effect:g}%"
         sns.lineplot(x=days, y=power.to_numpy(), color=colour, marker=marker, label=label, ax=ax)
         ax.fill_between(days, power - error, power + error, color=colour, alpha=0.18, linewidth=0)
     if target is not None:

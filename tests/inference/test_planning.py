@@ -3,7 +3,7 @@ import pytest
 from scipy.stats import norm
 
 import rainattr
-from rainattr.inference.planning import effect_scale
+from rainattr.inference.planning.effect import effect_scale
 
 ONE_EXPOSURE = {"covariates": ["x"], "exposures": ["a"]}
 
@@ -52,3 +52,13 @@ def test_trials_too_short_to_fit_are_warned_of_or_refused(fit_small, small_table
 def test_bad_settings_are_refused(fit_small, effect, days, message):
     with pytest.raises(rainattr.InputError, match=message):
         rainattr.plan(fit_small(), effect, days)
+
+
+def test_a_plan_for_an_effect_says_what_it_assumes(fit_small):
+    downwind = ONE_EXPOSURE | {"targets_only": True}
+    at_targets = rainattr.plan(fit_small(downwind=downwind), 10, 30, n_datasets=20)
+    over_all = rainattr.plan(fit_small(downwind=ONE_EXPOSURE), 10, 30, n_datasets=20)
+    assert at_targets.gain_at_targets == pytest.approx(10)
+    assert over_all.gain_at_targets > 20  # Under half of the rows are targets.
+    for shown in (repr(over_all), over_all._repr_html_()):
+        assert "independent" in shown and "--gain" in shown

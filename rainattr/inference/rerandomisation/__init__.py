@@ -68,7 +68,7 @@ def rerandomise(
     fitted, trial = (fit, fit.trial) if isinstance(fit, Fit) else (None, fit)
     try:
         with one_thread():
-            work = ScheduleSums(Readings(trial), fitted, asked)
+            work = ScheduleSums.of(Readings.of(trial), fitted, asked)
     except InputError as error:
         raise Unshufflable(error) from None
     schedule, n = work.readings.schedule, work.listed or asked

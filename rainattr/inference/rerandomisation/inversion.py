@@ -83,6 +83,12 @@ class Crossings:
         return (count + self.extra) / (len(self.start) + self.extra)
 
 
+def p_values(value: Value, real: Array, shuffled: Array, *, exact: bool) -> tuple[float, float]:
+    """`Crossings.p_values`, which needs none of the crossings."""
+    signs, none = _compare(value(real, 0), value(shuffled, 0)), np.empty(0)
+    return Crossings(signs, signs, none, none, extra=0 if exact else 1).p_values()
+
+
 def root(value: Value, real: Array) -> float:
     """The t at which a statistic that falls as t grows is 0, if there is one."""
     low, high = np.array([GRID[0]], dtype=float), np.array([GRID[-1]], dtype=float)

@@ -8,7 +8,7 @@ from rainattr.arrays import Array, Index
 from rainattr.errors import InputError
 from rainattr.model.design import distinct_rows
 from rainattr.model.reml.day_sums import spread_by_day
-from rainattr.trials.schedules.blocks import members
+from rainattr.trials.schedules.blocks import Schedule, members
 from rainattr.trials.schedules.switching import Piece, pieces
 from rainattr.trials.terms import sources
 from rainattr.trials.trial import Trial
@@ -28,26 +28,39 @@ class Readings:
     is_on : for each piece of the exposures and each day, whether the real schedule has it on.
     """
 
-    def __init__(self, trial: Trial) -> None:
-        # The trial itself is not kept, as every worker would be sent its whole table.
-        self.name, self.schedule = trial.name, trial.randomised.as_drawn
-        plan, stage = trial.randomised.plan, trial.downwind
-        needed = dict.fromkeys([*sources(stage.exposures), *plan.corridors])
-        rows = trial.table[list(needed)].iloc[stage.rows]
-        self.rain, self.day = trial.rain[stage.rows], trial.day[stage.rows]
-        self.is_target = stage.is_target(rows)
-
-        parts = pieces(plan, stage.exposures, rows)
-        self.is_on = self.factors(parts) != 0
-        self._patterns = distinct_rows(self.is_on.T)
-        reach = np.column_stack([part.by_row != 0 for part in parts])
-        self._reaches, self._reach = distinct_rows(reach)
+    def __init__(
+        self,
+        name: str,
+        schedule: Schedule,
+        rain: Array,
+        day: Index,
+        is_target: np.ndarray,
+        is_on: np.ndarray,
+        reach: tuple[np.ndarray, Index],
+    ) -> None:
+        """`reach` is the distinct sets of pieces that can reach a row, and which each row has."""
+        self.name, self.schedule = name, schedule
+        self.rain, self.day, self.is_target, self.is_on = rain, day, is_target, is_on
+        self._patterns = distinct_rows(is_on.T)
+        self._reaches, self._reach = reach
         cells, self._cell = np.unique(
             self.day.astype(np.int64) * len(self._reaches) + self._reach, return_inverse=True
         )
         self._cell_day, self._cell_reach = np.divmod(cells, len(self._reaches))
         within_reach = self._reaches[self._cell_reach].astype(np.float32)
-        self._cells_reached = spread_by_day(within_reach, self._cell_day, len(trial.days))
+        self._cells_reached = spread_by_day(within_reach, self._cell_day, len(schedule.block))
+
+    @classmethod
+    def of(cls, trial: Trial) -> "Readings":
+        # The trial itself is not kept, as every worker would be sent its whole table.
+        schedule, plan, stage = trial.randomised.as_drawn, trial.randomised.plan, trial.downwind
+        needed = dict.fromkeys([*sources(stage.exposures), *plan.corridors])
+        rows = trial.table[list(needed)].iloc[stage.rows]
+        parts = pieces(plan, stage.exposures, rows)
+        is_on = _factors(trial.name, schedule, parts) != 0
+        reach = distinct_rows(np.column_stack([part.by_row != 0 for part in parts]))
+        rain, day = trial.rain[stage.rows], trial.day[stage.rows]
+        return cls(trial.name, schedule, rain, day, stage.is_target(rows), is_on, reach)
 
     @property
     def width(self) -> int:
@@ -56,13 +69,7 @@ class Readings:
 
     def factors(self, parts: list[Piece]) -> Array:
         """The real factor of each piece on each day."""
-        factors = np.array([part.by_day(self.schedule.switches) for part in parts])
-        if not np.isfinite(factors).all():
-            raise InputError(
-                f"{self.name}: a term takes the log of a switch or a target that is 0 or "
-                "blank on some days, so a shuffle cannot rebuild it. Use the column itself."
-            )
-        return factors
+        return _factors(self.name, self.schedule, parts)
 
     def by_cell(self, *values: np.ndarray) -> Array:
         """Each of the values, summed over the rows of each cell."""
@@ -108,3 +115,13 @@ class Shuffles:
 
     def __init__(self, readings: Readings, sources: Index) -> None:
         self.sources, self.targets = sources, readings.targets(sources)
+
+
+def _factors(name: str, schedule: Schedule, parts: list[Piece]) -> Array:
+    factors = np.array([part.by_day(schedule.switches) for part in parts])
+    if not np.isfinite(factors).all():
+        raise InputError(
+            f"{name}: a term takes the log of a switch or a target that is 0 or "
+            "blank on some days, so a shuffle cannot rebuild it. Use the column itself."
+        )
+    return factors

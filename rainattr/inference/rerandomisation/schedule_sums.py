@@ -1,5 +1,6 @@
 """The work of a rerandomisation: every statistic's sums under each schedule, and then its test."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +9,7 @@ from rainattr.arrays import Array, Index
 from rainattr.errors import InputError
 from rainattr.fitting import Fit
 from rainattr.inference.checkpoint import digest
-from rainattr.inference.rerandomisation.inversion import Crossings
+from rainattr.inference.rerandomisation.inversion import Crossings, p_values
 from rainattr.inference.rerandomisation.readings import Readings, Shuffles
 from rainattr.inference.rerandomisation.statistics import STATISTICS, Statistic
 from rainattr.inference.runner import stream
@@ -30,19 +31,27 @@ class Tested:
 class ScheduleSums:
     """A row of every statistic's sums for each schedule."""
 
-    def __init__(self, readings: Readings, fit: Fit | None, asked: int) -> None:
+    def __init__(
+        self, readings: Readings, statistics: dict[str, Statistic], listed: int | None
+    ) -> None:
+        """`listed` is the number of distinct schedules, if each is to be tried once."""
+        self.readings, self.statistics, self.listed = readings, statistics, listed
+        self.task_size = int(np.clip(2**21 // len(readings.schedule.block), 8, 250))
+        width = max(readings.width, *(each.width for each in statistics.values()))
+        self.batch_size = int(np.clip(4_000_000 // width, 1, 32 if width > 2000 else 250))
+
+    @classmethod
+    def of(cls, readings: Readings, fit: Fit | None, asked: int) -> "ScheduleSums":
+        """With every statistic that the design allows."""
         if not ((readings.chance > 0) & (readings.chance < 1)).any():
             raise InputError(
                 f"{readings.name}: no shuffle would turn a target into a control, so there "
                 "is nothing to compare. Each block of [randomisation] needs days with different "
                 "switches, and a switch that is off must be 0, not blank."
             )
-        self.readings, self.listed = readings, readings.schedule.count(asked)
-        allowed = {name: build(readings, fit) for name, build in STATISTICS.items()}
-        self.statistics: dict[str, Statistic] = {name: s for name, s in allowed.items() if s}
-        self.task_size = int(np.clip(2**21 // len(readings.schedule.block), 8, 250))
-        width = max(readings.width, *(each.width for each in self.statistics.values()))
-        self.batch_size = int(np.clip(4_000_000 // width, 1, 32 if width > 2000 else 250))
+        built = {name: build(readings, fit) for name, build in STATISTICS.items()}
+        allowed = {name: statistic for name, statistic in built.items() if statistic}
+        return cls(readings, allowed, readings.schedule.count(asked))
 
     def __call__(self, seed: int, task: range) -> Array:
         schedule, size = self.readings.schedule, self.batch_size
@@ -54,15 +63,27 @@ class ScheduleSums:
         return np.hstack([np.vstack(self._sums(batch)) for batch in batches]).T
 
     def tests(self, rows: Array) -> dict[str, Tested]:
-        reals, tests = self._sums(self.readings.schedule.real), {}
-        theirs = np.split(rows.T, np.cumsum([len(real) for real in reals[:-1]]))
-        for (name, each), real, sums in zip(self.statistics.items(), reals, theirs, strict=True):
+        tests = {}
+        for name, each, real, sums in self._by_statistic(rows):
             crossings = Crossings.find(each.value, real, sums, exact=bool(self.listed))
             at_zero = each.value(real, 0).item(), each.value(sums, 0)
             tests[name] = Tested(
                 each.estimate(real, crossings), crossings, each.target_share, *at_zero
             )
         return tests
+
+    def p_values(self, rows: Array) -> dict[str, tuple[float, float]]:
+        """The p-values of `tests`, without the search for intervals."""
+        return {
+            name: p_values(each.value, real, sums, exact=bool(self.listed))
+            for name, each, real, sums in self._by_statistic(rows)
+        }
+
+    def _by_statistic(self, rows: Array) -> Iterator[tuple[str, Statistic, Array, Array]]:
+        """Each one with its sums under the real schedule, and under the shuffles."""
+        reals = self._sums(self.readings.schedule.real)
+        theirs = np.split(rows.T, np.cumsum([len(real) for real in reals[:-1]]))
+        return zip(self.statistics, self.statistics.values(), reals, theirs, strict=True)
 
     def _sums(self, sources: Index) -> list[Array]:
         shuffles = Shuffles(self.readings, sources)

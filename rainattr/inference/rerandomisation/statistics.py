@@ -10,10 +10,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rainattr.arrays import Array
+from rainattr.arrays import Array, Index
 from rainattr.fitting import Fit
 from rainattr.inference.rerandomisation.inversion import Crossings, Value, root
 from rainattr.inference.rerandomisation.readings import Readings, Shuffles
+from rainattr.model.design import Design
 from rainattr.model.error_models.independent import Independent
 from rainattr.model.reml.fixed_ratio import TotalEffect
 from rainattr.trials.schedules.switching import pieces
@@ -38,12 +39,20 @@ def model(readings: Readings, fit: Fit | None) -> Statistic | None:
     ratio = Independent().fit(design).variance_ratio
     columns = list(trial.downwind.columns.values())
     parts = pieces(trial.randomised.plan, columns, trial.table.iloc[wet])
-    factors, days = readings.factors(parts), fit.downwind.day_positions
-    responses = np.column_stack([np.log(design.rain) - design.offset, design.is_target])
     by_row = np.column_stack([part.by_row for part in parts])
     owners = np.array([part.column for part in parts])
+    return mean_effect(readings, design, ratio, by_row, owners, readings.factors(parts))
+
+
+def mean_effect(
+    readings: Readings, design: Design, ratio: float, by_row: Array, owners: Index, factors: Array
+) -> Statistic:
+    """`model`, given the design of the wet readings, and its pieces as `TotalEffect` takes them."""
+    is_wet = readings.rain > 0
+    days = readings.day[is_wet][design.starts]
+    responses = np.column_stack([np.log(design.rain) - design.offset, design.is_target])
     totals = TotalEffect(design, ratio, responses, by_row, owners)
-    wet_targets = readings.by_cell(np.isin(trial.downwind.rows, wet))
+    wet_targets = readings.by_cell(is_wet)
 
     def sums(shuffles: Shuffles) -> Array:
         count = np.maximum(wet_targets @ shuffles.targets, 1)

@@ -81,8 +81,9 @@ class Schedule:
     @cached_property
     def _blocks_by_length(self) -> list[Index]:
         """Blocks of one length are shuffled in one call."""
-        lengths = sorted({len(days) for days in self.blocks})
-        return [np.array([days for days in self.blocks if len(days) == n]) for n in lengths]
+        days = np.argsort(self.block, kind="stable")
+        length = np.bincount(self.block)[self.block[days]]
+        return [days[length == n].reshape(-1, n) for n in np.unique(length)]
 
     @cached_property
     def _urns(self) -> list[tuple[Index, Index, Index]]:
