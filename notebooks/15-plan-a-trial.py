@@ -2,7 +2,7 @@
 # jupyter:
 #   kernelspec: {display_name: Python 3, language: python, name: python3}
 #   rainattr:
-#     quick: {datasets: 60, jobs: 1}
+#     quick: {datasets: 60, rehearsals: 20, jobs: 1}
 # ---
 
 # %% [markdown]
@@ -15,8 +15,9 @@
 #
 # The time to find out is before the first gauge is bought. The chance that a trial detects an
 # effect of a given size is its **power**, and we can estimate it by running the trial many times in
-# a computer. The [paper](../book/bibliography.md) does not discuss power. This chapter is the
-# book's own use of the paper's model and estimator, and every trial in it is simulated.
+# a computer. We do that in two ways: with rain that the paper's model makes up, and with rain that
+# really fell. The [paper](../book/bibliography.md) does not discuss power, so both are the book's
+# own, and every trial in this chapter is simulated.
 
 # %% [markdown] tags=["goals"]
 # **Learning goals.** After this chapter you can:
@@ -24,12 +25,14 @@
 # - simulate the power of a trial, with its Monte Carlo error;
 # - say how many days it takes to detect 5%, 10% or 20% more rain;
 # - explain why the power at a trial's own estimate tells you nothing new;
-# - name the assumptions that make a plan too hopeful.
+# - plan from past rain that was never seeded, and name what each kind of plan assumes;
+# - draw a schedule that rerandomisation can repeat.
 
 # %% tags=["parameters"]
 data = "oman"  # or "simulated"
 seed = 1
 datasets = 750  # simulated trials for each length and effect
+rehearsals = 100  # the same for trials of real days, each of which takes longer
 level = 0.95  # the test is one-sided, and raises a false alarm with chance 1 - level
 jobs = -1  # every core
 
@@ -81,7 +84,7 @@ show.text(
 #
 # Both are probabilities over trials that have not happened, and we find both by simulation.
 #
-# ## One plan, step by step
+# ## A plan from the model, step by step
 #
 # **Step 1: choose the truth.** The model has a coefficient for each exposure, and we want one
 # number, say $\theta = 10\%$. We keep the fitted pattern $\hat\beta$ and multiply it by the factor
@@ -242,8 +245,7 @@ show.text(
 # These are effects on $\theta$, which is a share of the rain at targets *and* controls. If half of
 # the natural rain falls on targets, a $\theta$ of 10% needs a gain of 20% at the targets
 # themselves. Find out which of the two a supplier's claim means before you plan around it.
-# [The verdict](17-verdict.ipynb) plans for a gain at the targets, and for a two-sided interval from
-# the schedule, so it asks for many more days.
+# Later in this chapter we plan for a gain at the targets.
 #
 # ## When there is nothing to find
 #
@@ -310,49 +312,144 @@ show.text(
 # weighs which interval to trust. It does tell a successor what to expect. A shorter trial elsewhere
 # could easily miss an effect of the same size, and would not thereby contradict this one.
 #
-# ## Planning your own
+# ## A plan from real rain
 #
-# From a terminal, `rainattr plan` takes a template, an effect and some lengths. The template is
-# `oman`, `simulated`, or [a table of your own](14-own-trial.ipynb) with its spec. The second line
-# here plans from that chapter's example, and draws the curve as well.
+# So far we have needed a seeded trial to copy, and we have taken its model as true. The ministry
+# may have neither. What it does have is years of readings, and those hold all that the model leaves
+# out: dry spells, cloudbursts, and [showers that neighbours share](12-spatial-model.ipynb).
 #
-# ```text
-# rainattr plan oman --effect 10 --days 50,100,200,400,800
-# rainattr plan simulated-trial.csv --spec spec.toml --effect 10 --days 60,120,240 --plot power.png
-# ```
+# So let us rehearse the trial on past days. Draw some days, toss coins for a schedule, and multiply
+# the rain at targets by $1 + g$, where $g$ is the **gain**. Then test by
+# [rerandomisation](10-randomisation.ipynb), as the real analysis will. That test brings its own
+# threshold, so we need no trials without the effect.
 #
-# It prints a table like this one.
+# For rain that was never seeded, we take the upwind gauges. Our first design is the simplest: one
+# device covers them all, and in each pair of days a coin chooses the day on which it runs.
 
 # %%
-print(plans[10])
+history = trial.table.loc[trial.role == "Upwind", [trial.spec.day, trial.spec.rain]]
+history = history.set_axis(["day", "rain"], axis="columns").dropna()
+totals = history.groupby("day")["rain"].sum().to_numpy()
+
+
+def rehearse(length, gain, shuffles=199):
+    first = rng.integers(len(totals), size=length // 2)
+    pairs = totals.take([first, first + 1], mode="wrap")  # a column for each pair of days
+    seeded, unseeded = rng.permuted(pairs, axis=0)
+    excess = (1 + gain / 100) * seeded - unseeded
+    shuffled = rng.choice([-1, 1], (shuffles, len(excess))) @ excess  # other tosses of the coins
+    return (1 + np.sum(shuffled >= excess.sum())) / (1 + shuffles)
+
 
 # %% [markdown]
-# Treat the answer as the least that you will need, because a plan is hopeful in several ways.
+# That gives one trial's p-value, and the power is the share of p-values that are small enough. To
+# compare like with like, we use the gain at targets that our earlier $\theta$ of 10% stands for.
+# Given a `gain`, `rainattr.plan` does the same, and needs to know only the columns of rain and day.
+# Our statistic is the one that it calls `single`.
+
+# %%
+gain = round(plans[10].gain_at_targets)
+detected = np.array([rehearse(length, gain) for _ in range(datasets)]) <= round(1 - level, 9)
+
+real_days = settings | {"gain": gain, "n_datasets": rehearsals}
+one_area = rainattr.plan(history, spec={"rain": "rain", "day": "day"}, days=length, **real_days)
+single = one_area.summary().loc["single", length]
+assert abs(detected.mean() - single.power) < 2 * np.sqrt(1 / datasets + 1 / rehearsals)
+
+# %% tags=["remove-input"]
+show.text(
+    f"A gain of {gain}% is detected in {show.share(detected, 0)} of our trials of {length} days, "
+    f"and in {show.with_error(100 * single.power, 100 * single.mc_se, 0)} percent of the package's."
+)
+
+# %% [markdown]
+# This design can only compare one day with the next, and days differ enormously. A network like
+# Oman's has targets and controls on the *same* day. To rehearse that, we give `plan` the whole
+# trial. It takes the estimated gain out of the old targets, keeps each day's corridors, and draws
+# new switches.
+
+# %%
+network = rainattr.plan(trial, days=[100, 200, 400], **real_days)
+print(network)
+
+# %% tags=["hide-input"]
+ax = plots.power_curve([plans[10], network])
+ax.set(xlim=(80, 420))
+show.figure(
+    f"One-sided power for a gain of about {gain}% at targets. The curve for an effect of 10% comes "
+    "from the model's rain, and the others from real days, one for each statistic. Compare their "
+    "heights at one length. The bands are two Monte Carlo errors each way.",
+    alt="Curves of power against days: one from the fitted model, and three from real days.",
+)
+
+# %% tags=["remove-input"]
+rehearsed = network.summary().xs(length, level="days")
+headline, total = rehearsed.loc["model"], rehearsed.loc["total"]
+side = show.compare(headline.power, package.power, np.hypot(headline.mc_se, package.mc_se))
+show.text(
+    f"At {length} days the power of `model` on real days, "
+    f"{show.with_error(headline.power, headline.mc_se)}, {side} the "
+    f"{show.with_error(package.power, package.mc_se)} that the fitted model promised. A test of "
+    f"[total rain](16-total-rain.ipynb) has {show.with_error(total.power, total.mc_se)}."
+)
+
+# %% [markdown]
+# The two plans can part in either direction. Gauges that share their showers tell us less than the
+# model supposes. But a statistic that suits the design can do better than the model's: where a
+# fixed control area follows the target closely, as in Tasmania, the double ratio does. Where they
+# differ, trust the rehearsal. It uses real rain, and the test that you will really run.
 #
-# - **The model is taken as true.** Errors are normal and independent within a day. Where
-#   [neighbouring gauges share their showers](12-spatial-model.ipynb), each adds less than the plan
-#   supposes. A template with `[spatial]` in its spec allows for that.
-# - **With no effect, targets and controls are alike.** In a real trial some corridors are
-#   [wetter than others](10-randomisation.ipynb), and the model can credit that to the ionizers. A
-#   threshold that is simulated from the model then lets through too many false alarms.
-# - **Only wet gauges count.** The power is that of the paper's $\theta$. It does not carry over to
-#   a test of [total rain](16-total-rain.ipynb).
-# - **The future resembles the template.** A dry year brings fewer wet gauges, and a short pilot
-#   gives only a rough idea of the variances and of the pattern of effects.
-# - **The test is one-sided.** Asking a two-sided interval at the same level to exclude 0 is
-#   stricter.
+# ## Planning your own
+#
+# From a terminal, `rainattr plan` takes `--gain` or `--effect`, and some lengths. The first line
+# here plans from a record of past rain, and draws the curves. The second plans from the example in
+# [the last chapter](14-own-trial.ipynb), with its model.
+# [The manual](../book/reference/commands.md) shows how a spec marks a target area.
+#
+# ```text
+# rainattr plan history.csv --spec history.toml --gain 15 --days 60,120,240 --plot power.png
+# rainattr plan simulated-trial.csv --spec spec.toml --effect 10 --days 60,120,240
+# ```
+#
+# Each prints what it assumes. Treat either answer as the least that you will need.
+#
+# - **The future resembles the past.** A dry year brings fewer wet gauges, and a short record may
+#   hold none of the storms that decide a trial.
+# - **The gain is steady.** One that comes and goes from day to day is harder to see.
+# - **You choose one test beforehand.** Asking a two-sided interval to exclude 0 is stricter than a
+#   one-sided test, and [the verdict](17-verdict.ipynb) plans for that.
 # - **You look once, at the end.** Testing after every season, and stopping at the first success,
 #   raises the rate of false alarms.
+# - **With `--effect`, targets and controls are alike by nature.** In a real trial some corridors
+#   are [wetter than others](10-randomisation.ipynb), and a threshold that is simulated from the
+#   model then lets through too many false alarms.
+#
+# With the length settled, draw the schedule. Each device runs on one day of each pair, and half of
+# them run each day.
+
+# %%
+schedule = rainattr.draw_schedule(["North", "East", "South", "West"], "2027-06-01", 10, rng=seed)
+show.table(schedule.astype({"date": str}))
+
+# %% [markdown]
+# `rainattr schedule` writes such a table to a file, and prints the seed that it picked. Keep both.
+# With `blocks = "block"` under `[randomisation]` in the spec, the analysis shuffles days just as
+# the schedule was drawn. In pairs, the first day gives away the second. If the people who read the
+# gauges might notice, `--design balanced` draws blocks of ten days.
+#
+# ```text
+# rainattr schedule --devices North,East,South,West --start 2027-06-01 --days 240 --out schedule.csv
+# ```
 
 # %% [markdown] tags=["key-ideas"]
 # ## Key ideas
 #
-# - Power is found by simulating the whole trial twice over: without the effect for a threshold, and
-#   with it for the chance of passing that threshold.
+# - Power is found by simulating the whole trial, and its test, many times.
 # - In a long trial, halving the effect quadruples the days that are needed.
 # - Plan for the smallest effect that would matter, and choose it before you see an estimate.
 # - Power at the observed estimate only restates the p-value.
-# - A plan inherits every assumption of its model, so leave a margin.
+# - A plan from a model inherits its assumptions. A rehearsal on past days needs only their rain.
+# - Draw the schedule by a program, and keep its blocks for the analysis.
 
 # %% [markdown]
 # ## Exercises

@@ -212,6 +212,16 @@ def test_every_order_of_a_drawn_block_is_as_likely(design, devices, orders):
     assert len(counts) == orders and chisquare(counts).pvalue > 0.001
 
 
+@pytest.mark.parametrize(("design", "schedules"), [("pairs", 2**6), ("balanced", 252 * 2)])
+def test_rerandomisation_lists_the_schedules_that_could_have_been_drawn(design, schedules):
+    drawn = rainattr.draw_schedule("A", "2027-06-01", 12, design=design, rng=1)
+    randomisation = {"switches": ["A"], "blocks": "block"}
+    spec = {"downwind": {"exposures": ["A"]}, "randomisation": randomisation}
+    table = drawn.assign(rain=1 + drawn.index + 100 * drawn["A"])
+    result = rainattr.rerandomise(rainattr.load(table, {"rain": "rain", "day": "date"} | spec))
+    assert result.exact and result.summary().p_value["single"] == 1 / schedules
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
