@@ -133,6 +133,13 @@ def test_labelled_days_follow_each_other_in_time():
     pd.testing.assert_frame_equal(plan(labelled, BARE).datasets, plan(table, BARE).datasets)
 
 
+def test_history_may_have_a_column_for_each_gauge():
+    table = past_rain(days=12)
+    wide = pd.DataFrame(table.rain.to_numpy().reshape(12, 10)).add_prefix("G").assign(day=range(12))
+    found = plan(wide, BARE | {"wide": True, "gauge": "gauge"})
+    pd.testing.assert_frame_equal(found.datasets, plan(table, BARE).datasets)
+
+
 def test_a_checkpoint_serves_only_the_same_plan(tmp_path):
     table = past_rain(days=12)
     first = plan(table, BARE, checkpoint=tmp_path).datasets

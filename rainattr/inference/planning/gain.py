@@ -26,6 +26,7 @@ from rainattr.model.threads import one_thread
 from rainattr.tables.reading import MAX_ROWS, TableLike
 from rainattr.trials import loading
 from rainattr.trials.schedules.rehearsal import rehearse
+from rainattr.trials.shapes import arrange, read_source
 from rainattr.trials.source import Source
 from rainattr.trials.spec import Spec, SpecLike, as_spec
 from rainattr.trials.trial import Trial
@@ -143,7 +144,7 @@ def plan_gain(
     choose("design", design, BLOCK_DAYS)
     if not isinstance(gain, Real) or not -100 < gain <= 1000:
         raise InputError(f"The gain must be a percentage over -100 and up to 1000, not {gain!r}.")
-    trial, real = rehearse(*_raw_table(source, spec))
+    trial, real = rehearse(*arrange(*_raw_table(source, spec)))
     fitted, most = fit(trial), MAX_ROWS * len(trial.days) // len(trial.downwind.rows)
     lengths = checked_lengths(days, min(most, MAX_DAYS))
     whole_number("The number of data sets, over all lengths,", each * len(lengths), 1)
@@ -171,7 +172,8 @@ def plan_gain(
 def _raw_table(source: Trial | TableLike, spec: SpecLike | None) -> tuple[Source, Spec]:
     """The table as it came, and its spec. `load` would refuse one that was never seeded."""
     if isinstance(source, Trial):
-        return source._source, source.spec if spec is None else as_spec(spec)
+        raw = source._source.origin or source._source
+        return raw, source.source_spec if spec is None else as_spec(spec)
     is_named = isinstance(source, str) and source in loading.BUILT_IN
     if is_named and (spec is None or not Path(str(source)).is_file()):
         checked = loading.built_in_spec(str(source)) if spec is None else as_spec(spec)
@@ -179,7 +181,7 @@ def _raw_table(source: Trial | TableLike, spec: SpecLike | None) -> tuple[Source
     if spec is None:
         raise InputError("For a table of your own, give a spec that names its rain and day.")
     checked = as_spec(spec)
-    return Source.read(source, checked, [checked.rain, checked.day]), checked
+    return read_source(source, checked, [checked.rain, checked.day]), checked
 
 
 @dataclass(eq=False)
