@@ -436,8 +436,8 @@ show.table(quoted, 1, errors=noise)
 # %% [markdown] tags=["exercise"]
 # **Exercise 3 (a small study).** Check the days by another method. `rainattr.plan` simulates new
 # trials from the fitted model, as in [chapter 15](15-plan-a-trial.ipynb). Ask it for the chance of
-# detecting a gain of 10% in the days that we found for `model`. Take care over two things: `plan`
-# wants $\theta$, not the gain, and its test is one-sided.
+# detecting a gain of 10% in the days that we found for `model`. Take care over two things: its
+# `effect` is $\theta$, not the gain, and its test is one-sided.
 
 # %% tags=["solution"]
 gauge_days = fit.gauge_days("tho")

@@ -74,9 +74,8 @@ def write_a_season(schedule, rng):
 def test_a_trial_is_drawn_run_and_reported(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "spec.toml").write_text(SPEC, encoding="utf-8")
-    run(
-        f"schedule --devices North,South --start 2027-06-01 --days {DAYS} --seed 1 --out schedule.csv"
-    )
+    season = f"--start 2027-06-01 --days {DAYS}"
+    run(f"schedule --devices North,South {season} --seed 1 --out schedule.csv")
     write_a_season(pd.read_csv("schedule.csv"), np.random.default_rng(1))
     run("corridors logger.csv devices.csv --spec spec.toml --out trial.csv")
     run("analyse trial.csv --spec spec.toml --bootstrap 4000 --jobs 1 --level 0.99 --report report")

@@ -133,7 +133,7 @@ def clean(source: Source, spec: Spec) -> Cleaned:
         raise InputError("the spec gives one column for two of rain, day and role. Correct it.")
     headers, style = Headers(source.frame.columns), source.style(spec)
     cleaners = _named_columns(spec)
-    with hints.for_absent_columns(spec, headers):
+    with hints.for_absent_columns(spec, headers, source.warnings):
         headers.claim(*cleaners)
         if shape := spec.corridors:  # only add_corridors needs these, but the map uses any it finds
             drawn_from = (shape.latitude, shape.longitude, shape.wind_from)

@@ -86,7 +86,7 @@ def add_corridors(gauge_days: TableLike, devices: TableLike, spec: SpecLike) -> 
         if len(set(map(fold, names))) < len(names):
             raise InputError("the spec gives two columns one name. Give each its own.")
         replaced = [name for name in added if name in headers]
-        with hints.for_absent_columns(replace(spec, corridors=None), headers):
+        with hints.for_absent_columns(replace(spec, corridors=None), headers, source.warnings):
             headers.claim(*cleaners, *replaced)
         table = source.convert(headers.rename(source.frame), cleaners, style)
     new = corridor_columns(table, sites, shape, role)

@@ -18,11 +18,13 @@ _TIME = "time|hour|hr|hhmm|heure|uhrzeit|zeit|hora"
 
 
 @contextmanager
-def for_absent_columns(spec: Spec, headers: Headers) -> Iterator[None]:
+def for_absent_columns(spec: Spec, headers: Headers, notes: Iterable[str]) -> Iterator[None]:
+    """The reader's notes may hold the cause, as when only a file's titles name its gauges."""
     try:
         yield
     except NoColumn as error:
-        raise InputError(f"{error} {_where_else(spec, headers)}") from None
+        message = " Also, ".join([f"{error} {_where_else(spec, headers)}", *notes])
+        raise InputError(message) from None
 
 
 def _where_else(spec: Spec, headers: Headers) -> str:

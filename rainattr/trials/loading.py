@@ -43,19 +43,24 @@ def load(source: TableLike, spec: SpecLike | None = None) -> Trial:
     >>> trial.is_simulated, len(trial.days)
     (True, 740)
     """
+    return make_trial(*read(source, spec))
+
+
+def read(source: TableLike, spec: SpecLike | None) -> tuple[Source, Spec]:
+    """A table as it came, and its checked spec."""
     is_own_file = (
         isinstance(source, str) and source in cloud_seeding.FILES and Path(source).is_file()
     )
     if isinstance(source, str) and source in BUILT_IN and not (is_own_file and spec is not None):
         checked = built_in_spec(source) if spec is None else as_spec(spec)
-        return make_trial(_built_in(source), checked)
+        return _built_in(source), checked
     if spec is None:
         raise InputError(
             f"only {quoted(BUILT_IN)} have a built-in spec. For a table of your own, give a "
             "spec that names its rain, day and exposures."
         )
     checked = as_spec(spec)
-    return make_trial(read_source(source, checked), checked)
+    return read_source(source, checked), checked
 
 
 def fetch(name: str) -> Path:

@@ -140,8 +140,8 @@ def test_the_csv_leads_back_to_the_source_and_adds_up(full):
     source = pd.read_csv(page.parents[1] / FILE_NAME, **style).iloc[rows["row"] - 2]
     assert rows["row"].is_monotonic_increasing and len(rows) == analysis.fit.counts["n_obs"]
     assert list(rows["gauge"]) == ["'" + gauge for gauge in source["Gauge"]]
-    assert list(rows["rain"]) == [float(rain.replace(",", ".")) for rain in source["Rain"]]
-    days = pd.to_datetime(source[f"day {MARKUP}"], format="%d/%m/%Y")
+    assert list(rows["rain"]) == list(source["Rain"])
+    days = pd.to_datetime(source[f"day {MARKUP}"], format="%Y-%m-%d")
     assert list(rows["day"]) == list(days.dt.strftime("%Y-%m-%d"))
     extra = analysis.fit.attribution().at["tho", "extra_rain"]
     assert rows["attribution"].sum() == pytest.approx(extra)

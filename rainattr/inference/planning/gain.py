@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Real
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -26,7 +25,7 @@ from rainattr.model.threads import one_thread
 from rainattr.tables.reading import MAX_ROWS, TableLike
 from rainattr.trials import loading
 from rainattr.trials.schedules.rehearsal import rehearse
-from rainattr.trials.shapes import arrange, read_source
+from rainattr.trials.shapes import arrange
 from rainattr.trials.source import Source
 from rainattr.trials.spec import Spec, SpecLike, as_spec
 from rainattr.trials.trial import Trial
@@ -174,14 +173,7 @@ def _raw_table(source: Trial | TableLike, spec: SpecLike | None) -> tuple[Source
     if isinstance(source, Trial):
         raw = source._source.origin or source._source
         return raw, source.source_spec if spec is None else as_spec(spec)
-    is_named = isinstance(source, str) and source in loading.BUILT_IN
-    if is_named and (spec is None or not Path(str(source)).is_file()):
-        checked = loading.built_in_spec(str(source)) if spec is None else as_spec(spec)
-        return loading._built_in(str(source)), checked
-    if spec is None:
-        raise InputError("For a table of your own, give a spec that names its rain and day.")
-    checked = as_spec(spec)
-    return read_source(source, checked, [checked.rain, checked.day]), checked
+    return loading.read(source, spec)
 
 
 @dataclass(eq=False)
