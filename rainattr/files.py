@@ -1,11 +1,22 @@
-"""Where the book's files are, and how to write an output without damaging the one before."""
+"""Where the book's files are, and how to write an output without damaging any other file."""
 
+import errno
 import os
 import shutil
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
+from itertools import product
 from pathlib import Path
+
+from rainattr.errors import InputError
+
+# The cure for each way of running out of room.
+NO_ROOM = {
+    errno.ENOSPC: "Free some space, or write to another disk.",
+    errno.EDQUOT: "Free some of your quota, or write to another disk.",
+    errno.EFBIG: "Raise the limit on a file's size (ulimit -f), or write to another disk.",
+}
 
 
 def book_root() -> Path:
@@ -15,9 +26,37 @@ def book_root() -> Path:
     return package.parent if in_checkout else package / "_book"
 
 
+def protect_inputs(outputs: Iterable[Path | None], inputs: Iterable[str | Path | None]) -> None:
+    """Refuse an output that is one of the input files, under any name. None is neither."""
+    for output, source in product(filter(None, outputs), filter(None, inputs)):
+        with suppress(OSError):  # What is not there cannot be lost.
+            # `new/../rain.csv` leads nowhere until a write has made `new`.
+            if Path(source).is_file() and Path(source).samefile(os.path.realpath(output)):
+                raise InputError(
+                    f"Writing {output} would overwrite the input {source}. Name another output."
+                )
+
+
+@contextmanager
+def writing(name: str | Path, cure: str = "Choose another path.") -> Iterator[None]:
+    """Turn a failed write into an InputError, under the name that the user knows."""
+    try:
+        yield
+    except OSError as error:
+        cure = NO_ROOM.get(error.errno or 0, cure)
+        raise InputError(f"Cannot write {name}: {error.strerror or error}. {cure}") from None
+
+
+def files_in(root: Path, *folders: str) -> Iterator[Path]:
+    """Every file in these folders of `root`, by its path from there."""
+    for folder in folders:
+        for parent, _, names in os.walk(root / folder, followlinks=True):
+            yield from (Path(parent, name).relative_to(root) for name in names)
+
+
 def write_atomically(path: Path, data: bytes) -> None:
     """Write a file, and any missing parents, so that it is never seen half written."""
-    with _draft(path, data) as draft:
+    with _draft(path, data) as draft, _known_as(path):
         draft.replace(path)
 
 
@@ -39,7 +78,8 @@ def move_into_place(targets: Mapping[Path, Path]) -> None:
     try:
         for source, target in [*earlier.items(), *targets.items()]:
             begun.append((source, target))
-            source.replace(target)
+            with _known_as(source if source in earlier else target):
+                source.replace(target)
     except BaseException:
         for source, target in reversed(begun):
             if is_taken(target) and not is_taken(source):
@@ -56,16 +96,31 @@ def is_taken(path: Path) -> bool:
 @contextmanager
 def _draft(path: Path, data: bytes) -> Iterator[Path]:
     """The data, safe on disk beside `path`. They are deleted unless they are moved."""
-    path.parent.mkdir(parents=True, exist_ok=True)
     draft = _hidden_sibling(path)
+    new_folders = [folder for folder in path.parents if not is_taken(folder)]
     try:
-        with draft.open("wb") as file:
-            file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
+        with _known_as(path):
+            with suppress(FileExistsError):  # If the parent is a file, `open` says so better.
+                path.parent.mkdir(parents=True)
+            with draft.open("wb") as file:
+                file.write(data)
+                file.flush()
+                os.fsync(file.fileno())
         yield draft
     finally:
         _discard(draft)
+        for folder in new_folders:
+            with suppress(OSError):
+                folder.rmdir()  # It goes only if it is empty.
+
+
+@contextmanager
+def _known_as(path: Path) -> Iterator[None]:
+    """Make an OSError name this path, where it would name a draft or nothing."""
+    try:
+        yield
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from None
 
 
 def _discard(path: Path) -> None:
@@ -77,4 +132,4 @@ def _discard(path: Path) -> None:
 
 
 def _hidden_sibling(path: Path) -> Path:
-    return path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.part")
+    return path.with_name(f".{path.name[:50]}.{uuid.uuid4().hex[:8]}.part")

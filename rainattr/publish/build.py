@@ -4,12 +4,14 @@ import os
 import sys
 import tempfile
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from rainattr.errors import InputError, warn
-from rainattr.files import book_root, write_atomically
+from rainattr.files import book_root, write_atomically, writing
 from rainattr.publish import excerpts, site
 from rainattr.publish.chapters import Chapter, Run, overrides, read_chapters, same_cells, select
 from rainattr.publish.execute import execute, serialise, shown_text, strip
@@ -59,8 +61,7 @@ def build(
     if data != "simulated":
         chosen = _with_data(chosen, required=update or data == "oman")
 
-    with _workspace(root, html.parent) as name:
-        work = Path(name)
+    with _workspace(root, html) as work:
         runs = []
         for chapter in chapters:
             if chapter not in chosen:
@@ -123,15 +124,23 @@ def _with_data(chapters: list[Chapter], *, required: bool) -> list[Chapter]:
     return [chapter for chapter in chapters if all(map(can_fetch, chapter.real_trials))]
 
 
-def _workspace(root: Path, out: Path) -> tempfile.TemporaryDirectory[str]:
+@contextmanager
+def _workspace(root: Path, html: Path) -> Iterator[Path]:
     """A folder beside the site, so that the finished site moves into place in one step."""
+    out, cure = html.parent, "Choose another folder with --out."
     if any(out.is_relative_to(root / name) for name in ("book", "data")):
         raise InputError(f"--out {out} is among the book's sources. Choose another folder.")
-    try:
+    with writing(html, cure):
         out.mkdir(parents=True, exist_ok=True)
-        return tempfile.TemporaryDirectory(prefix="building-", dir=out, ignore_cleanup_errors=True)
-    except OSError as error:
-        raise InputError(f"--out {out}: {error.strerror}. Choose another folder.") from None
+        work = tempfile.TemporaryDirectory(prefix="building-", dir=out, ignore_cleanup_errors=True)
+    with work as name:
+        try:
+            yield Path(name)
+        except OSError as error:
+            if not Path(error.filename or name).is_relative_to(name):
+                raise  # It names a file that the user knows.
+            with writing(html, cure):
+                raise
 
 
 def _execute(chapter: Chapter, values: dict[str, Any], work: Path) -> Run:

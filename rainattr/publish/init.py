@@ -1,10 +1,10 @@
 """Give those who installed the package alone a copy of the book to edit."""
 
-import shutil
+import os
 from pathlib import Path
 
 from rainattr.errors import InputError
-from rainattr.files import book_root
+from rainattr.files import book_root, files_in, write_together, writing
 
 _FOLDERS = ("book", "data", "notebooks")
 _FILES = ("_config.yml", "_toc.yml", "CITATION.cff", "constraints.txt", "LICENSE", "LICENSE-TEXT")
@@ -12,16 +12,14 @@ _FILES = ("_config.yml", "_toc.yml", "CITATION.cff", "constraints.txt", "LICENSE
 
 def init(folder: Path) -> None:
     """Copy the book's sources and stored outputs into a new or empty folder."""
-    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+    root, real = book_root(), Path(os.path.realpath(folder))
+    if real.exists() and (not real.is_dir() or any(real.iterdir())):
         raise InputError(f"{folder} is not an empty folder. Name a new one.")
-    root = book_root()
-    litter = shutil.ignore_patterns(".*", "__pycache__")
-    try:
-        for name in _FOLDERS:
-            shutil.copytree(
-                root / name, folder / name, ignore=litter, copy_function=shutil.copyfile
-            )
-        for name in _FILES:
-            shutil.copyfile(root / name, folder / name)
-    except OSError as error:
-        raise InputError(f"The book can't be copied to {folder}: {error}") from None
+    sources = [*filter(_is_source, files_in(root, *_FOLDERS)), *map(Path, _FILES)]
+    contents = {real / path: (root / path).read_bytes() for path in sources}
+    with writing(folder):
+        write_together(contents)
+
+
+def _is_source(path: Path) -> bool:
+    return not any(part.startswith(".") or part == "__pycache__" for part in path.parts)

@@ -12,7 +12,7 @@ from typing import Any
 import yaml
 
 from rainattr.errors import InputError
-from rainattr.files import move_into_place, write_atomically
+from rainattr.files import NO_ROOM, files_in, move_into_place, write_atomically
 from rainattr.publish import excerpts, pages, provenance
 from rainattr.publish.chapters import Run
 from rainattr.publish.execute import serialise, without_colour
@@ -25,10 +25,9 @@ _STRICT = ("--warningiserror", "--keep-going")
 
 def stage(root: Path, runs: list[Run], source: Path) -> None:
     """Write all that Jupyter Book reads into `source`."""
-    for folder in ("book", "data"):
-        if (root / folder).is_dir():
-            shutil.copytree(root / folder, source / folder, copy_function=shutil.copyfile)
-    shutil.copyfile(root / "_toc.yml", source / "_toc.yml")
+    for path in (*files_in(root, "book", "data"), Path("_toc.yml")):
+        (source / path).parent.mkdir(parents=True, exist_ok=True)
+        (source / path).write_bytes((root / path).read_bytes())
     config = _configure(root, runs)
     write_atomically(source / "_config.yml", yaml.safe_dump(config).encode("utf-8"))
 
@@ -61,6 +60,9 @@ def render(source: Path, builder: str) -> Path:
     # The line numbers of a dressed notebook mean nothing in its source.
     complaints = re.sub(r"\.ipynb:\d+", ".py", complaints)
     if result.returncode:
+        for number in NO_ROOM:
+            if f"[Errno {number}]" in complaints:
+                raise OSError(number, os.strerror(number))
         lines = [line for line in complaints.splitlines() if re.search("WARNING|ERROR", line)]
         details = "\n".join(lines) or complaints
         raise InputError(f"The pages could not be built. Correct these, and try again:\n{details}")

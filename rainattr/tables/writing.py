@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from rainattr.errors import InputError
-from rainattr.files import write_atomically
+from rainattr.files import write_atomically, writing
 
 _FORMULA = re.compile(r"(?![-+][\d.,]*$)\s*[-+=@]|[\t\r]")
 
@@ -41,7 +41,5 @@ def write_table(
             content = table.to_parquet(index=False)
         case _:
             raise InputError(f"cannot write {path.name}. End the name in .csv, .tsv or .parquet.")
-    try:
+    with writing(path):
         write_atomically(path, content)
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}. Choose another path.") from None

@@ -20,8 +20,8 @@ def make_book(root):
     return root
 
 
-def build_here(**options):
-    return build(Path("_build"), **DEFAULTS | {"only": [], "parameters": {}} | options).parent
+def build_here(out="_build", **options):
+    return build(Path(out), **DEFAULTS | {"only": [], "parameters": {}} | options).parent
 
 
 @pytest.fixture(scope="session")

@@ -1,4 +1,6 @@
+import errno
 import json
+from unittest import mock
 
 import pytest
 
@@ -111,6 +113,25 @@ def test_a_failure_leaves_the_previous_site_whole(book, run, file, addition, mes
     with pytest.raises(InputError, match=message):
         run()
     assert snapshot(book) == before
+
+
+def test_a_full_disk_names_the_site_and_leaves_it_whole(book, run):
+    index = book / "_build/html/index.html"
+    before = index.read_bytes()
+    with (
+        mock.patch("os.fsync", side_effect=OSError(errno.ENOSPC, "No space left on device")),
+        pytest.raises(InputError, match="html: No space left on device"),
+    ):
+        run(stored=True)
+    assert index.read_bytes() == before
+    assert [path.name for path in (book / "_build").iterdir()] == ["html"]
+
+
+@pytest.mark.parametrize("out", ["book", "data/site", "link"])
+def test_the_site_never_goes_among_its_sources(book, run, out):
+    (book / "link").symlink_to(book / "book")
+    with pytest.raises(InputError, match="among the book's sources"):
+        run(out, stored=True)
 
 
 def test_a_chapter_must_be_in_the_contents(book, run):

@@ -1,3 +1,7 @@
+import errno
+import os
+from unittest import mock
+
 import pytest
 
 from rainattr.errors import InputError
@@ -21,3 +25,13 @@ def test_nothing_is_written_over(tmp_path, target):
     with pytest.raises(InputError, match="not an empty folder"):
         init(tmp_path / target)
     assert [path.name for path in tmp_path.iterdir()] == ["notes.txt"]
+
+
+def test_a_full_disk_leaves_no_half_copy(tmp_path):
+    failures = [None] * 20 + [OSError(errno.ENOSPC, "No space left on device")]
+    with (
+        mock.patch.object(os, "fsync", side_effect=failures),
+        pytest.raises(InputError, match="my book: No space left on device"),
+    ):
+        init(tmp_path / "my book")
+    assert not any(tmp_path.iterdir())
