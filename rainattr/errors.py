@@ -10,6 +10,10 @@ class InputError(ValueError):
     """A mistake in a table, a spec or an argument. The message names the cause and the cure."""
 
 
+class OutOfMemory(InputError, MemoryError):
+    """A job that needs more memory than there is."""
+
+
 @contextmanager
 def blame(name: str) -> Iterator[None]:
     """Begin the message of any InputError with the name of the file at fault."""

@@ -4,6 +4,7 @@ import hashlib
 import io
 import json
 import zipfile
+import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,13 +12,17 @@ from typing import Any
 
 import numpy as np
 
+from rainattr import memory
 from rainattr.arrays import Array
 from rainattr.errors import InputError, warn
-from rainattr.files import write_atomically
+from rainattr.files import write_atomically, writing
 from rainattr.fitting import Fit, propensity_columns
 from rainattr.trials.terms import matrix
 
 FORMAT = 1
+# What reading a piece can raise. A flipped flag can make an archive seem encrypted or compressed.
+_DAMAGE = (OSError, ValueError, KeyError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error)
+_CURE = "Name a writable folder."
 
 
 def digest(*arrays: Any) -> str:
@@ -25,7 +30,8 @@ def digest(*arrays: Any) -> str:
     fingerprint = hashlib.sha256()
     for array in arrays:
         values = np.ascontiguousarray(array, dtype="<f8")
-        fingerprint.update(str(values.shape).encode() + values.tobytes())
+        fingerprint.update(str(values.shape).encode())
+        fingerprint.update(values.data)
     return fingerprint.hexdigest()
 
 
@@ -43,6 +49,8 @@ def identity(fit: Fit, *more_arrays: Any) -> dict[str, Any]:
     of_errors, settings = fit.downwind.batch.errors.inputs(fit.design)
     arrays += of_errors
     for stage in filter(None, (trial.upwind, trial.downwind)):
+        need = memory.NUMBER * 2 * len(stage.wet) * len(stage.columns)
+        memory.require(need, "Fingerprinting this trial", "Leave out --checkpoint")
         table = trial.table.iloc[stage.wet]
         arrays += [trial.rain[stage.wet], trial.day[stage.wet]]
         arrays += [matrix(stage.covariates, table), matrix(stage.exposures, table)]
@@ -54,6 +62,11 @@ def identity(fit: Fit, *more_arrays: Any) -> dict[str, Any]:
         "smoothness": 0.5,  # Format 1 has this key for every error model.
         **settings,
     }
+
+
+def checkpoint_files(root: Path | None) -> list[Path]:
+    """The files under a checkpoint's path that a run might replace."""
+    return [root, *root.glob("*-*/settings.json"), *root.glob("*-*/*-*.npz")] if root else []
 
 
 @dataclass(frozen=True)
@@ -70,23 +83,22 @@ class Checkpoint:
             warn(
                 [f"{root.name} holds a {label} of another trial, seed or setting. It is not used."]
             )
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
+        with writing(f"a checkpoint in {root}", _CURE):
             write_atomically(folder / "settings.json", described.encode())
-        except OSError as error:
-            raise InputError(
-                f"Cannot keep a checkpoint in {root}: {error.strerror}. Name a writable folder."
-            ) from None
         return cls(folder, run)
 
     def load(self, task: range) -> Array | None:
         """A task's rows, unless its file is missing, damaged or another run's."""
         try:
-            with self._path(task).open("rb") as file, np.load(file, allow_pickle=False) as saved:
+            content = self._path(task).read_bytes()
+            # NumPy stops where an array's header tells it to, which may be short of the CRC.
+            if zipfile.ZipFile(io.BytesIO(content)).testzip() is not None:
+                return None
+            with np.load(io.BytesIO(content), allow_pickle=False) as saved:
                 version = int(saved["format"])
                 if version == FORMAT:
                     return saved["rows"] if str(saved["task"]) == self._name(task) else None
-        except (OSError, ValueError, KeyError, EOFError, NotImplementedError, zipfile.BadZipFile):
+        except _DAMAGE:
             return None
         raise InputError(
             f"{self._path(task)} has checkpoint format {version}, and this rainattr reads format "
@@ -96,7 +108,8 @@ class Checkpoint:
     def save(self, task: range, rows: Array) -> None:
         archive = io.BytesIO()
         np.savez(archive, format=FORMAT, task=self._name(task), rows=rows)
-        write_atomically(self._path(task), archive.getvalue())
+        with writing(self._path(task), _CURE):
+            write_atomically(self._path(task), archive.getvalue())
 
     def _name(self, task: range) -> str:
         return f"{self.run} {task.start} {task.stop}"

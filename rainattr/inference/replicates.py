@@ -9,7 +9,9 @@ import numpy as np
 
 from rainattr.arrays import Array
 from rainattr.inference.record import Record
-from rainattr.inference.runner import stream
+from rainattr.inference.runner import Need, stream
+from rainattr.memory import NUMBER
+from rainattr.model import footprint
 from rainattr.model.basis import Unfittable
 from rainattr.model.batch import FitBatch
 
@@ -22,6 +24,11 @@ def single_task_size(fit: FitBatch) -> int:
     return SINGLE_FITS_A_TASK if fit.errors.fits_in_batches else 4
 
 
+def need_of_rows(record: Record) -> Need:
+    """Every row is kept, and a summary holds a few copies of θ or of the treatment effects."""
+    return Need(record.blank(1).nbytes, NUMBER * (4 * len(record.estimators) + 4))
+
+
 class Replicates(ABC):
     """Work for the runner. Checkpoints depend on the sizes of its batches and its tasks."""
 
@@ -31,6 +38,22 @@ class Replicates(ABC):
 
     def __call__(self, seed: int, task: range) -> Array:
         return self.make(stream(seed, task.start), len(task))
+
+    @property
+    def need(self) -> Need:
+        design = self.fit.design
+        return need_of_rows(self.record)._replace(
+            task=self.task_bytes, shared=footprint.of_design(design)
+        )
+
+    @property
+    def task_bytes(self) -> int:
+        """As it stands, for replicates that each have their own design."""
+        design, predictors = self.fit.design, self.record.predictors
+        fitting = footprint.of_design(design) + self.fit.errors.footprint(design, True)
+        if predictors is not None:
+            fitting += max(footprint.of_logistic(*predictors.shape), footprint.of_design(design))
+        return fitting + footprint.of_batch(design, 1, 8)
 
     def make(self, rng: np.random.Generator, count: int) -> Array:
         rows = self.record.blank(count)
@@ -50,6 +73,13 @@ class NewDesigns(Replicates):
 
     # Fits a batch of draws at once, where the design allows it.
     together: Callable[[Any], FitBatch] | None = None
+    arrays_by_row = 7  # that such a batch holds at once
+
+    @property
+    def task_bytes(self) -> int:
+        if self.together is None:
+            return super().task_bytes
+        return footprint.of_batch(self.fit.design, self.batch_size, self.arrays_by_row)
 
     @abstractmethod
     def draw(self, rng: np.random.Generator, size: int) -> Any: ...

@@ -3,15 +3,17 @@
 import os
 import sys
 from collections.abc import Callable, Generator, Mapping
+from concurrent.futures import BrokenExecutor
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from tqdm import tqdm
 
+from rainattr import memory
 from rainattr.arrays import Array
 from rainattr.errors import InputError
 from rainattr.inference.checkpoint import Checkpoint
@@ -19,6 +21,7 @@ from rainattr.inference.settings import whole_number
 from rainattr.model.threads import one_thread
 
 BAR_DELAY = 0.5  # seconds: a quick run shows no bar
+_READING = 200  # bytes that a summary takes for each replicate, beside a copy of its row
 
 Seed = int | np.random.Generator
 # Takes the run's seed and some replicates' numbers, and returns a row for each of them.
@@ -28,6 +31,15 @@ Work = Callable[[int, range], Array]
 def stream(seed: int, *key: int) -> np.random.Generator:
     """The independent random stream of one part of a run."""
     return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=key)))
+
+
+class Need(NamedTuple):
+    """The bytes that a run takes."""
+
+    kept: float = 0  # by each replicate's row
+    reading: float = 0  # for each replicate, while a summary is made of the rows
+    task: float = 0  # by each process while it works
+    shared: float = 0  # by the copy of the work that the workers share
 
 
 @dataclass(frozen=True)
@@ -48,6 +60,19 @@ class Runner:
             jobs = whole_number("jobs (or -1 for every core)", jobs, 1, 1024)
         return cls(whole_number("the seed", seed, 0, 2**128), jobs, scheduler, checkpoint)
 
+    def check_room(self, label: str, count: int, need: Need, tasks: int = 1) -> None:
+        """Refuse a run that would not fit in memory. A cluster's workers have their own."""
+        job, cure = f"A {label} of {count:,} draws", "Ask for fewer, use fewer terms or rows"
+        task, elsewhere = need.task if self.scheduler is None else 0, 0.0
+        if self.scheduler is None and self.jobs != 1 and tasks > 1:
+            from joblib import effective_n_jobs
+
+            if (workers := effective_n_jobs(self.jobs)) > 1:
+                job, cure = f"{job} on {workers} processes", f"{cure}, lower --jobs"
+                elsewhere = need.shared + workers * memory.WORKER + (min(workers, tasks) - 1) * task
+        here = count * need.kept + max(task, count * need.reading)
+        memory.require(here, job, cure, in_workers=elsewhere)
+
     def run(
         self,
         label: str,
@@ -55,12 +80,14 @@ class Runner:
         count: int,
         task_size: int,
         identity: Callable[[], Mapping[str, Any]],
+        need: Need | None = None,
     ) -> Array:
         """Return a row for each of `count` replicates.
 
         `task_size` must not depend on the machine. `identity` gives all else that the results
-        depend on, for a checkpoint to be filed under.
+        depend on, for a checkpoint to be filed under. Without `need`, the first rows tell it.
         """
+        self.check_room(label, count, need or Need(), -(-count // task_size))
         tasks = [range(i, min(i + task_size, count)) for i in range(0, count, task_size)]
         store = None
         if self.checkpoint is not None:
@@ -71,6 +98,8 @@ class Runner:
         def keep(task: range, rows: Array) -> None:
             nonlocal results
             if not results.size:
+                if need is None:
+                    self.check_room(label, count, Need(rows[0].nbytes, rows[0].nbytes + _READING))
                 results = np.empty((count, rows.shape[1]))
             results[task.start : task.stop] = rows
 
@@ -109,7 +138,13 @@ class Runner:
             parallel = Parallel(jobs, return_as="generator_unordered")
             # The work travels inside `do`. As an argument, Dask would scatter it to one worker,
             # and the run would die with that worker.
-            yield from parallel(map(delayed(do), tasks))
+            try:
+                yield from parallel(map(delayed(do), tasks))
+            except BrokenExecutor:
+                raise InputError(
+                    "A worker process was killed, most likely for want of memory. Lower --jobs, "
+                    "or allow more memory."
+                ) from None
 
 
 def _run_task(work: Work, seed: int, task: range) -> tuple[range, Array]:

@@ -59,4 +59,6 @@ def without_failures(rows: Array, what: str, cure: str) -> tuple[Array, int, tup
             f"{tally}. That is over 1%, so the rest would give a misleading interval or p-value. "
             f"The trial is too small for this way of resampling. Use fewer terms, or {cure}."
         )
-    return rows[~failed], count, warn([f"{tally}, and are left out."])
+    for column in rows.T:  # In place, as there may be no room for a second copy.
+        column[:-count] = column[~failed]
+    return rows[:-count], count, warn([f"{tally}, and are left out."])

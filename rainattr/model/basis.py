@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rainattr.arrays import Array, independent_columns
+from rainattr.arrays import Array, independent_columns, triangle
 
 
 class Unfittable(Exception):
@@ -42,6 +42,6 @@ def safe_basis(w: Array, n_covariates: int) -> Basis:
     if lost_exposures.any() and independent_columns(w[:, n_covariates:])[lost_exposures].any():
         raise Unfittable("an exposure cannot be told apart from the covariates")
     transform = np.zeros((k, kept.sum()))
-    transform[kept] = np.linalg.inv(np.linalg.qr(w[:, kept], mode="r"))
+    transform[kept] = np.linalg.inv(triangle(w[:, kept]))
     q = w @ transform
     return Basis(q, transform, q.T @ q, kept)

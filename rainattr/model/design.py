@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csc_array, csr_array
 
+from rainattr import memory
 from rainattr.arrays import Array, Index
 from rainattr.model.basis import Basis, safe_basis
 from rainattr.model.forms import RowForms
@@ -136,6 +137,8 @@ class Design:
 
     def take(self, rows: Index, day: Index | None = None) -> "Design":
         """A design of these rows, grouped into the given days or else their own."""
+        need = memory.NUMBER * len(rows) * (self.w.shape[1] + 8)
+        memory.require(need, f"A resampled trial of {len(rows):,} rows")
         distinct, pattern = self.patterns
         return replace(
             self,

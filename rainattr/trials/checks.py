@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from rainattr.arrays import Array, Index, first_collinear
+from rainattr import memory
+from rainattr.arrays import Array, Index, first_collinear, triangle
 from rainattr.errors import InputError, count, quoted
 from rainattr.tables import cells
-from rainattr.trials import terms
 from rainattr.trials.terms import Column
 
 _COLLINEAR = 1e-7  # the share of a column's spread that the others leave unexplained
@@ -25,6 +25,9 @@ def check_size(n_rows: int, n_coefficients: int, model: str) -> None:
             f"the {model} model has {count(n_rows, 'usable wet row')} for "
             f"{count(n_coefficients, 'coefficient')}. It needs more rows, or fewer terms."
         )
+    # A fit holds its columns twice while it puts them side by side. Say so before any slow check.
+    job = f"the {model} model, of {n_rows:,} rows and {n_coefficients} columns,"
+    memory.require(memory.NUMBER * n_rows * (2 * n_coefficients + 6), job)
 
 
 def check_levels(rows: pd.DataFrame, levels: dict[str, list], model: str) -> None:
@@ -52,8 +55,9 @@ def check_rain(rain: Array, day: Index, model: str) -> None:
 
 def check_rank(columns: Sequence[Column], rows: pd.DataFrame, model: str) -> None:
     """Name the first columns that are collinear, with each other or with the intercept."""
-    values = terms.matrix(columns, rows)
+    values = np.empty((len(rows), len(columns)), order="F")
     for column, value in zip(columns, values.T, strict=True):
+        value[:] = column.values(rows)
         if not (np.abs(value) < 1e150).all():
             raise InputError(f"{column.name!r} is too large to compute with. Rescale its columns.")
         if is_constant(value):
@@ -61,12 +65,13 @@ def check_rank(columns: Sequence[Column], rows: pd.DataFrame, model: str) -> Non
                 f"{column.name!r} is {value[0]:g} in all {len(value):,} rows of the {model} "
                 "model, so it is collinear with the intercept. Remove it from the spec."
             )
-    # Centred and scaled, so that neither a column's unit nor its origin matters.
-    values = values - values.mean(axis=0)
-    values /= np.abs(values).max(axis=0)
-    values /= np.linalg.norm(values, axis=0)
+        # Centred and scaled, so that neither a column's unit nor its origin matters.
+        value -= value.mean()
+        value /= np.abs(value).max()
+        value /= np.linalg.norm(value)
     if (last := first_collinear(values, _COLLINEAR)) is not None:
-        weights = np.linalg.lstsq(values[:, :last], values[:, last])[0]
+        r = triangle(values[:, : last + 1])
+        weights = np.linalg.lstsq(r[:, :last], r[:, last])[0]
         names = [columns[i].name for i in (*np.flatnonzero(np.abs(weights) > 1e-6), last)]
         raise InputError(
             f"{quoted(names, 20)} are collinear in the {model} model: over its rows, the last "
@@ -75,7 +80,7 @@ def check_rank(columns: Sequence[Column], rows: pd.DataFrame, model: str) -> Non
 
 
 def check_exposures(exposures: Sequence[Column], rows: pd.DataFrame) -> None:
-    is_on = np.any(terms.matrix(exposures, rows) != 0, axis=0)
+    is_on = np.array([column.values(rows).any() for column in exposures], dtype=bool)
     never = [exposures[i].name for i in np.flatnonzero(~is_on).tolist()]
     if not is_on.any():
         raise InputError(

@@ -11,6 +11,7 @@ import pytest
 
 import rainattr
 from rainattr.inference import runner
+from rainattr.inference.checkpoint import Checkpoint
 from rainattr.inference.runner import Runner, stream
 
 CASES = Path(__file__).parents[1] / "cases"
@@ -47,6 +48,30 @@ def test_only_missing_and_damaged_work_is_redone(tmp_path, tasks_run):
 
     assert (run(tmp_path) == whole).all()
     assert tasks_run == [0, 2, 4, 6]
+
+
+def test_no_flipped_bit_changes_what_is_read(tmp_path):
+    # The rows outrun what zipfile reads ahead, so that a shorter shape would leave the CRC unread.
+    task, rows = range(90), stream(1, 0).random((90, 19))
+    store = Checkpoint.open(tmp_path, "work", {})
+    store.save(task, rows)
+    (path,) = tmp_path.glob("*/*.npz")
+    whole = path.read_bytes()
+    start = whole.index(rows.tobytes())
+    among_the_rows = range(8 * start, 8 * (start + rows.nbytes))
+
+    redone = 0
+    with path.open("r+b", buffering=0) as file:
+        for bit in range(8 * len(whole)):
+            if bit not in among_the_rows or bit % 499 == 0:
+                damaged = bytearray(whole)
+                damaged[bit // 8] ^= 1 << bit % 8
+                file.seek(0)
+                file.write(damaged)
+                found = store.load(task)
+                redone += found is None
+                assert found is None or np.array_equal(found, rows), bit
+    assert redone > 8 * start / 2
 
 
 def test_a_longer_run_reuses_a_shorter_one(tmp_path, tasks_run):

@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from rainattr import memory
 from rainattr.errors import InputError, warn
 from rainattr.fitting import Fit
 from rainattr.inference.bootstrap.gauges import Gauges
@@ -13,6 +14,7 @@ from rainattr.inference.bootstrap.result import Bootstrap
 from rainattr.inference.bootstrap.schemes import SCHEMES, scheme_name
 from rainattr.inference.checkpoint import identity
 from rainattr.inference.record import Record
+from rainattr.inference.replicates import need_of_rows
 from rainattr.inference.runner import Runner, Seed
 from rainattr.inference.settings import check_fit, confidence_level, whole_number, without_failures
 from rainattr.model.batch import FitBatch
@@ -25,6 +27,7 @@ _WITHOUT_POOLS = ("parametric", "cluster")
 UNDERSTATED = 1.3  # A right model passes this ratio in under a tenth of even the smallest trials.
 
 
+@memory.guard()
 def bootstrap(
     fit: Fit,
     n_resamples: int | None = None,
@@ -96,12 +99,18 @@ def bootstrap(
         chosen = {"scheme": scheme, "estimators": record.estimators}
         return chosen | (identity(fit) if gauges is None else _gauge_identity(fit, gauges))
 
-    rows = runner.run("bootstrap", work, count, work.task_size, settings)
+    rows = runner.run("bootstrap", work, count, work.task_size, settings, work.need)
     cure = f"try the {_others(scheme)} scheme. With --bootstrap 0 you get the estimate alone"
     rows, failed, warnings = without_failures(rows, "bootstrap replicates", record.cure(cure))
     understated = _understated(batch, scheme)
     boot = Bootstrap(fit, scheme, count, failed, level, runner.seed, (), understated, record, rows)
     return replace(boot, warnings=fit.warnings + warnings + warn(_concerns(boot)))
+
+
+def check_room(fit: Fit, count: int) -> None:
+    """Refuse more replicates than could be kept, for a caller that has other long work first."""
+    batch = fit.downwind.batch
+    Runner(0).check_room("bootstrap", count, need_of_rows(Record(batch, estimator_names(batch))))
 
 
 def bootstrap_scheme(fit: Fit, name: str | None) -> str:

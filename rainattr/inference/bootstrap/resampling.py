@@ -7,6 +7,7 @@ from rainattr.inference.bootstrap.gauges import Gauges
 from rainattr.inference.bootstrap.schemes import SCHEMES
 from rainattr.inference.record import Record
 from rainattr.inference.replicates import NewDesigns, Replicates
+from rainattr.model import footprint
 from rainattr.model.batch import FitBatch
 from rainattr.model.error_models.base import Fitter, Noise
 from rainattr.model.reml.many_designs import RedrawnDays, can_batch
@@ -22,6 +23,13 @@ class NewRain(Replicates):
         self.mean = self.fit.design.predict(self.fit.coefficients)
         if self.fit.errors.fits_in_batches and (size := batch_size(self.fit.design)) > 1:
             self.batch_size, self.task_size = size, 16 * size  # about 0.1 s of work in Oman
+
+    @property
+    def task_bytes(self) -> int:
+        design, arrays = self.fit.design, 11 if self.record.effects else 5
+        batch = footprint.of_batch(design, self.batch_size, arrays)
+        # The fitter is set up already, and so has its sums.
+        return self.fit.errors.footprint(design, True) - footprint.of_sums(design) + batch
 
     def batch(self, rng: np.random.Generator, size: int) -> Array:
         log_rain = self.noise(rng, self.fit.design, size)  # u* + e*, a column for each replicate

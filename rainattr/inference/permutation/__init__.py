@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rainattr import memory
 from rainattr.errors import InputError, warn
 from rainattr.fitting import Fit
 from rainattr.inference.checkpoint import identity, rough_digest
@@ -17,6 +18,7 @@ from rainattr.inference.settings import check_fit, check_function, whole_number,
 from rainattr.model.estimators import estimator_names
 
 
+@memory.guard()
 def permutation_test(
     fit: Fit,
     n_resamples: int = 2000,
@@ -84,7 +86,7 @@ def permutation_test(
 
     unshuffled = fit.trial.randomised.left_behind(fit.trial.randomised.within)
     doubts = warn(f"In the permutation test, {text}" for text in unshuffled)
-    rows = runner.run("permutation", work, count, work.task_size, settings)
+    rows = runner.run("permutation", work, count, work.task_size, settings, work.need)
     how, cure = work.shuffle.permute, "try another way to permute"
     cure = work.record.cure(cure) if isinstance(work, Refits) else cure
     rows, failed, warnings = without_failures(rows, "permutations", cure)

@@ -13,7 +13,8 @@ from rainattr.fitting import Fit
 from rainattr.inference.permutation.shuffles import Deal, Rebuild, Shuffle
 from rainattr.inference.record import Record
 from rainattr.inference.replicates import SINGLE_FITS_A_TASK, NewDesigns
-from rainattr.inference.runner import stream
+from rainattr.inference.runner import Need, stream
+from rainattr.memory import NUMBER
 from rainattr.model.batch import FitBatch
 from rainattr.model.reml.many_designs import SwitchedExposures, can_batch
 from rainattr.model.threads import one_thread
@@ -27,6 +28,8 @@ Statistic = Callable[..., Mapping[str, float]]
 
 class Refits(NewDesigns):
     """The work of testing attribution: the fit's design under other switches."""
+
+    arrays_by_row = 13
 
     def __init__(self, fit: Fit, permute: str | None, estimators: tuple[str, ...]) -> None:
         super().__init__(record := Record.of(fit, estimators))
@@ -49,6 +52,10 @@ class Refits(NewDesigns):
 
     def __call__(self, seed: int, task: range) -> Array:
         return self._tested(super().__call__(seed, task))
+
+    @property
+    def need(self) -> Need:
+        return _keeping(self.estimates, super().need)
 
     def draw(self, rng: np.random.Generator, size: int) -> list[Deal]:
         return [self.shuffle.deal(rng) for _ in range(size)]
@@ -100,6 +107,11 @@ class OwnStatistic:
         rows[~np.isfinite(rows).all(axis=1)] = np.nan
         return rows
 
+    @property
+    def need(self) -> Need:
+        z = self.rebuild.matrix
+        return _keeping(self.estimates, Need(task=z.nbytes + 8 * self.rain.nbytes, shared=z.nbytes))
+
     def probe(self) -> Array:
         return self(0, range(4))
 
@@ -110,6 +122,11 @@ class OwnStatistic:
         if self.role:
             switched = switched | {self.role: roles.target_or_control(is_target)}
         return self.statistic(self.rain.copy(), is_target, self.table.assign(**switched))
+
+
+def _keeping(estimates: pd.Series, need: Need) -> Need:
+    """A shuffle leaves a value for each estimate, of which a summary makes a few copies."""
+    return need._replace(kept=NUMBER * len(estimates), reading=4 * NUMBER * len(estimates))
 
 
 def _needs_rows(statistic: Statistic) -> bool:

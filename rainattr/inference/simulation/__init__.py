@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rainattr import memory
 from rainattr.fitting import Fit
 from rainattr.inference.bootstrap.schemes import scheme_name
 from rainattr.inference.checkpoint import digest, identity, rough_digest
@@ -24,6 +25,7 @@ from rainattr.inference.simulation.truth import Scenario, Truth, as_stated
 from rainattr.model.estimators import estimator_names
 
 
+@memory.guard()
 def simulate(
     fit: Fit | Truth,
     n_datasets: int = 500,
@@ -88,7 +90,7 @@ def simulate(
             | (identity(fit) if isinstance(fit, Fit) else _identity(truth))
         )
 
-    rows = runner.run("simulation", work, count, work.task_size, settings)
+    rows = runner.run("simulation", work, count, work.task_size, settings, work.need)
     numbers = np.flatnonzero(~np.isnan(rows[:, 0]))
     rows, failed, warnings = without_failures(rows, "simulated data sets", "try another scheme")
     index = pd.MultiIndex.from_product([numbers, names], names=["dataset", "estimator"])

@@ -12,9 +12,12 @@ from rainattr.inference.bootstrap.resampling import resampler
 from rainattr.inference.bootstrap.schemes import SCHEMES
 from rainattr.inference.monte_carlo import tails
 from rainattr.inference.record import Record
-from rainattr.inference.runner import stream
+from rainattr.inference.replicates import need_of_rows
+from rainattr.inference.runner import Need, stream
 from rainattr.inference.settings import too_many_failed
 from rainattr.inference.simulation.truth import Scenario, Truth
+from rainattr.memory import NUMBER
+from rainattr.model import footprint
 from rainattr.model.basis import Unfittable
 from rainattr.model.batch import FitBatch
 from rainattr.model.design import Design
@@ -41,6 +44,18 @@ class Datasets:
         if not self.truth.batch.errors.fits_in_batches:
             return 1 if self.n_resamples else 4
         return max(1, 4000 // self.n_resamples) if self.n_resamples > 8 else 512
+
+    @property
+    def need(self) -> Need:
+        fit, design = self.truth.batch, self.truth.batch.design
+        size = min(batch_size(design), self.task_size)
+        task = fit.errors.footprint(design, True) + footprint.of_batch(design, size, 9)
+        if self.n_resamples:
+            row, reading, *_ = need_of_rows(Record(fit, self.estimators))
+            task += self.n_resamples * int(row + reading)
+            task += footprint.of_batch(design, min(batch_size(design), self.n_resamples), 5)
+        kept = NUMBER * len(self.estimators) * len(MEASURES)
+        return Need(kept, 3 * kept, task, footprint.of_design(design))
 
     @cached_property
     def refit(self) -> Fitter:

@@ -6,7 +6,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from rainattr import memory
 from rainattr.arrays import Array
+from rainattr.model import footprint
 from rainattr.model.batch import FitBatch
 from rainattr.model.design import Design
 
@@ -55,6 +57,14 @@ class ErrorModel(ABC):
         """The arrays and the settings that its fits depend on, for a checkpoint's identity."""
         return [], {}
 
+    def footprint(self, design: Design, is_replicate: bool) -> int:
+        """The most bytes that a fitter of this design takes. A replicate's search is short."""
+        return footprint.of_search(design, windows=3 if is_replicate else 9)
+
     def fit(self, design: Design, near: FitBatch | None = None) -> FitBatch:
         """Fit a design to its own rain, as a batch of one."""
+        if near is None:
+            n, k = design.w.shape
+            need = self.footprint(design, False) + footprint.of_batch(design, 1, 6)
+            memory.require(need, f"A fit of {n:,} rows and {k} columns")
         return self.fitter(design, near)(np.log(design.rain)[:, None])

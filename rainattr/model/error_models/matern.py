@@ -61,7 +61,7 @@ class DayBlocks:
     """
 
     def __init__(self, design: Design, positions: Array, is_replicate: bool = False) -> None:
-        _check_size(design, is_replicate)
+        count_entries(design, is_replicate)
         self.order = np.argsort(design.sizes[design.day], kind="stable")
         sizes, days = np.unique(design.sizes, return_counts=True)
         row_ends, entry_ends = np.cumsum(days * sizes), np.cumsum(days * sizes**2)
@@ -111,7 +111,8 @@ class DayBlocks:
         return (matrix[entries].reshape(-1, n, n) for n, _, entries in self._stacks)
 
 
-def _check_size(design: Design, is_replicate: bool) -> None:
+def count_entries(design: Design, is_replicate: bool) -> int:
+    """Σ nₜ², if it is within the limit."""
     entries = int(np.square(design.sizes, dtype=np.int64).sum())
     if is_replicate and entries > 2 * MAX_ENTRIES:  # A replicate may outgrow its trial.
         raise Unfittable("its days are too large for the spatial model")
@@ -121,3 +122,4 @@ def _check_size(design: Design, is_replicate: bool) -> None:
             f", and the limit is {MAX_ENTRIES:,}. The largest has {design.sizes.max():,} wet "
             "gauges. Use fewer gauges or days with [keep], or remove [spatial]."
         )
+    return entries

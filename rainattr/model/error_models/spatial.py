@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from rainattr.arrays import Array
+from rainattr.memory import NUMBER
 from rainattr.model.batch import FitBatch
 from rainattr.model.design import Design
 from rainattr.model.error_models.base import ErrorModel, Fitter, Noise
-from rainattr.model.error_models.matern import DayBlocks, matern, range_limits
+from rainattr.model.error_models.matern import DayBlocks, count_entries, matern, range_limits
 from rainattr.model.error_models.spatial_reml import LEAST_NUGGET, SpatialReml
 
 
@@ -26,6 +27,10 @@ class Spatial(ErrorModel):
     def fitter(self, design: Design, near: FitBatch | None = None) -> Fitter:
         blocks = DayBlocks(design, self.positions, is_replicate=near is not None)
         return SpatialReml(design, self, blocks, self.smoothness, near)
+
+    def footprint(self, design: Design, is_replicate: bool) -> int:
+        blocks = 7 * count_entries(design, is_replicate) + 4 * design.w.size
+        return super().footprint(design, False) + NUMBER * blocks
 
     def noise(self, fit: FitBatch) -> Noise:
         return partial(self._draw, fit, self._factorise(fit, fit.design))

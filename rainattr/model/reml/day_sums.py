@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import coo_array, csr_array, triu
 
+from rainattr import memory
 from rainattr.arrays import Array, Index
 from rainattr.model.design import Design
 
@@ -38,6 +39,9 @@ class DaySums:
         self.k, day, days = w.shape[1], design.day, len(design.sizes)
         self.sizes, self.size_class = np.unique(design.sizes, return_inverse=True)
         self.totals = design.sum_by_day @ w
+        cells, products = np.count_nonzero(w), np.sum(np.count_nonzero(self.totals, axis=1) ** 2)
+        need = memory.NUMBER * float(3 * cells + max(3 * cells, 14 * products))
+        memory.require(need, f"Resampling {days:,} whole days of {self.k} columns")
         spreads = spread_by_day(w, day, days), spread_by_day(self.totals, np.arange(days), days)
         rows, totals = (triu(spread.T @ spread, format="coo") for spread in spreads)
         a, b = np.concatenate([rows.coords, totals.coords], axis=1).astype(np.int64)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from rainattr import memory
 from rainattr.arrays import Array, Index
 from rainattr.model.design import Design
 from rainattr.model.reml.day_sums import DaySums, spread_by_day, unpack
@@ -20,6 +21,10 @@ class TotalEffect:
     def __init__(
         self, design: Design, ratio: float, responses: Array, by_row: Array, owners: Index
     ) -> None:
+        n, k = design.w.shape
+        cure = "Use fewer terms or rows, give --rerandomisations 0"
+        need = memory.NUMBER * n * (5 * k + 8)
+        memory.require(need, f"Rerandomising {n:,} rows of {k} columns", cure)
         moving, days = np.unique(owners), len(design.sizes)
         self.n_covariates = int((moving < design.n_covariates).sum())
         self.merge = (moving[:, None] == owners).astype(float)
