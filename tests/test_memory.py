@@ -12,8 +12,17 @@ import rainattr
 from rainattr import InputError, arrays, memory
 from rainattr.inference import runner
 from rainattr.inference.settings import without_failures
+from rainattr.model import forms
 
 on_linux = pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces these limits")
+
+
+def with_peak(step):
+    tracemalloc.start()
+    try:
+        return step(), tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
 
 
 @pytest.fixture
@@ -103,12 +112,7 @@ def test_an_estimate_is_near_the_peak(fit_small, small_table, monkeypatch, step)
         "require",
         lambda need, *_, **__: expected.append(need + tracemalloc.get_traced_memory()[0]),
     )
-    tracemalloc.start()
-    try:
-        step(fit)
-        peak = tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
+    _, peak = with_peak(lambda: step(fit))
     assert 0.7 < max(expected) / peak < 1.4
 
 
@@ -180,6 +184,15 @@ def test_slices_of_rows_give_the_same_triangle(monkeypatch):
     r = arrays.triangle(columns)
     np.testing.assert_allclose(r.T @ r, columns.T @ columns, atol=1e-10)
     assert arrays.first_collinear(columns) == 3
+
+
+def test_forms_are_found_without_a_second_copy_of_the_columns(monkeypatch):
+    rng = np.random.default_rng(1)
+    x, z, sigma = rng.normal(size=(5003, 100)), rng.normal(size=(5003, 2)), rng.random((100, 2, 1))
+    monkeypatch.setattr(forms, "MAX_PRODUCTS", 10_000)
+    found, peak = with_peak(lambda: forms.RowForms(x, z)(sigma))
+    np.testing.assert_allclose(found, np.einsum("nj,jkr,nk->nr", x, sigma, z), atol=1e-10)
+    assert peak < x.nbytes / 10
 
 
 def test_failures_are_dropped_in_place():

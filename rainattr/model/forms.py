@@ -22,8 +22,11 @@ class RowForms:
         if count > 2 and self._products is not None:
             return self._products @ matrices.reshape(-1, count)
         forms = np.empty((len(self.left), count))
-        for r in range(count):
-            np.einsum("jn,jn->n", self.left.T, matrices[..., r] @ self.right.T, out=forms[:, r])
+        step = MAX_PRODUCTS // max(len(matrices), 1)  # All rows at once would be as large as X.
+        for start in range(0, len(forms), step):
+            left, right, out = (a[start : start + step] for a in (self.left, self.right, forms))
+            for r in range(count):
+                np.einsum("jn,jn->n", left.T, matrices[..., r] @ right.T, out=out[:, r])
         return forms
 
     @cached_property
