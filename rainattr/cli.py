@@ -9,6 +9,7 @@ import typer
 from typer import Argument, Option
 
 import rainattr
+from rainattr import memory
 from rainattr.errors import InputError, warn
 
 app = typer.Typer(
@@ -134,9 +135,11 @@ def analyse(
     """Fit one trial and print its attribution."""
     from rainattr.inference.analysis import analyse
 
+    _protect([source], spec, checkpoint=checkpoint)
     if report is not None:
-        from rainattr.publish.report import check_folder, write_report
+        from rainattr.publish.report import CSV, JSON, PAGE, SPEC, check_folder, write_report
 
+        _protect([source], spec, *(report / name for name in (CSV, JSON, PAGE, SPEC)))
         check_folder(report)
     analysis = analyse(
         rainattr.load(source, spec),
@@ -170,6 +173,7 @@ def simulate(
     as_json: AsJson = False,
 ) -> None:
     """Run the simulation study on a trial's design."""
+    _protect([source], spec, checkpoint=checkpoint)
     fit = rainattr.fit(rainattr.load(source, spec))
     where = _where(seed, jobs, scheduler, checkpoint)
     study = rainattr.simulate(fit, datasets, bootstrap, scheme=scheme, level=level, **where)
@@ -202,6 +206,7 @@ def plan(
         ) from None
     if plot is not None and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"Cannot draw {plot}. End its name with .png, .svg or .pdf.")
+    _protect([source], spec, plot, checkpoint=checkpoint)
     fit = rainattr.fit(rainattr.load(source, spec))
     where = _where(seed, jobs, scheduler, checkpoint)
     power = rainattr.plan(fit, effect, lengths, n_datasets=datasets, level=level, **where)
@@ -226,6 +231,7 @@ def corridors(
     from rainattr.tables.writing import write_table
     from rainattr.trials.spec import Spec
 
+    _protect([gauge_days, devices], spec, out)
     settings = Spec.read(spec)
     table = rainattr.add_corridors(gauge_days, devices, settings)
     write_table(table, out, settings.decimal)
@@ -239,6 +245,15 @@ def _parameters(words: list[str]) -> dict[str, str]:
     if len(words) % 3:
         raise InputError("-p takes a name and a value, such as: -p seed 7")
     return dict(zip(words[1::3], words[2::3], strict=True))
+
+
+def _protect(
+    tables: list[Any], spec: Path | None, *outputs: Path | None, checkpoint: Path | None = None
+) -> None:
+    from rainattr.files import protect_inputs
+    from rainattr.inference.checkpoint import checkpoint_files
+
+    protect_inputs([*outputs, *checkpoint_files(checkpoint)], [*tables, spec])
 
 
 def _where(seed: int, jobs: int, scheduler: str | None, checkpoint: Path | None) -> dict[str, Any]:
@@ -256,7 +271,8 @@ def main() -> None:
         if isinstance(output, io.TextIOWrapper):
             output.reconfigure(errors="backslashreplace")  # Any locale can print any name.
     try:
-        app(prog_name="rainattr")
+        with memory.guard():
+            app(prog_name="rainattr")
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rainattr import memory
 from rainattr.arrays import Array, Index, first_collinear
 from rainattr.errors import InputError, choose, warn
 from rainattr.model.basis import Unfittable
@@ -254,6 +255,7 @@ class Fit(Tabular):
         return self.attribution().map("{:,.2f}".format)
 
 
+@memory.guard()
 def fit(trial: Trial) -> Fit:
     """Fit log y = x'α + z'β + u + e to a trial's wet downwind gauge-days, by REML.
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from rainattr.errors import InputError, warn
 from rainattr.fitting import Fit, fit
-from rainattr.inference.bootstrap import Bootstrap, bootstrap, bootstrap_scheme
+from rainattr.inference.bootstrap import Bootstrap, bootstrap, bootstrap_scheme, check_room
 from rainattr.inference.cautions import (
     Caution,
     cautions,
@@ -237,6 +237,7 @@ def analyse(
         raise InputError("--permute needs a number of shuffles. Add --permutations 2000.")
     fitted = fit(trial)
     scheme = bootstrap_scheme(fitted, scheme)
+    check_room(fitted, replicates or 0)
 
     redrawn, shuffled, resampled = None, None, None
     not_run: tuple[str, ...] = ()

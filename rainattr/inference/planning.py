@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rainattr import memory
 from rainattr.arrays import Array
 from rainattr.errors import InputError, choose, warn
 from rainattr.fitting import Fit
@@ -91,6 +92,7 @@ class Plan(Tabular):
         return table.rename(index="{:,} days".format)
 
 
+@memory.guard()
 def plan(
     fit: Fit,
     effect: float,

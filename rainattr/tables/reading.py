@@ -120,7 +120,7 @@ def _read_parquet(content: bytes) -> pd.DataFrame:
         # Parquet packs repeats so well that its own size says little about the table's.
         check_size(8 * file.metadata.num_rows * file.metadata.num_columns, MAX_BYTES)
         return file.read().to_pandas()
-    except InputError:
+    except (InputError, MemoryError):
         raise
     except (pa.ArrowException, OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(f"this Parquet file is damaged ({error}). Save it again.") from None

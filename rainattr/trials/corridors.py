@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from rainattr import memory
 from rainattr.errors import InputError, blame, count, quoted, warn
 from rainattr.tables import cells
 from rainattr.tables.names import Headers, fold, tidy
@@ -22,6 +23,7 @@ _SWITCH_WORDS = {"on": "1", "yes": "1", "off": "0", "no": "0"}
 _wind = degrees(0, 360, "is not a direction. Give the degrees that the wind blows from, 0 to 360.")
 
 
+@memory.guard()
 def add_corridors(gauge_days: TableLike, devices: TableLike, spec: SpecLike) -> pd.DataFrame:
     """Add a corridor and a target column for each device, and a role, to a table of gauge-days.
 

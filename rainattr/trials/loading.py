@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from rainattr import memory
 from rainattr.errors import InputError, choose, quoted
 from rainattr.files import book_root
 from rainattr.tables.reading import TableLike
@@ -14,6 +15,7 @@ from rainattr.trials.trial import Trial, make_trial
 BUILT_IN = {"oman": "oman", "tasmania": "tasmania", "clouds": "clouds", "simulated": "oman"}
 
 
+@memory.guard()
 def load(source: TableLike, spec: SpecLike | None = None) -> Trial:
     """Read a table of gauge-days, and check it against its spec.
 

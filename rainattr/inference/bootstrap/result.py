@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rainattr import memory
 from rainattr.arrays import Array
 from rainattr.errors import choose
 from rainattr.fitting import Fit
@@ -64,6 +65,7 @@ class Bootstrap(Tabular):
             return draws + (self._estimates(quantity) - draws.mean())
         return draws
 
+    @memory.guard()
     def summary(self, quantity: str = "percent_of_natural") -> pd.DataFrame:
         """The `estimate`, and the replicates' `mean`, `sd`, `low`, `high` and `p_value`.
 
@@ -141,6 +143,8 @@ class Bootstrap(Tabular):
             **({"treatment_effects": TREATMENT_EFFECTS} if record.effects else {}),
         }
         label = "estimator" if choose("quantity", quantity, names) in QUANTITIES else "term"
+        need = 2 * memory.NUMBER * len(rows) * len(names[quantity])
+        memory.require(need, f"A summary of {len(rows):,} replicates", "Ask for fewer")
         return pd.DataFrame(
             record.read(rows, quantity), columns=pd.Index(names[quantity], name=label)
         )

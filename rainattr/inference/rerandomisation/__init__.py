@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from rainattr.errors import InputError, quoted, warn
+from rainattr import memory
+from rainattr.errors import InputError, OutOfMemory, quoted, warn
 from rainattr.fitting import Fit
 from rainattr.inference.checkpoint import identity
 from rainattr.inference.monte_carlo import tails
@@ -25,6 +26,7 @@ class Unshufflable(InputError):
     """A trial whose table and spec allow no rerandomisation."""
 
 
+@memory.guard()
 def rerandomise(
     fit: Fit | Trial,
     n_resamples: int = SHUFFLES,
@@ -69,6 +71,8 @@ def rerandomise(
     try:
         with one_thread():
             work = ScheduleSums(Readings(trial), fitted, asked)
+    except OutOfMemory:
+        raise
     except InputError as error:
         raise Unshufflable(error) from None
     schedule, n = work.readings.schedule, work.listed or asked
