@@ -10,7 +10,8 @@ import typer
 from typer import Argument, Option
 
 import rainattr
-from rainattr.errors import InputError, count, warn
+from rainattr import memory
+from rainattr.errors import InputError, OutOfMemory, count, warn
 
 app = typer.Typer(
     help="How much rain did a rainfall enhancement trial add?",
@@ -135,12 +136,16 @@ def analyse(
     """Fit one trial and print its attribution."""
     from rainattr.inference.analysis import analyse
 
+    outputs = []
     if report is not None:
-        from rainattr.publish.report import check_folder, write_report
+        from rainattr.publish.report import FILES, check_folder, write_report
 
+        outputs = [report / name for name in FILES]
+    settings = _safe_spec(spec, [source], *outputs, checkpoint=checkpoint)
+    if report is not None:
         check_folder(report)
     analysis = analyse(
-        rainattr.load(source, spec),
+        rainattr.load(source, settings),
         replicates=bootstrap,
         scheme=scheme,
         permutations=permutations,
@@ -171,7 +176,7 @@ def simulate(
     as_json: AsJson = False,
 ) -> None:
     """Run the simulation study on a trial's design."""
-    fit = rainattr.fit(rainattr.load(source, spec))
+    fit = rainattr.fit(rainattr.load(source, _safe_spec(spec, [source], checkpoint=checkpoint)))
     where = _where(seed, jobs, scheduler, checkpoint)
     study = rainattr.simulate(fit, datasets, bootstrap, scheme=scheme, level=level, **where)
     _print(study, as_json)
@@ -220,12 +225,17 @@ def plan(
         ) from None
     if plot is not None and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"Cannot draw {plot}. End its name with .png, .svg or .pdf.")
+    settings = _safe_spec(spec, [source], plot, checkpoint=checkpoint)
     options = {"n_datasets": datasets, "level": level, **_where(seed, jobs, scheduler, checkpoint)}
     if effect is None:
-        power = rainattr.plan(source, gain=gain, days=lengths, spec=spec, design=design, **options)
+        power = rainattr.plan(
+            source, gain=gain, days=lengths, spec=settings, design=design, **options
+        )
     else:
         try:
-            trial = rainattr.load(source, spec)
+            trial = rainattr.load(source, settings)
+        except OutOfMemory:
+            raise
         except InputError as error:
             hint = "If this rain was never seeded, use --gain in place of --effect."
             raise InputError(f"{error}\n{hint}") from None
@@ -276,9 +286,8 @@ def corridors(
 ) -> None:
     """Add corridor, target and role columns to a table."""
     from rainattr.tables.writing import write_table
-    from rainattr.trials.spec import Spec
 
-    settings = Spec.read(spec)
+    settings = _safe_spec(spec, [gauge_days, devices], out)
     table = rainattr.add_corridors(gauge_days, devices, settings)
     write_table(table, out, settings.decimal)
     print(f"Wrote {len(table):,} rows to {out}")
@@ -291,6 +300,19 @@ def _parameters(words: list[str]) -> dict[str, str]:
     if len(words) % 3:
         raise InputError("-p takes a name and a value, such as: -p seed 7")
     return dict(zip(words[1::3], words[2::3], strict=True))
+
+
+def _safe_spec(
+    path: Path | None, tables: list[Any], *outputs: Path | None, checkpoint: Path | None = None
+) -> Any:
+    """The spec, if one is given, once it is sure that no output would replace an input."""
+    from rainattr.files import protect_inputs
+    from rainattr.inference.checkpoint import checkpoint_files
+
+    spec = rainattr.Spec.read(path) if path else None
+    joined = [other.path for other in spec.join] if spec else []
+    protect_inputs([*outputs, *checkpoint_files(checkpoint)], [*tables, path, *joined])
+    return spec
 
 
 def _where(seed: int, jobs: int, scheduler: str | None, checkpoint: Path | None) -> dict[str, Any]:
@@ -308,7 +330,8 @@ def main() -> None:
         if isinstance(output, io.TextIOWrapper):
             output.reconfigure(errors="backslashreplace")  # Any locale can print any name.
     try:
-        app(prog_name="rainattr")
+        with memory.guard():
+            app(prog_name="rainattr")
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from rainattr import memory
 from rainattr.errors import InputError, blame, count, quoted, warn
 from rainattr.tables import cells
 from rainattr.tables.names import Headers, fold, tidy
@@ -24,6 +25,7 @@ KM_PER_DEGREE = 111.195  # on a sphere of radius 6,371 km
 _wind = degrees(0, 360, "is not a direction. Give the degrees that the wind blows from, 0 to 360.")
 
 
+@memory.guard()
 def add_corridors(gauge_days: TableLike, devices: TableLike, spec: SpecLike) -> pd.DataFrame:
     """Add a corridor and a target column for each device, and a role, to a table of gauge-days.
 

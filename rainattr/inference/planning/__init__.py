@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from rainattr import memory
 from rainattr.errors import InputError
 from rainattr.fitting import Fit
 from rainattr.inference.planning.effect import Plan, plan_effect
@@ -14,6 +15,7 @@ from rainattr.trials.spec import SpecLike
 from rainattr.trials.trial import Trial
 
 
+@memory.guard()
 def plan(
     fit: Fit | Trial | TableLike,
     effect: float | None = None,
