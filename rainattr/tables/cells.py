@@ -17,6 +17,7 @@ from rainattr.tables.names import SUMMARY, fold, tidy
 BLANKS = ("", "na", "n/a", "#n/a", "n.a.", "nan", "null", "<na>", "\\n")
 _LOW_CODES = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -99999, -32768)
 _HIGH_CODES = (999, 999.9, 999.99, 9999, 9999.9, 99999, 999999, 32767)
+SWITCH_WORDS = {"on": "1", "yes": "1", "y": "1", "off": "0", "no": "0", "n": "0"}
 _PADDED = r"0\d+"
 _LETTERED = r"\d+[eE]\d+"  # a name such as 12E3: programs give an exponent a sign or a point
 _LARGEST = 1e50  # the Monte Carlo error of a squared error takes a reading's fourth power
@@ -119,11 +120,15 @@ class Cells:
 
 
 def _as_numbers(codes: tuple[Any, ...]) -> list[float]:
-    """By `float`, since pandas can miss the last bit of a code such as 2.842170943040401e-14."""
+    """By `float`, since pandas can miss the last bit of a code such as 2.842170943040401e-14.
+
+    A file that has been through single precision holds 99.99 as 99.98999786376953.
+    """
     found = []
     for code in codes:
-        with suppress(ValueError):
+        with suppress(ValueError, FloatingPointError), np.errstate(over="raise", under="raise"):
             found.append(float(str(code)))
+            found.append(float(np.float32(found[-1])))
     return found
 
 
@@ -254,6 +259,8 @@ def match_value(value: Any, column: pd.Series, style: Style) -> Any:
     """A value from a spec as the cleaned column holds it, or None if no row has it."""
     written = pd.Series([label(value)], name=column.name)
     if pd.api.types.is_numeric_dtype(column):
+        if fold(value) in SWITCH_WORDS and column.dropna().isin([0, 1]).all():
+            written[0] = SWITCH_WORDS[fold(value)]
         value = Cells(written, Style()).numbers[0]
     elif pd.api.types.is_datetime64_any_dtype(column):
         value = days(written, Style(date_order=style.date_order))[0][0]

@@ -16,7 +16,6 @@ from rainattr.trials import hints
 from rainattr.trials.cleaning import degrees, latitudes, longitudes
 from rainattr.trials.roles import CONTROL, OUT_OF_SCOPE, TARGET, UPWIND
 from rainattr.trials.shapes import arrange, read_source
-from rainattr.trials.shapes.joins import SWITCH_WORDS
 from rainattr.trials.source import Source
 from rainattr.trials.spec import Corridors, Spec, SpecLike, as_spec
 
@@ -133,7 +132,7 @@ def corridor_columns(
 
 def _switch(column: pd.Series, style: cells.Style) -> pd.Series:
     if not pd.api.types.is_numeric_dtype(column):
-        words = column.astype("str").str.strip().str.lower().map(SWITCH_WORDS)
+        words = column.astype("str").str.strip().str.lower().map(cells.SWITCH_WORDS)
         column = column.astype(object).where(words.isna(), words)
     state = cells.numbers(column, style)
     cause = "is not a switch. Write 1 for on, 0 for off, and nothing before deployment."

@@ -59,7 +59,7 @@ def read(source: TableLike, spec: SpecLike | None) -> tuple[Source, Spec]:
     if spec is None:
         raise InputError(
             f"only {quoted(BUILT_IN)} have a built-in spec. For a table of your own, give a "
-            "spec that names its rain, day and exposures."
+            "spec that names its rain and day, and any exposures."
         )
     checked = as_spec(spec)
     return read_source(source, checked), checked

@@ -37,7 +37,7 @@ def rain_cleaner(dry: tuple[Any, ...]) -> Cleaner:
 def outlier_warnings(rain: pd.Series) -> list[str]:
     """One warning for every amount that is likelier a code, or rounding, than rain."""
     values, times = np.unique(rain[(rain > 0) & np.isfinite(rain)], return_counts=True)
-    if len(values) < 5:
+    if len(values) < 2:
         return []
     is_low, is_high = _stand_apart(values, times)
     if not (is_odd := is_low | is_high).any():
@@ -67,8 +67,12 @@ def _stand_apart(values: Array, times: Index) -> tuple[Any, Any]:
     """
     logs, middle = np.log(values), len(values) // 2
     three_sd = 3 * 1.4826 * np.median(np.abs(logs - logs[middle]))
+    repeats = times >= 3
+    if len(values) < 5:  # as a few tips of a bucket are, whose first steps are wide by nature
+        middle = int(np.searchsorted(times.cumsum(), times.sum() / 2))
+        three_sd, repeats = 0, np.zeros_like(repeats)
     below, above = np.diff(logs, prepend=logs[0]), np.diff(logs, append=logs[-1])
-    is_upper, repeats = np.arange(len(values)) > middle, times >= 3
+    is_lower, is_upper = np.arange(len(values)) < middle, np.arange(len(values)) > middle
     is_code = np.zeros(len(values), dtype=bool)
     for i in np.flatnonzero(is_upper & (repeats | (below >= np.log(3)))):
         is_code[i] = bool(re.fullmatch(r"([6-9])\1{2,}", cells.label(values[i]).replace(".", "")))
@@ -76,7 +80,7 @@ def _stand_apart(values: Array, times: Index) -> tuple[Any, Any]:
     starts = (below >= max(np.log(20), three_sd)) | (below >= np.log(3)) & (repeats | is_code)
     ends = (above >= max(np.log(100), three_sd)) | (above >= np.log(20)) & repeats
     is_high = np.logical_or.accumulate(starts & is_upper)
-    is_low = np.logical_or.accumulate((ends & ~is_upper)[::-1])[::-1] & ~is_high
+    is_low = np.logical_or.accumulate((ends & is_lower)[::-1])[::-1]
     # A code such as 99.9 can lie among real amounts, and then only its frequency shows it.
     for i in np.flatnonzero(is_code):
         is_high[i] |= times[i] >= 3 * np.delete(times, i)[max(i - 5, 0) : i + 5].max()

@@ -109,7 +109,8 @@ def _all_or_listed(columns: Any, validate: Callable[[Any], Any]) -> Any:
         return columns or ()
     if fold(columns) in ("true", "false"):
         raise wrong("true without quotes, or a list of columns", columns)
-    return validate(columns)
+    # Stations are often numbered.
+    return validate([str(name) if type(name) is int else name for name in _listed(columns)])
 
 
 def _time_of_day(value: Any) -> str:

@@ -202,10 +202,10 @@ class Spec(_Section):
 
     def __post_init__(self) -> None:
         size = len(self.day) if isinstance(self.day, tuple | list) else 1
-        if size not in ((1, 2, 3, 4) if self.day_starts else (1, 3)):
+        if size not in ((1, 2, 3, 4, 5) if self.day_starts else (1, 3)):
             raise InputError(
                 "day must name one column, or three: the year, the month and the day. "
-                "With day_starts, a column of times may follow."
+                "With day_starts, the time may follow, or after three the hour and the minute."
             )
         codes = self.missing
         codes = codes.get(self.rain, ()) if isinstance(codes, Mapping) else codes

@@ -135,7 +135,7 @@ def test_a_p_value_is_never_printed_as_zero(fit_small, small_table):
 def test_failures_are_counted_up_to_one_percent_and_then_refused():
     rows = np.ones((200, 2))
     rows[:2] = np.nan
-    kept, failed, warnings = without_failures(rows, "replicates", "try again")
+    kept, failed, warnings = without_failures(rows.copy(), "replicates", "try again")
     assert (len(kept), failed) == (198, 2)
     assert "2 of 200 replicates" in warnings[0]
     rows[2] = np.nan

@@ -61,6 +61,26 @@ def test_a_code_among_real_amounts_shows_by_its_frequency():
     assert cure(*outlier_warnings(rain)) == {"missing": {"mm": [99.9]}}
 
 
+def test_a_code_among_the_few_amounts_of_a_bucket():
+    tips = pd.Series([0.2] * 50 + [0.6] * 9, name="mm")
+    assert outlier_warnings(tips) == []
+    coded = pd.concat([tips, pd.Series([6999.0] * 4, name="mm")])
+    assert cure(*outlier_warnings(coded)) == {"missing": {"mm": [6999]}}
+
+
+def test_codes_match_in_single_precision(tidy, plain):
+    tidy.loc[:1, "rain"] = [99.99, 0.05]
+    trial = load(tidy.astype({"rain": "float32"}), plain | {"missing": 99.99, "dry": 0.05})
+    np.testing.assert_array_equal(trial.rain[:2], [np.nan, 0])
+
+
+def test_a_switch_written_as_1_is_on(tidy, plain):
+    worded = plain | {"downwind": {"exposures": ["seeded=on"]}}
+    assert load(tidy, worded).downwind.is_target(tidy).tolist() == tidy.seeded.eq(1).tolist()
+    with pytest.raises(InputError, match="never holds 'on'"):
+        load(tidy.assign(seeded=tidy.seeded + 1), worded)
+
+
 def test_a_cloudburst_is_rain(tidy, load_files):
     tidy.loc[3, "rain"] = 10 * tidy.rain.max() + 0.3
     assert load_files(tidy).warnings == ()

@@ -73,7 +73,16 @@ def test_two_schedules_fill_each_others_gaps(apart, load_files, is_tidy):
     readings, others = apart
     schedule = others.pop("schedule")
     others |= {"june": schedule[:10], "july": schedule[8:]}
-    assert is_tidy(load_files(readings, others, **SCHEDULED))
+    trial = load_files(readings, others, **SCHEDULED)
+    assert is_tidy(trial) and trial.warnings == ()
+
+
+def test_two_schedules_may_not_share_their_blocks(apart, load_files):
+    readings, others = apart
+    schedule = others.pop("schedule").assign(block=np.arange(40) % 20 // 2)
+    others |= {"june": schedule[:20], "july": schedule[20:]}
+    with pytest.raises(InputError, match=r"^july\.csv: .*would merge blocks"):
+        load_files(readings, others, randomisation={"switches": "seeded", "blocks": "block"})
 
 
 def test_keys_with_no_partner_are_counted_and_named(apart, tidy, load_files, is_tidy):
@@ -128,6 +137,7 @@ def test_a_column_for_each_gauge(listed, wide, apart, load_files, is_tidy):
     assert trial.table.loc["3 (G2)", "rain"] == wide.G2[1]
     without_temp = trial.respecify(downwind={"covariates": ["height"]})
     assert len(without_temp.table) == 200
+    assert len(trial.respecify(downwind={"covariates": ["G5"]}).table) == 160
 
 
 @pytest.fixture
@@ -146,8 +156,9 @@ def test_the_codes_of_rain_apply_to_every_gauge(wide, load_wide):
 
 
 def test_a_column_that_is_no_gauge_is_doubted(wide, load_wide):
-    wide = wide.assign(Total=wide.filter(like="G").sum(axis=1), pressure=10.1, spare=wide.seeded)
-    assert "takes 'Total', 'pressure', 'spare' for gauges" in load_wide(wide).warnings[0]
+    wide = wide.assign(Total=wide.filter(like="G").sum(axis=1), n=wide.index, spare=wide.seeded)
+    assert "takes 'Total', 'n', 'spare' for gauges" in load_wide(wide).warnings[0]
+    assert "skips '(column 5)'" in load_wide(wide.rename(columns={"G2": ""})).warnings[1]
     with pytest.raises(InputError, match=r"column 'notes', row 2.*list the gauges"):
         load_wide(wide.assign(notes="fine"))
 
@@ -170,13 +181,16 @@ def test_a_date_in_three_columns(change, in_parts, apart, load_files, is_tidy):
 def test_parts_that_make_no_date_are_refused(in_parts, load_files):
     with pytest.raises(InputError, match=r"row 2 .*'25-6-2021' is no date.*order of year"):
         load_files(in_parts, day=["Day", "Month", "Year"])
+    with pytest.raises(InputError, match=r"column 'Year', row 3 .*Fill in every row"):
+        load_files(in_parts.assign(Year=in_parts.Year[:1]), day=["Year", "Month", "Day"])
     in_parts.loc[4, "Day"] = 31
     with pytest.raises(InputError, match="row 6: '2021-6-31' is no date"):
         load_files(in_parts, day=["Year", "Month", "Day"])
 
 
 @pytest.mark.parametrize(
-    "written", ["%Y-%m-%d %H:%M", "%Y-%m-%dT%H:%M:%SZ", "%d/%m/%Y %I:%M %p", "%Y%m%d%H%M"]
+    "written",
+    ["%Y-%m-%d %H:%M", "%Y-%m-%dT%H:%M:%SZ", "%d/%m/%Y %I:%M %p", "%Y%m%d%H%M", "%Y%m%d%H"],
 )
 def test_timed_readings_are_summed_to_the_day_on_which_they_start(
     written, timed, load_files, is_tidy
@@ -187,10 +201,31 @@ def test_timed_readings_are_summed_to_the_day_on_which_they_start(
     assert trial.days[0] == pd.Timestamp("2021-06-25") and "volts" not in trial.table
 
 
-@pytest.mark.parametrize("written", ["%H:%M", "%I:%M:%S %p", "%H%M", "%H"])
+@pytest.mark.parametrize("written", ["%H:%M", "%I:%M:%S %p", "%H%M", "%H", "%H%M%S", "%H:%M:%SZ"])
 def test_times_in_a_column_of_their_own(written, timed, load_files, is_tidy):
     timed = timed.assign(time=timed.date.dt.strftime(written), date=timed.date.dt.date)
     assert is_tidy(load_files(timed, day=["date", "time"], day_starts="09:00"))
+
+
+def test_the_hour_and_the_minute_in_two_columns(timed, load_files, is_tidy):
+    parts = {
+        name: getattr(timed.date.dt, name) for name in ["year", "month", "day", "hour", "minute"]
+    }
+    table = timed.drop(columns="date").assign(**parts)
+    assert is_tidy(load_files(table, day=list(parts), day_starts="09:00"))
+
+
+def test_a_daily_total_stamped_at_its_end(tidy, load_files):
+    ends = (tidy.date + pd.Timedelta(days=1)).dt.strftime("%Y-%m-%d %H:%M:%S")
+    assert load_files(tidy.assign(date=ends), day_starts="00:01").days[0] == tidy.date[0]
+
+
+def test_an_outage_shows_among_small_losses(tidy, load_files):
+    rows = tidy[tidy.gauge == "G1"].merge(pd.DataFrame({"step": range(48)}), how="cross")
+    rows["date"] += pd.to_timedelta(30 * rows.step, unit="min")
+    rows = rows.drop(range(100, 140)).sample(frac=0.97, random_state=1)
+    trial = load_files(rows, day_starts="00:00", downwind={"exposures": "seeded"})
+    assert "fewer readings than usual" in trial.warnings[0]
 
 
 def test_midnight_written_as_24_closes_its_date(tidy, load_files, is_tidy):
@@ -226,8 +261,10 @@ def test_a_sum_is_never_taken_for_a_code(timed, tidy, load_files):
         (lambda t: t.assign(temp=t.index), {}, "'temp', row 3 .* differs within a gauge-day"),
         (lambda t: t.assign(date=t.date.mask(t.index == 4)), {}, "row 6.* no gauge-day"),
         (lambda t: t.assign(date=t.index), {}, "is not a date and time"),
+        (lambda t: t.assign(date=t.date.dt.date, Hour=1), {}, r'no time.*\["date", "Hour"\]'),
+        (lambda t: t.drop(columns="gauge"), {}, "no column 'gauge'"),
         (lambda t: t, {"gauge": None}, "as if from two gauges"),
-        (lambda t: t.assign(date=t.date.dt.date), {"day": ["date", "tme"]}, "no column 'tme'"),
+        (lambda t: t.assign(date=t.date.dt.date), {"day": ["date", "tme"]}, "lacks 'tme'"),
         (lambda t: t.assign(time="noon"), {"day": ["date", "time"]}, "'noon' is no time"),
     ],
 )
@@ -244,7 +281,7 @@ def test_every_shape_at_once_and_its_own_result_again(timed, apart, load_files, 
     trial = load_files(logger, apart[1], **keys)
     assert is_tidy(trial) and trial.warnings == ()
     again = load_files(trial.table, apart[1], **keys)
-    assert is_tidy(again) and again.warnings == ()
+    assert is_tidy(again) and "has no times of day" in "".join(again.warnings)
 
 
 def test_an_undeclared_shape_names_its_key(apart, wide, in_parts, timed, load_files):

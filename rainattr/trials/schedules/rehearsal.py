@@ -13,7 +13,7 @@ import pandas as pd
 from rainattr.errors import InputError, blame, count, quoted, warn
 from rainattr.tables import cells
 from rainattr.tables.names import Headers, fold
-from rainattr.trials import roles, terms
+from rainattr.trials import hints, roles, terms
 from rainattr.trials.cleaning import Cleaned, clean
 from rainattr.trials.schedules.blocks import Schedule
 from rainattr.trials.source import Source
@@ -36,7 +36,7 @@ def rehearse(source: Source, spec: Spec) -> tuple[Trial, pd.DataFrame]:
     Every switch becomes 1 or 0. A real one is NaN on a day when it was blank.
     """
     spec, doubts = replace(spec, propensity=None, spatial=None, bootstrap=None), []
-    with blame(source.name):
+    with blame(source.name), hints.for_absent_columns(spec, Headers(source.frame.columns), ()):
         if spec.role and spec.role not in Headers(source.frame.columns):
             doubts += [f"the table has no {spec.role!r}, so the plan takes every row as downwind."]
             spec = replace(spec, role=None, upwind=None)

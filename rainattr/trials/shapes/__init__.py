@@ -50,8 +50,11 @@ def arrange(
             table = wide.melt(table, gauges, simple)
         if spec.day_starts and spec.rain in table:
             notes += outlier_warnings(table[spec.rain])
-            table, more = timed.sum_to_days(table, simple, calendar, cleaners)
-            notes += more
+            if calendar.has_times(headers.rename(source.frame)):
+                table, more = timed.sum_to_days(table, simple, calendar, cleaners)
+                notes += more
+            else:
+                notes += timed.as_whole_days(table, simple, calendar)
 
     joiner, columns = Joiner(table, source.name, simple), [*headers.names()]
     for path in spec.join:
@@ -76,7 +79,7 @@ def arrange(
         source,
         frame=joiner.table,
         is_untyped=False,
-        warnings=(*source.warnings, *notes, *joiner.warnings),
+        warnings=(*source.warnings, *notes, *joiner.warnings()),
         origin=source,
         unscheduled=joiner.unscheduled(),
     )
@@ -86,11 +89,11 @@ def arrange(
 
 def pinned(source: Source, spec: Spec) -> Spec:
     """With `wide = true` as a list, so that a column that a later spec drops is no new gauge."""
-    if spec.wide is not True:
+    if not spec.wide:
         return spec
     headers = Headers(source.frame.columns)
     used = [*cleaners_in_use(_simplified(spec), headers), *Calendar.of(spec).columns]
-    return replace(spec, wide=tuple(wide.gauge_columns(spec, headers, used)) or True)
+    return replace(spec, wide=tuple(wide.gauge_columns(spec, headers, used)) or spec.wide)
 
 
 def _is_plain(spec: Spec) -> bool:

@@ -9,7 +9,7 @@ from rainattr.tables.cells import Cells, Style
 from rainattr.tables.names import Headers
 from rainattr.trials.spec import Spec
 
-_CLOCK = r"(?i)^(\d\d?)(?:[:h]?([0-5]\d)(?::([0-5]\d)(?:[.,]\d+)?)?)? ?([ap]m)?$"
+_CLOCK = r"(?i)^(\d\d?)(?:[:h]?([0-5]\d)(?::?([0-5]\d)(?:[.,]\d+)?)?)? ?([ap]m)?z?$"
 
 
 @dataclass(frozen=True)
@@ -18,24 +18,30 @@ class Calendar:
 
     name: str  # of the one column that they become
     date: tuple[str, ...]
-    time: str | None = None
+    time: tuple[str, ...] = ()  # a time of day, or the hour and the minute
     starts: pd.Timedelta | None = None
 
     @classmethod
     def of(cls, spec: Spec) -> "Calendar":
         names = (spec.day,) if isinstance(spec.day, str) else spec.day
-        date, time = (names, None) if len(names) % 2 else (names[:-1], names[-1])
+        date = names[: 1 if len(names) < 3 else 3]
         starts = pd.Timedelta(f"{spec.day_starts}:00") if spec.day_starts else None
-        return cls("-".join(date), date, time, starts)
+        return cls("-".join(date), date, names[len(date) :], starts)
 
     @property
     def columns(self) -> list[str]:
-        return [self.name, *self.date, *[self.time or ""] * bool(self.time)]
+        return [self.name, *self.date, *self.time]
 
     def claim(self, headers: Headers) -> None:
         """A table of days that were summed before has the one column, and no times."""
         needed = () if self.name in headers else self.date
         headers.claim(*(name for name in self.columns if name in headers or name in needed))
+
+    def has_times(self, frame: pd.DataFrame) -> bool:
+        """Whether times of day are written, be they all midnight."""
+        if self.time or self.name not in frame:
+            return bool(self.time) and all(name in frame for name in self.time)
+        return bool(frame[self.name].astype("str").str.contains(r"\d:\d\d|\d{8}[T ]?\d\d").any())
 
     def in_joined(self, headers: Headers, gauge: str | None) -> "Calendar | None":
         """How a joined table gives its days, if it does. They are whole days."""
@@ -54,8 +60,10 @@ class Calendar:
             return cells.days(frame[self.name if self.name in frame else self.date[0]], style)
         else:
             found = _moments(Cells(frame[self.name], style))
-        if self.time in frame:
-            found = found.dt.normalize() + _times(Cells(frame[self.time], style))
+        if self.time and self.has_times(frame):
+            found = found.dt.normalize() + _times(Cells(frame[self.time[0]], style))
+            for name in self.time[1:]:
+                found += pd.to_timedelta(cells.numbers(frame[name], style), unit="min")
         return found, []
 
     def _from_parts(self, frame: pd.DataFrame, style: Style) -> pd.Series:
@@ -63,6 +71,9 @@ class Calendar:
         year, month, day = (
             part.spread(part.text.str.removesuffix(".0").mask(part.blank).array) for part in parts
         )
+        is_dated = year.notna() | month.notna() | day.notna()
+        for part in (year, month, day):
+            cells.refuse(part, is_dated & part.isna(), "is no part of a date. Fill in every row.")
         joined = Cells((year + "-" + month + "-" + day).rename(self.name), Style())
         cause = "is no date. Correct it, or list `day` in the order of year, month and day."
         joined.refuse(~dates.resemble(joined.text), cause)
@@ -73,7 +84,8 @@ class Calendar:
 def _moments(stamps: Cells) -> pd.Series:
     cause = "is not a date and time, which day_starts needs. Write it as 2018-07-31 09:00."
     compact = r"^(\d{4})(\d\d)(\d\d)(?:[T ]?(\d\d):?(\d\d)(?::?(\d\d))?Z?)?$"
-    text = stamps.text.str.replace(compact, r"\1-\2-\3 \4:\5:\6", regex=True).str.rstrip(" :")
+    text = stamps.text.str.replace(r"^(\d{10})$", r"\g<1>00", regex=True)
+    text = text.str.replace(compact, r"\1-\2-\3 \4:\5:\6", regex=True).str.rstrip(" :")
     is_date = dates.resemble(text)
     stamps.refuse(~is_date & ~stamps.blank, cause)
     found = dates.parse(text.where(is_date), stamps.style.date_order, stamps.refuse)
@@ -83,7 +95,9 @@ def _moments(stamps: Cells) -> pd.Series:
 def _times(clock: Cells) -> pd.Series:
     """From 9:30, 9:30 pm or 0930, or from a column of whole hours."""
     # Loggers write half past midnight as 30.
-    text = clock.text.str.zfill(4) if (clock.numbers > 24).any() else clock.text
+    width = 2 + 2 * sum((clock.numbers > most).any() for most in (24, 2400))
+    text = clock.text.str.removeprefix("0 days ")
+    text = text.mask(clock.is_number, text.str.zfill(width))
     fields = text.str.extract(_CLOCK)
     hour, minute, second = (fields[i].astype(float) for i in range(3))
     hour = hour.where(fields[3].isna(), hour % 12 + 12 * (fields[3].str.lower() == "pm"))

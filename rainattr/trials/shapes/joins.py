@@ -2,7 +2,7 @@
 
 import datetime
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 import numpy as np
 import pandas as pd
@@ -12,15 +12,15 @@ from rainattr.errors import InputError, count, quoted
 from rainattr.tables import cells
 from rainattr.trials.spec import Spec
 
-SWITCH_WORDS = {"on": "1", "yes": "1", "off": "0", "no": "0"}
-
 
 class Joiner:
     """The readings, which keep their rows and gain the columns of each table that is added."""
 
     def __init__(self, table: pd.DataFrame, name: str, spec: Spec) -> None:
         self.table, self.name, self.spec = table, name, spec
-        self.warnings: list[str] = []
+        self._notes: list[str] = []
+        # Files with the same columns share the work, as a schedule for each season does.
+        self._alone: dict[frozenset[str], tuple[list[str], list[str], np.ndarray]] = {}
         self._switches = spec.randomisation.switches if spec.randomisation else ()
         self._in_schedules: list[np.ndarray] = []
 
@@ -36,9 +36,11 @@ class Joiner:
             raise InputError(f"it is joined on {absent[0]!r}, which {self.name} lacks. Add it.")
         if (is_blank := other[keys].isna().any(axis=1)).any():
             rows = f"{count(is_blank.sum(), 'row')}, such as row {is_blank.idxmax()},"
-            self.warnings.append(f"{name}: skipped {rows} with no {' or '.join(map(repr, keys))}.")
+            self._notes.append(f"{name}: skipped {rows} with no {' or '.join(map(repr, keys))}.")
             other = other[~is_blank]
         partner = self._partners(other, name, keys)
+        names, _, is_alone = self._alone.get(frozenset(other), ([], keys, partner < 0))
+        self._alone[frozenset(other)] = [*names, name], keys, is_alone & (partner < 0)
         if any(switch in other for switch in self._switches):
             self._in_schedules.append(partner >= 0)
 
@@ -49,6 +51,16 @@ class Joiner:
         for column in (column for column in shared if column in used):
             self.table[column] = self._merged(gained[column], other.index[partner])
 
+    def warnings(self) -> list[str]:
+        """Of the keys that found no partner."""
+        lacking = [
+            f"{' or '.join(names)} has no row for {self._named(alone, keys)}, in "
+            f"{count(len(alone), 'row')} of {self.name}."
+            for names, keys, is_alone in self._alone.values()
+            if len(alone := self.table.loc[is_alone, keys].dropna())
+        ]
+        return lacking + self._notes
+
     def unscheduled(self) -> pd.Index | None:
         """Days outside the trial, which would otherwise pass for days with every device off."""
         if not self._in_schedules:
@@ -58,52 +70,61 @@ class Joiner:
 
     def _partners(self, other: pd.DataFrame, name: str, keys: list[str]) -> Index:
         """For each reading, the position of its row in the other table, or -1."""
-        pairs = [_codes(self.table[key], other[key]) for key in keys]
+        pairs = [_codes(self.table[key], other[key], {}) for key in keys]
         ours, theirs = (pd.MultiIndex.from_arrays(side) for side in zip(*pairs, strict=True))
-        noun = "gauge-day" if keys[1:] else "day" if keys == [self.spec.day] else "gauge"
         if (is_repeat := theirs.duplicated(keep=False)).any():
             rows = other.index[theirs == theirs[is_repeat.argmax()]]
             hint = (
                 "" if self.spec.gauge else " If its rows are of gauges, name `gauge` in the spec."
             )
             raise InputError(
-                f"it has several rows for {_named(other[is_repeat], keys, noun)}. The first is in "
-                f"rows {rows[0]} and {rows[1]}. Keep one row for each {noun}.{hint}"
+                f"it has several rows for {self._named(other[is_repeat], keys)}. The first is in "
+                f"rows {rows[0]} and {rows[1]}. Keep one row for each.{hint}"
             )
         partner = theirs.get_indexer(ours)
         if (partner < 0).all():
             raise InputError(
-                f"none of its {_named(other, keys, noun)} is among those of {self.name}, which has "
-                f"{_named(self.table, keys, noun)}. Write them alike in both."
+                f"none of its {self._named(other, keys)} is among those of {self.name}, which has "
+                f"{self._named(self.table, keys)}. Write them alike in both, or take the file out "
+                "of `join`. It adds columns to the readings; further readings go below them."
             )
-        alone = self.table.loc[partner < 0, keys].dropna()
-        if len(alone):
-            lacks = f"{name} has no row for {_named(alone, keys, noun)}"
-            self.warnings.append(f"{lacks}, in {count(len(alone), 'row')} of {self.name}.")
         if (is_idle := np.bincount(partner + 1, minlength=len(other) + 1)[1:] == 0).any():
-            idle = _named(other[is_idle], keys, noun)
-            self.warnings.append(f"{self.name} has no row for {idle} of {name}.")
+            idle = self._named(other[is_idle], keys)
+            self._notes.append(f"{self.name} has no row for {idle} of {name}.")
         return partner
 
     def _merged(self, theirs: pd.Series, rows: pd.Index) -> pd.Series:
         """A column that two tables have must agree, and each fills the other's gaps."""
         ours = self.table[theirs.name]
         both = (ours.notna() & theirs.notna()).to_numpy()
-        if (differs := np.not_equal(*_codes(ours, theirs)) & both).any():
+        if (differs := np.not_equal(*_codes(ours, theirs, cells.SWITCH_WORDS)) & both).any():
             i = differs.argmax()
             raise InputError(
                 f"column {ours.name!r}, row {rows[i]}: {cells.label(theirs.iloc[i])!r} differs "
                 f"from the {cells.label(ours.iloc[i])!r} that row {ours.index[i]} of {self.name} "
                 "has already. Correct one, or keep the column in one file."
             )
-        has_more = (ours.isna() & theirs.notna()).any()
-        return ours.astype(object).fillna(theirs).infer_objects() if has_more else ours
+        more, plan = theirs[ours.isna()].dropna(), self.spec.randomisation
+        # One block may straddle two files.
+        if plan and ours.name == plan.blocks and more[more.isin(ours)].nunique() > 1:
+            raise InputError(
+                f"column {ours.name!r} numbers its blocks as an earlier file does, which would "
+                "merge blocks that were drawn apart. Number them on from where that file ends."
+            )
+        return ours.astype(object).fillna(theirs).infer_objects() if len(more) else ours
+
+    def _named(self, rows: pd.DataFrame, keys: list[str]) -> str:
+        """Such as "2 gauges ('G7', 'G8')"."""
+        noun = "gauge-day" if keys[1:] else "day" if keys == [self.spec.day] else "gauge"
+        distinct = rows[keys].drop_duplicates()
+        names = [" ".join(map(cells.label, row)) for row in distinct.head(8).to_numpy(object)]
+        return f"{count(len(distinct), noun)} ({quoted(names)}{', ...' * (len(distinct) > 8)})"
 
 
-def _codes(ours: pd.Series, theirs: pd.Series) -> tuple[Index, Index]:
+def _codes(ours: pd.Series, theirs: pd.Series, words: Mapping[str, str]) -> tuple[Index, Index]:
     """Numbers that are equal where two files mean the same, and -1 for no value."""
     (our_codes, our_values), (their_codes, their_values) = ours.factorize(), theirs.factorize()
-    sides = [[_spelling(value) for value in values] for values in (our_values, their_values)]
+    sides = [[_spelling(value, words) for value in values] for values in (our_values, their_values)]
     # A spreadsheet turns 007 into 7.
     bare = [[re.sub(r"^0+(?=\d+$)", "", text) for text in side] for side in sides]
     if all(len(set(short)) == len(set(side)) for short, side in zip(bare, sides, strict=True)):
@@ -113,15 +134,8 @@ def _codes(ours: pd.Series, theirs: pd.Series) -> tuple[Index, Index]:
     return our_shared[our_codes], their_shared[their_codes]
 
 
-def _spelling(value: object) -> str:
+def _spelling(value: object, words: Mapping[str, str]) -> str:
     if isinstance(value, datetime.date):
         return f"{value:%Y%m%d}"
     text = cells.sort_key(cells.label(value))
-    return str(SWITCH_WORDS.get(text, text))
-
-
-def _named(rows: pd.DataFrame, keys: list[str], noun: str) -> str:
-    """Such as "2 gauges ('G7', 'G8')"."""
-    distinct = rows[keys].drop_duplicates()
-    names = [" ".join(map(cells.label, row)) for row in distinct.head(8).to_numpy(object)]
-    return f"{count(len(distinct), noun)} ({quoted(names)}{', ...' * (len(distinct) > 8)})"
+    return str(words.get(text, text))

@@ -5,23 +5,34 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
-from rainattr.errors import InputError, count
+from rainattr.errors import count, quoted
 from rainattr.tables import cells
+from rainattr.tables.names import Headers
+from rainattr.trials import hints
 from rainattr.trials.shapes.calendar import Calendar
 from rainattr.trials.spec import Spec
+
+
+def as_whole_days(table: pd.DataFrame, spec: Spec, calendar: Calendar) -> list[str]:
+    """Check dates that have no times, which no `day_starts` can move, and give any warning."""
+    keys = _keys(table, spec)
+    days = table.dropna(subset=keys)
+    if calendar.time:
+        cure = f"The table lacks {quoted(calendar.time)}: correct `day` in the spec."
+    else:
+        cure = f"Delete the repeat. {hints.summing(spec, table.columns)}"
+    cells.refuse(days[spec.day], days.duplicated(keys), f"comes twice, with no time. {cure}")
+    is_summed = spec.corridors and (spec.role or "role") in table  # by `add_corridors`
+    note = f"{spec.day!r} has no times of day, so each row is taken as the rain of its own date."
+    return [note] * bool(calendar.starts and not is_summed)
 
 
 def sum_to_days(
     table: pd.DataFrame, spec: Spec, calendar: Calendar, used: Collection[str]
 ) -> tuple[pd.DataFrame, list[str]]:
     """A row for each gauge-day, known by the row of its first reading, and any warnings."""
-    keys = [name for name in (spec.day, spec.gauge) if name and name in table]
-    moments, is_repeat = table[spec.day], table.dropna(subset=keys).duplicated(keys)
-    if (moments.dropna() == moments.dropna().dt.normalize()).all():
-        if not is_repeat.any():
-            return table, []
-        if calendar.time and calendar.time not in table:
-            raise InputError(f"there is no column {calendar.time!r} of times. Correct `day`.")
+    keys = _keys(table, spec)
+    moments, is_repeat = table[spec.day], table.duplicated(keys)
     for name in keys:
         cause = "is empty, so its rain belongs to no gauge-day. Fill it in, or delete the row."
         cells.refuse(table[name], table[name].isna(), cause)
@@ -40,7 +51,7 @@ def sum_to_days(
         if name in used:
             cure = "The spec needs one value a day: give those in a table under `join`."
             cells.refuse(table[name], differs, f"differs within a gauge-day. {cure}")
-        elif differs.any() or name == calendar.time:
+        elif differs.any() or name in calendar.time:
             del days[name]
 
     notes = [
@@ -48,6 +59,10 @@ def sum_to_days(
         "second reading at one time. Both are summed; delete any that were downloaded twice."
     ] * bool(is_repeat.any())
     return days, notes + _short_days(days, np.bincount(group), keys)
+
+
+def _keys(table: pd.DataFrame, spec: Spec) -> list[str]:
+    return [spec.day, *([Headers(table.columns).find(spec.gauge)] if spec.gauge else [])]
 
 
 def _sums(rain: np.ndarray, group: np.ndarray) -> np.ndarray:
@@ -71,9 +86,9 @@ def _short_days(days: pd.DataFrame, sizes: np.ndarray, keys: list[str]) -> list[
     readings = pd.Series(sizes, days.index)
     usual = readings.groupby(days[keys[1]] if keys[1:] else 0 * sizes).transform("median")
     is_short = readings < usual
-    if not is_short.any() or (readings == usual).mean() <= 0.5:
+    if not is_short.any() or ((readings / usual - 1).abs() <= 0.1).mean() <= 0.5:
         return []
-    row = is_short.idxmax()
+    row = (readings / usual).idxmin()
     return [
         f"{count(is_short.sum(), 'gauge-day')} had fewer readings than usual, such as the one from "
         f"row {row}, with {readings[row]} of {usual[row]:g}. Each is summed as it is; to leave "

@@ -1,5 +1,6 @@
 """Turn a column for each gauge into a row for each gauge."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import replace
 
@@ -13,6 +14,7 @@ from rainattr.tables.names import SUMMARY, Headers, fold
 from rainattr.tables.reading import MAX_ROWS
 from rainattr.trials.spec import Spec
 
+_COUNTER = re.compile(r"(?i)record|index|row|#|unnamed: \d+")
 _LIST_THEM = 'list the gauges in the spec, as in wide = ["G1", "G2"].'
 
 
@@ -26,10 +28,8 @@ def gauge_columns(spec: Spec, headers: Headers, used: Iterable[str]) -> list[str
             f"with `wide`, {results[0]!r} names a column to be made, but the table has one. "
             "Give another name in the spec, or remove `wide`."
         )
-    if spec.wide is not True:
-        return [headers.find(name) for name in spec.wide]
-    taken = set(map(fold, used))
-    if gauges := [name for name in headers.written if name and fold(name) not in taken]:
+    listed, taken = headers.written if spec.wide is True else spec.wide, set(map(fold, used))
+    if gauges := [name for name in listed if name and fold(name) not in taken]:
         return [headers.find(name) for name in gauges]
     raise InputError("the spec uses every column, so `wide` finds no gauge. Remove that key.")
 
@@ -48,12 +48,22 @@ def cleaners(gauges: list[str], clean_rain: Cleaner, rain: str) -> dict[str, Cle
 
 
 def doubts(table: pd.DataFrame, gauges: list[str]) -> list[str]:
-    """A total, a temperature or a switch that the spec does not use would pass for a gauge."""
+    """A total, a counter or a switch that the spec does not use would pass for a gauge."""
     rain = table[gauges]
     dry, is_flag = (rain == 0).sum(), (rain.isin([0, 1]) | rain.isna()).all() & (rain == 1).any()
-    is_odd = is_flag | (dry == 0) & rain.notna().any() & (dry.max() >= max(10, len(rain) / 10))
-    odd = [name for name in gauges if is_odd[name] or SUMMARY.fullmatch(name)]
-    return [f"`wide` takes {quoted(odd)} for gauges. If that is wrong, {_LIST_THEM}"] * bool(odd)
+    share = dry / rain.count()
+    is_odd = is_flag | (5 * share < share.max()) & (dry.max() >= 10)
+    odd = [
+        name
+        for name in gauges
+        if is_odd[name] or SUMMARY.fullmatch(name) or _COUNTER.fullmatch(name)
+    ]
+    # The first may hold the numbers that R and pandas give to rows.
+    unnamed = [name for name in table.columns[1:] if name.startswith("(column ")]
+    return [
+        *[f"`wide` takes {quoted(odd)} for gauges. If that is wrong, {_LIST_THEM}"] * bool(odd),
+        *[f"`wide` skips {quoted(unnamed)}. If that is a gauge, give it a name."] * bool(unnamed),
+    ]
 
 
 def melt(table: pd.DataFrame, gauges: list[str], spec: Spec) -> pd.DataFrame:
