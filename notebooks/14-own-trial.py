@@ -239,14 +239,16 @@ show.table(trial.tally)
 # latitude and longitude have been swapped, or the wind has been turned round.
 
 # %% tags=["hide-input"]
-ax = plots.corridor_map(trial, trial.days[0])
+day = table.loc[table["Role"] == "Control", "Date"].mode()[0]
+switches = table[table["Date"] == day].iloc[0]
+ax = plots.corridor_map(trial, day)
 for name, lat, lon in pd.read_csv(devices, sep=";", decimal=",").to_numpy():
     ax.plot(lon, lat, "D", color=plots.COLOURS["truth"])
-    ax.text(lon, lat - 0.015, f"{name}, {'on' if table[name].iloc[0] else 'off'}", va="top")
+    ax.text(lon, lat - 0.015, f"{name}, {'on' if switches[name] else 'off'}", va="top")
 ax.margins(0.15)
 ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4)
 show.figure(
-    "The first simulated day. Check that the targets lie downwind of the ionizer that is on.",
+    "One simulated day. Check that the targets lie downwind of the ionizer that is on.",
     alt="A map of twenty gauges marked by role, with two ionizers and an arrow for the wind.",
 )
 
@@ -322,6 +324,8 @@ show.figure(
 )
 
 # %% [markdown]
+# With intervals this wide, an estimate that lands on the truth has been lucky.
+#
 # The gain and the attribution differ because $\theta$ is a share of the natural rain at targets
 # *and* controls, and controls gain nothing. Whenever you quote an attribution, say what it is a
 # share of.

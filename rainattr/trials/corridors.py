@@ -9,7 +9,7 @@ import pandas as pd
 from rainattr import memory
 from rainattr.errors import InputError, blame, count, quoted, warn
 from rainattr.tables import cells
-from rainattr.tables.names import Headers, fold, tidy
+from rainattr.tables.names import Headers, NoColumn, fold, tidy
 from rainattr.tables.reading import TableLike
 from rainattr.tables.text import doubting
 from rainattr.trials import hints
@@ -79,7 +79,10 @@ def add_corridors(gauge_days: TableLike, devices: TableLike, spec: SpecLike) -> 
     source, spec = arrange(source, spec, cleaners | dict.fromkeys(switches, _switch))
     with blame(source.name), doubting(source.guessed_encoding):
         headers, style = Headers(source.frame.columns), source.style(spec)
-        sites, notes = _name_columns(sites, headers, spec)
+        with hints.for_absent_columns(replace(spec, corridors=None), headers, source.warnings):
+            headers.claim(*cleaners)
+            sites, notes = _name_columns(sites, headers, spec)
+            headers.claim(*sites["switch"])
         role = spec.role or "role"
         cleaners |= dict.fromkeys(sites["switch"], _switch)
         added = [*sites["corridor"], *sites["target"], role]
@@ -87,8 +90,7 @@ def add_corridors(gauge_days: TableLike, devices: TableLike, spec: SpecLike) -> 
         if len(set(map(fold, names))) < len(names):
             raise InputError("the spec gives two columns one name. Give each its own.")
         replaced = [name for name in added if name in headers]
-        with hints.for_absent_columns(replace(spec, corridors=None), headers, source.warnings):
-            headers.claim(*cleaners, *replaced)
+        headers.claim(*replaced)
         table = source.convert(headers.rename(source.frame), cleaners, style)
     new = corridor_columns(table, sites, shape, role)
     if replaced:
@@ -193,7 +195,7 @@ def _name_columns(
         notes.append(f"paired devices with switches by their order, as {quoted(pairs, 4)}.")
     for name, found in matches.items():
         if len(found) != 1:
-            raise InputError(
+            raise (InputError if found else NoColumn)(
                 f"the device {name!r} needs one switch column, and has {quoted(found) or 'none'}. "
                 f"Name it {name!r} or '{name}_on'."
             )

@@ -1,6 +1,7 @@
 """Separate files, a column for each gauge, dates in parts and timed readings."""
 
 import pickle
+import tomllib
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ import pytest
 
 import rainattr
 from rainattr import InputError, Spec, load
+from rainattr.files import book_root
 
 SCHEDULED = {"randomisation": {"switches": ["seeded"]}}
 
@@ -326,3 +328,15 @@ def test_the_new_keys_read_back(plain, tmp_path):
 def test_a_wrong_shape_is_named(change, message, plain):
     with pytest.raises(InputError, match=message):
         Spec.from_dict(plain | change)
+
+
+@pytest.mark.parametrize(
+    ("change", "key"),
+    [({"wide": None}, "wide = true"), ({"join": ["gauges.csv", "weather.csv"]}, r"join = \[")],
+)
+def test_corridors_name_the_key_too(change, key, monkeypatch):
+    monkeypatch.chdir(book_root() / "data" / "example")
+    keys = tomllib.loads(Spec.read("spec.toml").to_toml()) | {"randomisation": None} | change
+    keys["join"] = keys["join"] if keys["wide"] else None
+    with pytest.raises(InputError, match=key):
+        rainattr.add_corridors("simulated-readings.csv", "devices.csv", keys)
