@@ -66,7 +66,7 @@ def read_table(
 
             frame, warnings = read_workbook(content, sheet, expected)
             return _from_cells(frame, path.name, warnings, point_is_usual=False)
-        _check_rows(max(content.count(b"\n"), content.count(b"\r")) - 1)
+        check_rows(max(content.count(b"\n"), content.count(b"\r")) - 1)
         content, guess = decode(content, encoding, hint)
         with doubting(guess) as doubts:
             frame, separator, warnings = read_delimited(content, expected)
@@ -74,16 +74,16 @@ def read_table(
         return replace(raw, guessed_encoding=guess)
 
 
-def _check_rows(number: int) -> None:
+def check_rows(number: int, subject: str = "it has") -> None:
     if number > MAX_ROWS:
         raise InputError(
-            f"it has {number:,} rows, over the limit of {MAX_ROWS // 10**6} million. "
+            f"{subject} {number:,} rows, over the limit of {MAX_ROWS // 10**6} million. "
             "Leave out the rows that no model uses."
         )
 
 
 def _from_frame(frame: pd.DataFrame, name: str) -> RawTable:
-    _check_rows(len(frame))
+    check_rows(len(frame))
     layout.check_columns(frame.shape[1])
     if frame.empty:
         raise InputError("it is empty. Give a table with rows of data.")
@@ -116,7 +116,7 @@ def _read_parquet(content: bytes) -> pd.DataFrame:
 
     try:
         file = parquet.ParquetFile(pa.BufferReader(content), page_checksum_verification=True)
-        _check_rows(file.metadata.num_rows)
+        check_rows(file.metadata.num_rows)
         # Parquet packs repeats so well that its own size says little about the table's.
         check_size(8 * file.metadata.num_rows * file.metadata.num_columns, MAX_BYTES)
         return file.read().to_pandas()

@@ -72,6 +72,12 @@ def _named_columns(spec: Spec) -> dict[str, Cleaner]:
     return {spec.day: cells.labels} | cleaners | {spec.rain: rain_cleaner(spec.dry)}
 
 
+def _corridor_columns(spec: Spec) -> tuple[str, ...]:
+    """Only `add_corridors` needs these, but the map uses any that it finds."""
+    shape = spec.corridors
+    return (shape.latitude, shape.longitude, shape.wind_from) if shape else ()
+
+
 def _written_terms(spec: Spec) -> dict[str, tuple[str, ...]]:
     return {
         "covariates": spec.downwind.covariates,
@@ -103,9 +109,8 @@ def cleaners_in_use(spec: Spec, headers: Headers) -> dict[str, Cleaner]:
 
     Those that this table has are claimed.
     """
-    shape, plan = spec.corridors, spec.randomisation
-    drawn_from = (shape.latitude, shape.longitude, shape.wind_from) if shape else ()
-    cleaners: dict[str, Cleaner] = dict.fromkeys(drawn_from, cells.labels)
+    plan = spec.randomisation
+    cleaners: dict[str, Cleaner] = dict.fromkeys(_corridor_columns(spec), cells.labels)
     cleaners |= {plan.blocks: cells.identifiers} if plan and plan.blocks else {}
     cleaners |= _named_columns(spec)
     headers.claim(*(name for name in cleaners if name in headers))
@@ -135,9 +140,7 @@ def clean(source: Source, spec: Spec) -> Cleaned:
     cleaners = _named_columns(spec)
     with hints.for_absent_columns(spec, headers, source.warnings):
         headers.claim(*cleaners)
-        if shape := spec.corridors:  # only add_corridors needs these, but the map uses any it finds
-            drawn_from = (shape.latitude, shape.longitude, shape.wind_from)
-            headers.claim(*(name for name in drawn_from if name in headers))
+        headers.claim(*(name for name in _corridor_columns(spec) if name in headers))
         parsed = {
             part: [terms.parse(term, headers) for term in written]
             for part, written in _written_terms(spec).items()

@@ -25,5 +25,10 @@ class Source(RawTable):
     def read(cls, table: TableLike, spec: Spec, expected: Sequence[str]) -> "Source":
         return cls(**vars(read_table(table, expected, spec.encoding, spec.sheet, spec.to_toml())))
 
+    @property
+    def as_given(self) -> "Source":
+        """The table before it was rearranged, from which another spec must start."""
+        return self.origin or self
+
     def style(self, spec: Spec) -> cells.Style:
         return cells.Style(spec.missing, spec.date_order, self.notation._replace(mark=spec.decimal))

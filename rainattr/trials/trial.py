@@ -116,7 +116,7 @@ class Trial:
         spec = revise(self.source_spec, sections)
         if (spec.sheet, spec.encoding) != (self.spec.sheet, self.spec.encoding):
             raise InputError("sheet and encoding apply when a file is read. Load the file again.")
-        return make_trial(self._source.origin or self._source, spec)
+        return make_trial(self._source.as_given, spec)
 
     def new_rows(self, table: pd.DataFrame, stage: Stage | None = None) -> pd.DataFrame:
         """Clean rows to predict for, as the trial's own were cleaned.

@@ -171,8 +171,7 @@ def plan_gain(
 def _raw_table(source: Trial | TableLike, spec: SpecLike | None) -> tuple[Source, Spec]:
     """The table as it came, and its spec. `load` would refuse one that was never seeded."""
     if isinstance(source, Trial):
-        raw = source._source.origin or source._source
-        return raw, source.source_spec if spec is None else as_spec(spec)
+        return source._source.as_given, source.source_spec if spec is None else as_spec(spec)
     return loading.read(source, spec)
 
 

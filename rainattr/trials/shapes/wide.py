@@ -11,7 +11,7 @@ from rainattr.errors import InputError, quoted
 from rainattr.tables import cells
 from rainattr.tables.cells import Cleaner
 from rainattr.tables.names import SUMMARY, Headers, fold
-from rainattr.tables.reading import MAX_ROWS
+from rainattr.tables.reading import check_rows
 from rainattr.trials.spec import Spec
 
 _COUNTER = re.compile(r"(?i)record|index|row|#|unnamed: \d+")
@@ -68,11 +68,8 @@ def doubts(table: pd.DataFrame, gauges: list[str]) -> list[str]:
 
 def melt(table: pd.DataFrame, gauges: list[str], spec: Spec) -> pd.DataFrame:
     """A row is then known by its old row and its gauge, as "12 (G3)"."""
-    if (size := len(table) * len(gauges)) > MAX_ROWS:
-        raise InputError(
-            f"its gauges make {size:,} rows, over the limit of {MAX_ROWS // 10**6} million. "
-            "Leave out the rows that no model uses."
-        )
+    size = len(table) * len(gauges)
+    check_rows(size, "its gauges make")
     row, gauge = np.divmod(np.arange(size), len(gauges))
     names = pd.Series(gauges, dtype="str", name=spec.gauge)
     long = table.drop(columns=gauges).take(row)
