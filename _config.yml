@@ -1,15 +1,17 @@
-# `rainattr build` reads this file, adds what depends on the build, and hands it to Jupyter Book.
+# `jupyter-book build .` shows the stored notebooks. `rainattr build` executes them first.
 title: How much rain did the ionizers add?
 author: the rainattr developers
 copyright: "2026"
 only_build_toc_files: true
+exclude_patterns: [".*", "**/.*"]
 
-# Set the repository's address, and each chapter gains a button that opens it on Binder.
+# Set the repository's address, and each chapter gains buttons that open it on Binder and Colab.
 repository:
   url: ""
   branch: main
 launch_buttons:
   binderhub_url: https://mybinder.org
+  colab_url: https://colab.research.google.com
   notebook_interface: jupyterlab
 
 html:
@@ -26,7 +28,7 @@ parse:
   myst_enable_extensions: [amsmath, colon_fence, deflist, dollarmath]
 
 sphinx:
-  extra_extensions: [sphinx.ext.autodoc, sphinx.ext.napoleon]
+  extra_extensions: [sphinx.ext.autodoc, sphinx.ext.napoleon, rainattr.publish.extension]
   recursive_update: true
   config:
     language: en_GB
@@ -45,6 +47,9 @@ sphinx:
       pygments_dark_style: github-dark-high-contrast
     mathjax_path: mathjax/tex-svg-full.js
     myst_dmath_double_inline: true
+    # So that "from $5 to $10" stays text.
+    myst_dmath_allow_digits: false
+    myst_dmath_allow_space: false
     myst_heading_anchors: 3
     nb_render_markdown_format: myst
     nb_code_prompt_show: Show the code

@@ -35,6 +35,8 @@ level = 0.95
 jobs = -1  # every core
 
 # %%
+import os
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -145,7 +147,8 @@ print("The package agrees.")
 
 # %%
 settings = {"level": level, "estimators": both, "rng": seed, "jobs": jobs}
-study = rainattr.simulate(fit, datasets, study_replicates, **settings)
+kept_in = os.environ.get("RAINATTR_STUDIES")  # A build sets this, so chapter 7 can reuse the study.
+study = rainattr.simulate(fit, datasets, study_replicates, checkpoint=kept_in, **settings)
 sets = study.datasets.assign(error=lambda d: d["estimate"] - d["truth"])
 
 # %% [markdown]

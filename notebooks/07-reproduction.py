@@ -2,6 +2,7 @@
 # jupyter:
 #   kernelspec: {display_name: Python 3, language: python, name: python3}
 #   rainattr:
+#     follows: 06-simulation-study
 #     quick: {replicates: 400, datasets: 40, study_replicates: 100}
 # ---
 
@@ -34,6 +35,8 @@ study_replicates = 1000  # B, within each data set
 jobs = -1  # every core
 
 # %%
+import os
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -221,7 +224,8 @@ report(pd.concat(bootstrap_figures(boot, name) for name in both))
 # so we divide our squared percentage points by $100^2$.
 
 # %%
-study = rainattr.simulate(fit, datasets, study_replicates, **common)
+kept_in = os.environ.get("RAINATTR_STUDIES")  # In a build, chapter 6 has left the study there.
+study = rainattr.simulate(fit, datasets, study_replicates, checkpoint=kept_in, **common)
 figures = pd.DataFrame(
     {"value": study.summary().stack(), "error": study.monte_carlo_error().stack()}
 )

@@ -70,6 +70,7 @@ def build(
     ] = None,
     quick: Annotated[bool, Option("--quick", help="Shrink the replicate counts.")] = False,
     stored: Annotated[bool, Option("--stored", help="Execute nothing.")] = False,
+    fresh: Annotated[bool, Option("--fresh", help="Reuse no earlier run.")] = False,
     update: Annotated[bool, Option("--update", help="Rewrite the stored notebooks.")] = False,
     pdf: Annotated[bool, Option("--pdf", help="Also print the book as one PDF.")] = False,
     only: Annotated[
@@ -84,6 +85,7 @@ def build(
         data=data,
         quick=quick,
         stored=stored,
+        fresh=fresh,
         update=update,
         pdf=pdf,
         only=only or [],

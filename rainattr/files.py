@@ -47,11 +47,17 @@ def writing(name: str | Path, cure: str = "Choose another path.") -> Iterator[No
         raise InputError(f"Cannot write {name}: {error.strerror or error}. {cure}") from None
 
 
-def files_in(root: Path, *folders: str) -> Iterator[Path]:
-    """Every file in these folders of `root`, by its path from there."""
+def sources_in(root: Path, *folders: str) -> Iterator[Path]:
+    """The files in these folders of `root`, by their paths from there: none hidden or built."""
     for folder in folders:
-        for parent, _, names in os.walk(root / folder, followlinks=True):
-            yield from (Path(parent, name).relative_to(root) for name in names)
+        for parent, inner, names in os.walk(root / folder, followlinks=True):
+            inner[:] = filter(_is_source, sorted(inner))
+            paths = (Path(parent, name) for name in filter(_is_source, sorted(names)))
+            yield from (path.relative_to(root) for path in paths)
+
+
+def _is_source(name: str) -> bool:
+    return not name.startswith(".") and name not in ("__pycache__", "_build")
 
 
 def write_atomically(path: Path, data: bytes) -> None:

@@ -8,7 +8,9 @@ from nbformat.v4 import new_code_cell, new_notebook
 from rainattr.files import book_root
 from rainattr.publish.chapters import read_chapters, same_cells, select, tags
 from rainattr.publish.excerpts import readme_files
-from rainattr.publish.execute import execute, serialise, shown_text, strip
+from rainattr.publish.execute import execute, shown_text
+from rainattr.publish.runs import Run, as_stored
+from rainattr.publish.site import installer_of
 
 CHAPTERS = read_chapters(book_root())
 PATH = re.compile(r"(?<![\w.:/])/(?:home|root|tmp|usr|var|opt|work|Users)/|\b[A-Z]:\\\w+\\")
@@ -29,17 +31,21 @@ rainattr.load = _load
 """
 
 
+def stored(chapter):
+    return Run.read(chapter, chapter.stored_path).notebook
+
+
 def each(chapters):
     return pytest.mark.parametrize("chapter", chapters, ids=lambda chapter: chapter.name)
 
 
 def test_every_executed_notebook_has_a_source():
-    stored = sorted((book_root() / "notebooks").glob("*.ipynb"))
-    assert stored == [chapter.stored_path for chapter in CHAPTERS] != []
+    found = sorted((book_root() / "notebooks").glob("*.ipynb"))
+    assert found == [chapter.stored_path for chapter in CHAPTERS] != []
 
 
 def test_the_readme_s_findings_and_picture_are_the_stored_chapters():
-    fresh = readme_files(book_root(), [chapter.stored() for chapter in CHAPTERS])
+    fresh = readme_files(book_root(), [stored(chapter) for chapter in CHAPTERS])
     assert {path.suffix for path in fresh} == {".md", ".png"}
     stale = [path.name for path, content in fresh.items() if path.read_bytes() != content]
     assert stale == [], "Run rainattr build --update --only 17"
@@ -57,7 +63,7 @@ def test_the_readme_s_findings_and_picture_are_the_stored_chapters():
 def test_the_verdict_repeats_the_figures_of_the_chapter_that_it_credits(row, source):
     def text_of(number):
         (chapter,) = select(CHAPTERS, [number])
-        return "\n".join(shown_text(chapter.stored()))
+        return "\n".join(shown_text(stored(chapter)))
 
     def figures(text):
         return [float(x.replace("−", "-")) for x in re.findall(r"(?<!±) (−?\d+\.\d{2,})", text)]
@@ -69,16 +75,17 @@ def test_the_verdict_repeats_the_figures_of_the_chapter_that_it_credits(row, sou
 
 @each(CHAPTERS)
 def test_the_stored_notebook_is_its_source_executed_once_in_order(chapter):
-    stored = chapter.stored()
-    assert same_cells(stored, chapter.source), f"Run rainattr build --update --only {chapter.name}"
-    counts = [cell.execution_count for cell in stored.cells if cell.cell_type == "code"]
+    run = Run.read(chapter, chapter.stored_path)
+    cure = f"Run rainattr build --update --only {chapter.name}"
+    assert same_cells(run.notebook, chapter.source), cure
+    counts = [cell.execution_count for cell in run.notebook.cells if cell.cell_type == "code"]
     assert counts == list(range(1, len(counts) + 1))
-    assert serialise(strip(stored)) == chapter.stored_path.read_bytes()
+    assert as_stored(run, installer_of(book_root())) == chapter.stored_path.read_bytes(), cure
 
 
 @each(CHAPTERS)
 def test_stored_outputs_hold_no_path_or_progress_bar(chapter):
-    texts = shown_text(chapter.stored())
+    texts = shown_text(stored(chapter))
     assert [text for text in texts if PATH.search(text) or PROGRESS_BAR.search(text)] == []
 
 
@@ -109,5 +116,5 @@ def test_a_chapter_runs_on_the_simulated_trial_alone_and_says_so(chapter, tmp_pa
     *shown, loaded = shown_text(executed)
     assert loaded == "{'simulated'}"
     assert any(map(SIMULATED_LABEL.search, shown)), "Say that this run uses the simulated trial."
-    assert not any(map(SIMULATED_LABEL.search, shown_text(chapter.stored())))
+    assert not any(map(SIMULATED_LABEL.search, shown_text(stored(chapter))))
     assert list(tmp_path.iterdir()) == []

@@ -1,23 +1,29 @@
 """`rainattr build`: choose what to execute, execute it, and make the site."""
 
 import os
+import shutil
 import sys
 import tempfile
-import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Generator, Iterator
+from contextlib import closing, contextmanager
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 from rainattr.errors import InputError, warn
-from rainattr.files import book_root, write_atomically, writing
-from rainattr.publish import excerpts, site
-from rainattr.publish.chapters import Chapter, Run, overrides, read_chapters, same_cells, select
-from rainattr.publish.execute import execute, serialise, shown_text, strip
+from rainattr.files import book_root, sources_in, write_atomically, writing
+from rainattr.publish import contents, excerpts, runs, site
+from rainattr.publish.chapters import Chapter, overrides, read_chapters, select
+from rainattr.publish.execute import shown_text
 from rainattr.publish.pdf import find_browser, print_book
+from rainattr.publish.reuse import EarlierRuns
+from rainattr.publish.runs import Job, Run
+from rainattr.publish.side_by_side import execute_all
 
 _PDF = "rainattr.pdf"
+
+
+class _Blocked(InputError):
+    """The site is finished, but could not be put in its place."""
 
 
 def build(
@@ -30,6 +36,7 @@ def build(
     pdf: bool,
     only: list[str],
     parameters: dict[str, str],
+    fresh: bool = False,
 ) -> Path:
     """Build the book in or above the working folder, or else the package's own.
 
@@ -44,14 +51,14 @@ def build(
         raise InputError(f"--data {data}: choose oman or simulated.")
     changes = {"--quick": quick, "-p": bool(parameters), "--data simulated": data == "simulated"}
     if stored:
-        _refuse("--stored executes nothing", changes | {"--update": update, "--only": bool(only)})
+        _refuse("--stored executes nothing", changes | {"--fresh": fresh, "--only": bool(only)})
     if update:
         _refuse("--update stores only full-size results on the Oman data", changes)
         if root.name == "_book":
             raise InputError("--update would change the installed package. Run `rainattr init`.")
 
     chapters = read_chapters(root)
-    _check_contents(root, chapters)
+    contents.check_listed(root, chapters)
     chosen = [] if stored else select(chapters, only)
     typed = overrides(chosen, parameters)
     html = (out / "html").resolve()
@@ -61,28 +68,41 @@ def build(
     if data != "simulated":
         chosen = _with_data(chosen, required=update or data == "oman")
 
-    with _workspace(root, html) as work:
-        runs = []
-        for chapter in chapters:
-            if chapter not in chosen:
-                runs.append(_stored(chapter))
-                continue
-            values = (chapter.quick if quick else {}) | typed[chapter.name]
-            if data == "simulated" and chapter.needs_oman:
-                values["data"] = data
-            runs.append(_execute(chapter, values, work))
-            if update:
-                _check_storable(runs[-1], [root, out])
+    jobs = []
+    for chapter in chosen:
+        simulated = {"data": data} if data == "simulated" and chapter.needs_oman else {}
+        jobs.append(
+            Job(chapter, (chapter.quick if quick else {}) | typed[chapter.name] | simulated)
+        )
+
+    sources = [
+        path
+        for path in sources_in(root, "book", "data", "notebooks")
+        if not (root / path).is_relative_to(html)
+    ]
+    with _workspace(root, html) as copy:
+        site.copy_book(root, sources, copy)
+        earlier = EarlierRuns(out / ".jupyter_cache", _inputs(root, sources, chapters))
+        executed = {}
+        with closing(_run(jobs, earlier, copy / "notebooks", fresh=fresh)) as finishing:
+            for run in finishing:
+                if update:
+                    _check_storable(run, [root, out])
+                executed[run.chapter.name] = run
+                run.write(copy / contents.EXECUTED / run.chapter.stored_path.name)
         if update:
-            _store(root, runs)
+            shown = [executed.get(chapter.name) or runs.stored(chapter) for chapter in chapters]
+            reworded = [run for run in shown if stored and runs.has_stored_outputs(run.chapter)]
+            _store([*executed.values(), *reworded], shown, root, copy)
+        for chapter in chapters:  # Sphinx finds a page only if it has a file.
+            (copy / chapter.stored_path.relative_to(root)).touch()
 
         _say("Building the pages")
-        site.stage(root, runs, work / "source")
-        finished = site.render(work / "source", "html")
+        finished = site.render(copy, "html")
         if pdf:
             _say(f"Printing {html / _PDF}")
-            print_book(work / "source", finished / _PDF)
-        site.install(finished, html)
+            print_book(copy, finished / _PDF)
+        _install(finished, html)
     return html / "index.html"
 
 
@@ -96,13 +116,6 @@ def _find_book() -> Path:
 def _refuse(reason: str, options: dict[str, bool]) -> None:
     if given := [option for option, is_given in options.items() if is_given]:
         raise InputError(f"{reason}, so it can't go with {' or '.join(given)}. Leave one out.")
-
-
-def _check_contents(root: Path, chapters: list[Chapter]) -> None:
-    contents = (root / "_toc.yml").read_text(encoding="utf-8")
-    for chapter in chapters:
-        if f"notebooks/{chapter.name}" not in contents:
-            raise InputError(f"_toc.yml lacks a chapter. Add `- file: notebooks/{chapter.name}`.")
 
 
 def _with_data(chapters: list[Chapter], *, required: bool) -> list[Chapter]:
@@ -132,32 +145,52 @@ def _workspace(root: Path, html: Path) -> Iterator[Path]:
         raise InputError(f"--out {out} is among the book's sources. Choose another folder.")
     with writing(html, cure):
         out.mkdir(parents=True, exist_ok=True)
-        work = tempfile.TemporaryDirectory(prefix="building-", dir=out, ignore_cleanup_errors=True)
-    with work as name:
-        try:
-            yield Path(name)
-        except OSError as error:
-            if not Path(error.filename or name).is_relative_to(name):
-                raise  # It names a file that the user knows.
-            with writing(html, cure):
-                raise
+        work = Path(tempfile.mkdtemp(prefix="building-", dir=out))
+    is_kept = False
+    try:
+        yield work
+    except _Blocked:
+        is_kept = True
+        raise
+    except OSError as error:
+        if not Path(error.filename or work).is_relative_to(work):
+            raise  # It names a file that the user knows.
+        with writing(html, cure):
+            raise
+    finally:
+        if not is_kept:
+            shutil.rmtree(work, ignore_errors=True)
 
 
-def _execute(chapter: Chapter, values: dict[str, Any], work: Path) -> Run:
-    _say(f"Executing {chapter.name}")
-    folder = work / chapter.name
-    folder.mkdir()
-    start = time.monotonic()
-    notebook = execute(chapter.source, values, name=chapter.path.name, folder=folder)
-    return Run(chapter, notebook, values, time.monotonic() - start)
+def _inputs(root: Path, sources: list[Path], chapters: list[Chapter]) -> list[Path]:
+    """The files that a chapter may open: those beside it, and those in `data`."""
+    own = {path for chapter in chapters for path in (chapter.path, chapter.stored_path)}
+    return [root / path for path in sources if path.parts[0] != "book" and root / path not in own]
 
 
-def _stored(chapter: Chapter) -> Run:
-    notebook = chapter.stored() if chapter.stored_path.is_file() else None
-    if notebook is None or not same_cells(notebook, chapter.source):
-        cause = "has no stored outputs" if notebook is None else "is newer than its stored copy"
-        warn([f"{chapter.path.name} {cause}. Run `rainattr build --update --only {chapter.name}`."])
-    return Run(chapter, notebook or strip(chapter.source), {})
+def _run(jobs: list[Job], earlier: EarlierRuns, folder: Path, *, fresh: bool) -> Generator[Run]:
+    """Each job's run: an earlier one where that will do, and otherwise a new one."""
+    unfinished = []
+    for job in jobs:
+        if not fresh and (run := earlier.find(job)):
+            _say(f"Reusing {job.chapter.name}")
+            yield run
+        else:
+            unfinished.append(job)
+    with closing(execute_all(unfinished, folder, _say)) as finishing:
+        for run in finishing:
+            earlier.keep(run)
+            yield run
+
+
+def _install(finished: Path, html: Path) -> None:
+    try:
+        site.install(finished, html)
+    except PermissionError as error:  # On Windows, an open file blocks its folder's renaming.
+        raise _Blocked(
+            f"Cannot replace {html}: {error.strerror}. Close whatever has one of its files open, "
+            f"and build again. The finished site is kept at {finished / 'index.html'}"
+        ) from None
 
 
 def _check_storable(run: Run, folders: list[Path]) -> None:
@@ -171,13 +204,14 @@ def _check_storable(run: Run, folders: list[Path]) -> None:
             )
 
 
-def _store(root: Path, runs: list[Run]) -> None:
-    """Rewrite the notebooks that this build executed, and the README's quotations."""
-    for run in runs:
-        if run.seconds is not None:
-            write_atomically(run.chapter.stored_path, serialise(run.notebook))
-    for path, content in excerpts.readme_files(root, [run.notebook for run in runs]).items():
+def _store(changed: list[Run], shown: list[Run], root: Path, copy: Path) -> None:
+    """Rewrite the notebooks that have changed, and the README's quotations."""
+    installer = site.installer_of(root)
+    files = {run.chapter.stored_path: runs.as_stored(run, installer) for run in changed}
+    files |= excerpts.readme_files(root, [run.notebook for run in shown])
+    for path, content in files.items():
         write_atomically(path, content)
+        write_atomically(copy / path.relative_to(root), content)
 
 
 def _say(message: str) -> None:

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 import jupytext
-import nbformat
 from nbformat import NotebookNode
 
 from rainattr.errors import InputError, suggest
@@ -24,9 +23,14 @@ class Chapter:
     @classmethod
     def read(cls, path: Path) -> "Chapter":
         source = jupytext.reads(path.read_text(encoding="utf-8-sig"), fmt="py:percent")
-        code = "\n".join(cell.source for cell in source.cells if "parameters" in tags(cell))
+        code = [cell.source for cell in source.cells if "parameters" in tags(cell)]
+        if len(code) > 1:
+            raise InputError(
+                f"{path.name} has {len(code)} cells tagged `parameters`, and a later one would "
+                "undo what -p sets. Put all the parameters in the first."
+            )
         try:
-            statements = ast.parse(code).body
+            statements = ast.parse("".join(code)).body
         except SyntaxError as error:
             raise InputError(f"{path.name}: correct the parameters cell: {error.msg}.") from None
         chapter = cls(path, source, dict(filter(None, map(_assignment, statements))))
@@ -46,6 +50,11 @@ class Chapter:
         return dict(self._header.get("quick") or {})
 
     @property
+    def follows(self) -> str | None:
+        """The earlier chapter whose study it shares."""
+        return self._header.get("follows")
+
+    @property
     def needs_oman(self) -> bool:
         return self.defaults.get("data") == "oman"
 
@@ -61,23 +70,6 @@ class Chapter:
     @property
     def stored_path(self) -> Path:
         return self.path.with_suffix(".ipynb")
-
-    def stored(self) -> NotebookNode:
-        return nbformat.read(self.stored_path, as_version=4)
-
-
-@dataclass(frozen=True)
-class Run:
-    """A chapter as one build shows it. `seconds` is None if that build did not execute it."""
-
-    chapter: Chapter
-    notebook: NotebookNode
-    overrides: dict[str, Any]
-    seconds: float | None = None
-
-    @property
-    def is_simulated(self) -> bool:
-        return self.overrides.get("data") == "simulated"
 
 
 def tags(cell: NotebookNode) -> list[str]:

@@ -26,18 +26,29 @@ _HIDDEN_SOURCE = {"remove-input", "hide-input", "remove-cell", "solution"}
 _HIDDEN_OUTPUTS = {"remove-cell", "solution"}
 
 
+def with_parameters(notebook: NotebookNode, parameters: dict[str, Any]) -> NotebookNode:
+    """A stripped copy, with a cell that sets these parameters."""
+    notebook = load_notebook_node(strip(notebook))
+    if parameters:
+        # Left to `execute_notebook`, this warns of any parameter with "=" in its default.
+        notebook = parameterize_notebook(notebook, parameters, comment="Set for this run")
+    return strip(notebook)
+
+
 def execute(
-    notebook: NotebookNode, parameters: dict[str, Any], *, name: str, folder: Path
+    notebook: NotebookNode,
+    parameters: dict[str, Any],
+    *,
+    name: str,
+    folder: Path,
+    environment: dict[str, str] | None = None,
 ) -> NotebookNode:
     """Execute a copy of a notebook in `folder` with this Python, and return it stripped.
 
     A cell that fails, or a kernel that dies, raises an InputError that calls the notebook `name`.
     """
-    notebook = load_notebook_node(strip(notebook))
-    if parameters:
-        # Left to `execute_notebook`, this warns of any parameter with "=" in its default.
-        notebook = parameterize_notebook(notebook, parameters, comment="Set for this run")
-    kernel = _kernel_manager(kernel_environment())
+    notebook = with_parameters(notebook, parameters)
+    kernel = _kernel_manager(kernel_environment() | (environment or {}))
     try:
         executed = papermill.execute_notebook(
             notebook,

@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 from rainattr.errors import InputError
-from rainattr.files import book_root, files_in, write_together, writing
+from rainattr.files import book_root, sources_in, write_together, writing
 
 _FOLDERS = ("book", "data", "notebooks")
 _FILES = ("_config.yml", "_toc.yml", "CITATION.cff", "constraints.txt", "LICENSE", "LICENSE-TEXT")
@@ -15,11 +15,7 @@ def init(folder: Path) -> None:
     root, real = book_root(), Path(os.path.realpath(folder))
     if real.exists() and (not real.is_dir() or any(real.iterdir())):
         raise InputError(f"{folder} is not an empty folder. Name a new one.")
-    sources = [*filter(_is_source, files_in(root, *_FOLDERS)), *map(Path, _FILES)]
+    sources = [*sources_in(root, *_FOLDERS), *map(Path, _FILES)]
     contents = {real / path: (root / path).read_bytes() for path in sources}
     with writing(folder):
         write_together(contents)
-
-
-def _is_source(path: Path) -> bool:
-    return not any(part.startswith(".") or part == "__pycache__" for part in path.parts)

@@ -2,6 +2,7 @@
 
 import base64
 import copy
+import os
 import re
 from collections.abc import Callable, Iterator
 from itertools import groupby
@@ -12,8 +13,9 @@ from nbformat import NotebookNode
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_output
 
 from rainattr.files import write_atomically
-from rainattr.publish.chapters import Run, tags
+from rainattr.publish.chapters import tags
 from rainattr.publish.execute import strip
+from rainattr.publish.runs import Run
 
 # Consecutive cells with one of these tags share a box.
 _BOXES = {
@@ -26,11 +28,11 @@ _HEADING = re.compile(r"\A(#+ .*\n*)?")
 LOCAL_LINK = re.compile(r"(?<!!)\[([^\[\]]+)\]\(([\w./-]+\.(?:ipynb|md)(?:#[^)\s]*)?)\)")
 
 
-def page(run: Run, stamp: str, figures: Path) -> NotebookNode:
+def page(run: Run, stamp: str, figures: Path, root: Path) -> NotebookNode:
     """The notebook that Jupyter Book renders. Its pictures are written into `figures`."""
     notebook = copy.deepcopy(run.notebook)
     name = run.chapter.name
-    _number_figures(notebook, name, figures)
+    _number_figures(notebook, name, figures, root)
     downloads = (
         f'<p class="downloads"><a href="../downloads/{name}.ipynb" download>Download the notebook'
         f'</a> <a href="../downloads/{name}-student.ipynb" download>Download it without solutions'
@@ -94,8 +96,9 @@ def _boxed(box: str, cells: list[NotebookNode]) -> Iterator[NotebookNode]:
         yield new_markdown_cell(_BOXES[box][1])
 
 
-def _number_figures(notebook: NotebookNode, name: str, figures: Path) -> None:
+def _number_figures(notebook: NotebookNode, name: str, figures: Path, root: Path) -> None:
     """Turn each picture and caption from `show.figure` into a figure directive."""
+    folder = Path(os.path.relpath(figures, root)).as_posix().replace(" ", r"\ ")
     count = 0
     for cell in (cell for cell in notebook.cells if cell.cell_type == "code"):
         outputs: list[NotebookNode] = []
@@ -113,7 +116,7 @@ def _number_figures(notebook: NotebookNode, name: str, figures: Path) -> None:
             )
             alt = alt.replace("'", "''")
             directive = (
-                f"````{{figure}} /{figures.name}/{file}\n:name: figure-{name}-{count}\n"
+                f"````{{figure}} /{folder}/{file}\n:name: figure-{name}-{count}\n"
                 f":alt: '{alt}'\n:width: {details.width}px\n\n{caption}\n````"
             )
             outputs.append(new_output("display_data", {"text/markdown": directive}))

@@ -7,7 +7,7 @@ from importlib.metadata import version
 
 import joblib
 
-from rainattr.publish.chapters import Run
+from rainattr.publish.runs import Run
 
 SIMULATED_BANNER = (
     "<strong>Simulated data.</strong> This build ran on a generated trial. "
@@ -31,16 +31,17 @@ def describe(run: Run) -> str:
     if run.seconds is None:
         if not any(cell.get("outputs") for cell in run.notebook.cells):
             return "Not executed by this build, and there are no stored outputs."
+        date = f" of {run.when}" if run.when else ""
         data = "from the Oman data" if run.chapter.needs_oman else "which needed no Oman data"
-        return f"Not executed by this build: these are the stored outputs, {data}."
-    changes = ", ".join(
-        f"{key} = {value!r}" for key, value in run.overrides.items() if key != "data"
+        return f"Not executed by this build: these are the stored outputs{date}, {data}."
+    build = "an earlier build" if run.is_reused else "this build"
+    data = f" on {_data(run)}" if run.chapter.needs_oman else ""
+    settings = f"with {', '.join(run.changes)}" if run.changes else "at full size"
+    return (
+        f"Executed by {build}{data}, {settings} ({run.when} UTC)."
+        + (" Nothing that it depends on has changed." if run.is_reused else "")
+        + ("" if run.chapter.needs_oman else " It needs no Oman data.")
     )
-    settings = f"with {changes}" if changes else "at full size"
-    if not run.chapter.needs_oman:
-        return f"Executed by this build, {settings}. It needs no Oman data."
-    data = "simulated data" if run.is_simulated else "the Oman data"
-    return f"Executed by this build on {data}, {settings}."
 
 
 def stamp(run: Run) -> str:
@@ -53,9 +54,9 @@ def excerpt_stamp(runs: list[Run]) -> str:
     origins = {
         "the stored outputs, which this build did not execute"
         if run.seconds is None
-        else ("this build's run on simulated data" if run.is_simulated else "this build's run")
-        + (" on the Oman data" if run.chapter.needs_oman and not run.is_simulated else "")
-        + (", with changed parameters" if run.overrides.keys() - {"data"} else "")
+        else ("an earlier build's run" if run.is_reused else "this build's run")
+        + (f" on {_data(run)}" if run.chapter.needs_oman else "")
+        + (", with changed parameters" if run.changes else "")
         for run in runs
     }
     return _stamp(runs, f"The results on this page come from {'; and '.join(sorted(origins))}.")
@@ -76,6 +77,10 @@ def colophon(runs: list[Run]) -> str:
     lines.append("\n| Library | Version in this build |\n|---|---|")
     lines += [f"| {name} | {version(name)} |" for name in _LIBRARIES]
     return "\n".join(lines)
+
+
+def _data(run: Run) -> str:
+    return "simulated data" if run.is_simulated else "the Oman data"
 
 
 def _stamp(runs: list[Run], text: str) -> str:

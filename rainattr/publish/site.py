@@ -1,55 +1,45 @@
-"""Turn executed chapters and the other pages into a site, with Jupyter Book."""
+"""Copy the book, have Jupyter Book build the copy, and put the site in its place."""
 
+import filecmp
 import os
 import re
 import shutil
 import subprocess
 import sys
-from importlib.metadata import distribution
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import yaml
 
 from rainattr.errors import InputError
-from rainattr.files import NO_ROOM, files_in, move_into_place, write_atomically
-from rainattr.publish import excerpts, pages, provenance
-from rainattr.publish.chapters import Run
-from rainattr.publish.execute import serialise, without_colour
+from rainattr.files import NO_ROOM, move_into_place, write_atomically
+from rainattr.publish.execute import without_colour
+from rainattr.publish.runs import installer_for
 
 _MANIFEST = ".rainattr-files"
-_MATHJAX = "sphinx-mathjax-offline/static/mathjax/tex-svg-full.js"
-_MARKER = re.compile(r"^<!-- (front-[\w-]+|colophon) -->$", re.M)
+_EXTENSION = "rainattr.publish.extension"
 _STRICT = ("--warningiserror", "--keep-going")
 
 
-def stage(root: Path, runs: list[Run], source: Path) -> None:
-    """Write all that Jupyter Book reads into `source`."""
-    for path in (*files_in(root, "book", "data"), Path("_toc.yml")):
-        (source / path).parent.mkdir(parents=True, exist_ok=True)
-        (source / path).write_bytes((root / path).read_bytes())
-    config = _configure(root, runs)
-    write_atomically(source / "_config.yml", yaml.safe_dump(config).encode("utf-8"))
+def copy_book(root: Path, sources: list[Path], copy: Path) -> None:
+    for path in (*sources, Path("_toc.yml")):
+        (copy / path).parent.mkdir(parents=True, exist_ok=True)
+        (copy / path).write_bytes((root / path).read_bytes())
+    config = _config(root)
+    # A copy of the book that `init` wrote long ago may not name the extension.
+    extensions = [*config["sphinx"].get("extra_extensions", []), _EXTENSION]
+    config["sphinx"]["extra_extensions"] = list(dict.fromkeys(extensions))
+    write_atomically(copy / "_config.yml", yaml.safe_dump(config).encode("utf-8"))
 
-    inserts = {"colophon": provenance.colophon(runs)}
-    quoted = {}
-    for run in runs:
-        name = run.chapter.name
-        page = pages.page(run, provenance.stamp(run), source / "figures")
-        write_atomically(source / "notebooks" / f"{name}.ipynb", serialise(page))
-        for marker, excerpt in excerpts.for_pages(page).items():
-            inserts[marker], quoted[marker] = excerpt, run
-        for suffix, solutions in (("", True), ("-student", False)):
-            notebook = pages.download(run, config["html"].get("baseurl", ""), solutions=solutions)
-            path = source / "extra" / "downloads" / f"{name}{suffix}.ipynb"
-            write_atomically(path, serialise(notebook))
-    for path in (source / "book").rglob("*.md"):
-        _fill_markers(path, inserts, quoted)
-    _add_scripts(source / "book" / "_static")
+
+def installer_of(root: Path) -> str:
+    repository = _config(root).get("repository", {})
+    return installer_for(repository.get("url"), repository.get("branch"))
 
 
 def render(source: Path, builder: str) -> Path:
-    """Run Jupyter Book on a staged folder, and return the folder that it made."""
+    """Run Jupyter Book on a copy of the book, and return the folder that it made."""
     command = [sys.executable, "-c", "from jupyter_book.cli.main import main; main()", "build"]
     command += [".", "--builder", builder, "--all", "--quiet", *_STRICT]
     environment = os.environ | {"PYTHONUTF8": "1"}
@@ -63,10 +53,11 @@ def render(source: Path, builder: str) -> Path:
         for number in NO_ROOM:
             if f"[Errno {number}]" in complaints:
                 raise OSError(number, os.strerror(number))
-        lines = [line for line in complaints.splitlines() if re.search("WARNING|ERROR", line)]
-        details = "\n".join(lines) or complaints
+        lines = re.findall(r"^Error: .*|^.*(?:WARNING|ERROR).*", complaints, flags=re.M)
+        details = "\n".join(lines).removeprefix("Error: ") or complaints
         raise InputError(f"The pages could not be built. Correct these, and try again:\n{details}")
-    sys.stderr.write(complaints)
+    if builder == "html":  # The PDF's warnings would be the same again.
+        sys.stderr.write(complaints)
     return source / "_build" / builder
 
 
@@ -83,49 +74,39 @@ def check_destination(site: Path) -> None:
 def install(finished: Path, site: Path) -> None:
     """Replace the previous site, and carry over any files that the user had added to it."""
     check_destination(site)
-    write_atomically(finished / _MANIFEST, "\n".join(sorted(_files(finished))).encode("utf-8"))
-    if (site / _MANIFEST).is_file():
-        built = (site / _MANIFEST).read_text(encoding="utf-8").split("\n")
-        for name in _files(site) - {_MANIFEST, *built}:
-            if (finished / name).exists():
-                raise InputError(f"The new site would overwrite your file {site / name}. Move it.")
+    _write_manifest(finished, _files(finished))
+    for name in _files(site) - _listed(site):
+        if not (finished / name).exists():
             (finished / name).parent.mkdir(parents=True, exist_ok=True)
             shutil.copy2(site / name, finished / name, follow_symlinks=False)
+        elif not filecmp.cmp(site / name, finished / name, shallow=False):
+            raise InputError(f"The new site would overwrite your file {site / name}. Move it.")
     move_into_place({finished: site})
+
+
+def claim_changes(site: Path) -> Callable[[], None]:
+    """A function that adds to the site's list of built files all that were written since."""
+
+    def versions() -> set[tuple[str, int]]:
+        return {(name, (site / name).lstat().st_mtime_ns) for name in _files(site)}
+
+    before = versions()
+    return lambda: _write_manifest(site, _listed(site) | {name for name, _ in versions() - before})
+
+
+def _config(root: Path) -> dict[str, Any]:
+    return yaml.safe_load((root / "_config.yml").read_text(encoding="utf-8"))
+
+
+def _listed(site: Path) -> set[str]:
+    manifest = site / _MANIFEST
+    return set(manifest.read_text(encoding="utf-8").splitlines()) if manifest.is_file() else set()
+
+
+def _write_manifest(site: Path, names: set[str]) -> None:
+    write_atomically(site / _MANIFEST, "\n".join(sorted(names)).encode("utf-8"))
 
 
 def _files(folder: Path) -> set[str]:
     paths = (path for path in folder.rglob("*") if path.is_symlink() or not path.is_dir())
-    return {path.relative_to(folder).as_posix() for path in paths}
-
-
-def _configure(root: Path, runs: list[Run]) -> dict[str, Any]:
-    config = yaml.safe_load((root / "_config.yml").read_text(encoding="utf-8"))
-    config["sphinx"]["config"]["html_extra_path"] = ["extra"]
-    if any(run.is_simulated for run in runs):
-        config["html"]["announcement"] = provenance.SIMULATED_BANNER
-    if config["repository"]["url"]:
-        config["html"] |= {"use_repository_button": True, "use_issues_button": True}
-    else:
-        config["launch_buttons"] = {"binderhub_url": ""}
-    return config
-
-
-def _fill_markers(path: Path, inserts: dict[str, str], quoted: dict[str, Run]) -> None:
-    text = path.read_text(encoding="utf-8-sig")
-    markers = _MARKER.findall(text)
-    for marker in markers:
-        excerpts.check_marker(path, marker, inserts)
-    if runs := [quoted[marker] for marker in markers if marker in quoted]:
-        text = pages.under_title(text, provenance.excerpt_stamp(runs))
-    path.write_text(_MARKER.sub(lambda found: f"\n{inserts[found[1]]}\n", text), encoding="utf-8")
-
-
-def _add_scripts(static: Path) -> None:
-    """Add the scripts that are too large to keep in the repository."""
-    mathjax = Path(str(distribution("sphinx-mathjax-offline").locate_file(_MATHJAX)))
-    write_atomically(static / "mathjax" / mathjax.name, mathjax.read_bytes())
-    if (static / "explorables").is_dir():
-        from rainattr.publish.explorables import trial_script
-
-        write_atomically(static / "explorables" / "trial-data.js", trial_script().encode("utf-8"))
+    return {path.relative_to(folder).as_posix() for path in paths} - {_MANIFEST}

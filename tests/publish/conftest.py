@@ -3,8 +3,8 @@ from pathlib import Path
 
 import pytest
 
-from rainattr.files import book_root
-from rainattr.publish import site
+from rainattr.files import book_root, write_atomically
+from rainattr.publish import contents, site
 from rainattr.publish.build import build
 
 TINY = Path(__file__).parent / "tiny"
@@ -54,5 +54,18 @@ def book(built, tmp_path, monkeypatch):
 
 @pytest.fixture
 def no_sphinx(monkeypatch):
-    """Spare a test the seconds that rendering takes: the site is the staged sources."""
-    monkeypatch.setattr(site, "render", lambda source, builder: source)
+    """Spare a test the seconds that rendering takes: a page is the text that Sphinx would read."""
+
+    def render(source, builder):
+        finished = source / "_build" / builder
+        shown = contents.gather(source, site.installer_of(source))
+        for name, text in contents.texts(source, shown, source / "_build/figures").items():
+            write_atomically(finished / f"{name}.html", text.encode("utf-8"))
+        return finished
+
+    monkeypatch.setattr(site, "render", render)
+
+
+@pytest.fixture
+def with_oman(book, monkeypatch):
+    monkeypatch.setattr("rainattr.trials.built_in.oman.fetch", lambda: book)

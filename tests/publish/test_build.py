@@ -1,8 +1,12 @@
 import errno
 import json
+import re
+from pathlib import Path
 from unittest import mock
 
+import nbformat
 import pytest
+from IPython.core.inputtransformer2 import TransformerManager
 
 from rainattr.errors import InputError
 
@@ -15,8 +19,15 @@ def append(path, text):
     path.write_text(read(path) + text, encoding="utf-8")
 
 
+def set_address(book, url):
+    config = read(book / "_config.yml").replace('  url: ""', f"  url: {url}")
+    config = config.replace('baseurl: ""', "baseurl: https://example.org/name")
+    (book / "_config.yml").write_text(config, encoding="utf-8")
+
+
 def snapshot(folder):
-    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+    files = (path for path in folder.rglob("*") if ".jupyter_cache" not in path.parts)
+    return {path: path.read_bytes() for path in files if path.is_file()}
 
 
 def test_pages_say_that_they_were_executed_and_on_what(built):
@@ -28,12 +39,12 @@ def test_pages_say_that_they_were_executed_and_on_what(built):
 
 def test_without_the_data_stored_outputs_stand_in(book, run, no_sphinx, caplog):
     site = run(parameters={"seed": "2", "replicates": "7"})
-    rain, sums = read(site / "notebooks/01-rain.ipynb"), read(site / "notebooks/02-sums.ipynb")
+    rain, sums = read(site / "notebooks/01-rain.html"), read(site / "notebooks/02-sums.html")
     assert "Not executed by this build" in rain
     assert "On oman, 1000 replicates" in rain
     assert "Executed by this build, with seed = 2" in sums
     assert "The sum is 7.68" in sums
-    assert "come from the stored outputs" in read(site / "book/index.md")
+    assert "come from the stored outputs" in read(site / "book/index.html")
     (line,) = caplog.text.splitlines()
     assert "rainattr fetch" in line
 
@@ -56,7 +67,7 @@ def test_a_simulated_build_has_a_banner_on_every_page_and_changes_no_source(book
 
 def test_stored_executes_nothing_and_warns_of_a_changed_source(book, run, no_sphinx, caplog):
     append(book / "notebooks/02-sums.py", "1 / 0\n")
-    assert "The sum is 6.68" in read(run(stored=True) / "notebooks/02-sums.ipynb")
+    assert "The sum is 6.68" in read(run(stored=True) / "notebooks/02-sums.html")
     assert "--update --only 02-sums" in caplog.text
 
 
@@ -86,7 +97,7 @@ def test_update_stores_no_path_or_progress_bar(book, run, code):
         ({"update": True, "parameters": {"seed": "2"}}, "can't go with -p"),
         ({"update": True, "data": "simulated"}, "can't go with --data simulated"),
         ({"update": True, "parameters": {"data": "simulated"}}, "can't go with --data simulated"),
-        ({"stored": True, "update": True}, "--stored executes nothing"),
+        ({"stored": True, "fresh": True}, "--stored executes nothing"),
         ({"stored": True, "data": "simulated"}, "--stored executes nothing"),
         ({"data": "oman", "parameters": {"data": "simulated"}}, "disagree"),
         ({"data": "qatar"}, "oman or simulated"),
@@ -124,7 +135,7 @@ def test_a_full_disk_names_the_site_and_leaves_it_whole(book, run):
     ):
         run(stored=True)
     assert index.read_bytes() == before
-    assert [path.name for path in (book / "_build").iterdir()] == ["html"]
+    assert [path.name for path in (book / "_build").glob("[!.]*")] == ["html"]
 
 
 @pytest.mark.parametrize("out", ["book", "data/site", "link"])
@@ -148,7 +159,7 @@ def test_a_rebuild_drops_its_own_old_files_and_keeps_the_users(book, run, no_sph
         site = run(stored=True)
     assert [read(path) for path in mine] == ["mine"] * 3
     assert not (site / "search.html").exists()
-    assert sorted(path.name for path in site.parent.iterdir()) == ["html", "notes.txt"]
+    assert sorted(path.name for path in site.parent.glob("[!.]*")) == ["html", "notes.txt"]
 
 
 def test_a_folder_that_is_not_ours_is_left_alone(book, run):
@@ -159,16 +170,92 @@ def test_a_folder_that_is_not_ours_is_left_alone(book, run):
 
 
 def test_an_address_brings_launch_buttons_and_links_in_downloads(built, book, run):
-    assert "mybinder" not in read(built / "_build/html/notebooks/01-rain.html")
-    config = read(book / "_config.yml")
-    config = config.replace('  url: ""', "  url: https://github.com/owner/name")
-    config = config.replace('baseurl: ""', "baseurl: https://example.org/name")
-    (book / "_config.yml").write_text(config, encoding="utf-8")
+    assert not re.search("mybinder|colab.res", read(built / "_build/html/notebooks/01-rain.html"))
+    set_address(book, "https://github.com/owner/name")
     site = run(stored=True)
+    colab = "https://colab.research.google.com/github/owner/name/blob/main/notebooks/01-rain.ipynb"
+    assert colab in read(site / "notebooks/01-rain.html")
+    assert "pip install" in read(site / "downloads/01-rain-student.ipynb")
     binder = "https://mybinder.org/v2/gh/owner/name/main?urlpath=lab/tree/notebooks/01-rain.ipynb"
     assert binder in read(site / "notebooks/01-rain.html")
     opening = json.loads(read(site / "downloads/01-rain-student.ipynb"))["cells"][0]["source"]
     assert "[the sums](https://example.org/name/notebooks/02-sums.html)" in "".join(opening)
+
+
+def test_a_repository_that_colab_cannot_open_has_only_binder(book, run):
+    set_address(book, "https://gitlab.com/owner/name")
+    page = read(run(stored=True) / "notebooks/01-rain.html")
+    assert "mybinder.org/v2/gl" in page
+    assert "colab.research" not in page
+
+
+def test_a_stored_notebook_installs_the_package_only_if_it_is_missing(book, run, no_sphinx, caplog):
+    set_address(book, "https://github.com/owner/name/")
+    run(stored=True)
+    assert "--stored --update" in caplog.text
+    caplog.clear()
+    page = read(run(stored=True, update=True) / "notebooks/02-sums.html")
+    assert caplog.text == ""
+    assert "The sum is 6.68" in page
+    assert "pip install" not in page
+
+    cells = nbformat.read(book / "notebooks/02-sums.ipynb", as_version=4).cells
+    first = next(cell.source for cell in cells if cell.cell_type == "code")
+    shell = mock.Mock()
+    for found in ("rainattr", None):
+        with mock.patch("importlib.util.find_spec", return_value=found):
+            exec(TransformerManager().transform_cell(first), {"get_ipython": lambda: shell})
+    command = 'install --quiet "git+https://github.com/owner/name@main"'
+    shell.run_line_magic.assert_called_once_with("pip", command)
+
+
+def test_new_prose_is_shown_and_stored_without_executing(book, run, no_sphinx):
+    append(book / "notebooks/01-rain.py", "\n# %% [markdown]\n# A last word.\n")
+    page = read(run(stored=True) / "notebooks/01-rain.html")
+    assert "A last word." in page
+    assert re.search(r"stored outputs of 20\d\d-\d\d-\d\d, from the Oman data", page)
+    run(stored=True, update=True)
+    for text in ("A last word.", "On oman, 1000 replicates"):
+        assert text in read(book / "notebooks/01-rain.ipynb")
+
+
+def test_a_stored_notebook_keeps_its_date_until_its_outputs_change(book, run, no_sphinx):
+    path = book / "notebooks/02-sums.ipynb"
+    path.write_text(re.sub(r'"when": "\d+', '"when": "1999', read(path)), encoding="utf-8")
+    run(update=True, fresh=True, only=["2"])
+    assert '"when": "1999' in read(path)
+    path.write_text(read(path).replace("4168", "4169"), encoding="utf-8")
+    run(update=True, only=["2"])
+    assert '"when": "20' in read(path)
+
+
+@pytest.mark.parametrize("damage", [Path.unlink, lambda path: append(path, "<<<<<<< HEAD")])
+def test_update_mends_a_stored_notebook(book, run, no_sphinx, caplog, damage):
+    path = book / "notebooks/02-sums.ipynb"
+    damage(path)
+    assert "there are no stored outputs" in read(run(stored=True) / "notebooks/02-sums.html")
+    assert "no readable stored copy" in caplog.text
+    run(update=True, only=["2"])
+    assert "The sum is 6.68" in read(path)
+
+
+def test_a_blocked_rename_keeps_both_sites(book, run, no_sphinx):
+    site, rename = book / "_build/html", Path.replace
+    before = snapshot(site)
+
+    def as_on_windows(path, target):
+        if path == site:
+            raise PermissionError(errno.EACCES, "Access is denied")
+        return rename(path, target)
+
+    with (
+        mock.patch.object(Path, "replace", as_on_windows),
+        pytest.raises(InputError, match="Access is denied") as error,
+    ):
+        run(stored=True)
+    kept = Path(str(error.value).split("is kept at ")[1]).parent
+    assert "The sum is 6.68" in read(kept / "notebooks/02-sums.html")
+    assert snapshot(site) == before
 
 
 def test_the_pdf_holds_figures_and_no_path_in_any_locale(chromium, book, run, monkeypatch):
@@ -187,11 +274,10 @@ def test_a_missing_browser_is_found_out_first(book, run, monkeypatch, capsys):
 
 
 def test_a_chapter_whose_older_trial_is_missing_shows_its_stored_outputs(
-    book, run, no_sphinx, monkeypatch, caplog
+    book, run, no_sphinx, with_oman, caplog
 ):
-    monkeypatch.setattr("rainattr.trials.built_in.oman.fetch", lambda: book)
     source = book / "notebooks/01-rain.py"
     header = "#   rainattr:\n"
     source.write_text(read(source).replace(header, f"{header}#     older_trials: [clouds]\n"))
-    assert "Not executed by this build" in read(run(only=["1"]) / "notebooks/01-rain.ipynb")
+    assert "Not executed by this build" in read(run(only=["1"]) / "notebooks/01-rain.html")
     assert "The clouds data are not downloaded" in caplog.text

@@ -52,6 +52,13 @@ def test_a_wrong_name_or_kind_is_refused(name, typed, message):
         overrides(CHAPTERS, {name: typed})
 
 
+def test_a_second_parameters_cell_is_refused(tmp_path):
+    source = CHAPTERS[1].path.read_text(encoding="utf-8") + '\n# %% tags=["parameters"]\nseed = 2\n'
+    (tmp_path / "02-sums.py").write_text(source, encoding="utf-8")
+    with pytest.raises(InputError, match="2 cells tagged `parameters`"):
+        Chapter.read(tmp_path / "02-sums.py")
+
+
 def test_a_quick_value_must_be_a_parameter(tmp_path):
     source = CHAPTERS[0].path.read_text(encoding="utf-8").replace("{replicates:", "{draws:")
     (tmp_path / "01-rain.py").write_text(source, encoding="utf-8")

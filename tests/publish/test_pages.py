@@ -17,6 +17,12 @@ def test_a_figure_is_numbered_and_described(page):
     assert page.figcaption.text.strip().startswith(r"Fig. 1.1 Rain rises with \(t\).")
 
 
+def test_prices_are_not_maths(built):
+    sums = soup(built, "notebooks/02-sums.html")
+    assert "costs $40 and a mast $90, or $5–$10 a day" in sums.text
+    assert [maths.text for maths in sums.select(".math")] == [r"\(n\)"]
+
+
 def test_solution_cells_fold_as_one(page):
     (solution,) = page.select("details.solution:not([open])")
     assert "The secret" in solution.text

@@ -1,5 +1,7 @@
 # %% [markdown]
 # # Sums
+#
+# A gauge costs $40 and a mast $90, or $5–$10 a day, for $n$ days.
 
 # %% tags=["parameters"]
 seed = 1

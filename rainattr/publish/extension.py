@@ -1,0 +1,62 @@
+"""The Sphinx extension that `_config.yml` names, so that `jupyter-book build .` is enough."""
+
+import atexit
+import shutil
+import sys
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+from sphinx.application import Sphinx
+from sphinx.config import Config
+
+from rainattr.errors import InputError
+from rainattr.publish import contents, provenance, site
+from rainattr.publish.runs import installer_for
+
+
+def setup(app: Sphinx) -> dict[str, Any]:
+    app.connect("config-inited", _prepare)
+    app.connect("builder-inited", _list_what_is_written)
+    # A page may quote any chapter, and the colophon has the date.
+    app.connect("env-get-outdated", lambda app, env, *_: sorted(env.found_docs))
+    return {"parallel_read_safe": True}
+
+
+def _prepare(app: Sphinx, config: Config) -> None:
+    root, scratch = Path(app.srcdir), Path(app.doctreedir) / "rainattr"
+    theme = config.html_theme_options
+    installer = installer_for(theme.get("repository_url"), theme.get("repository_branch"))
+    shutil.rmtree(scratch, ignore_errors=True)
+    try:
+        shown = contents.gather(root, installer)
+        texts = contents.texts(root, shown, scratch / "figures")
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)  # Jupyter Book would bury an exception under two tracebacks.
+    contents.write_extras(root, shown, scratch / "extra", config.html_baseurl, installer)
+    config.html_extra_path = [*config.html_extra_path, str(scratch / "extra")]
+    _choose_buttons(theme)
+    if any(run.is_simulated for run in shown):
+        theme["announcement"] = provenance.SIMULATED_BANNER
+
+    def replace_text(app: Sphinx, name: str, source: list[str]) -> None:
+        source[0] = texts.get(name, source[0])
+
+    app.connect("source-read", replace_text)
+
+
+def _choose_buttons(theme: dict[str, Any]) -> None:
+    """Offer only the buttons that the repository's address allows."""
+    if not (url := theme.get("repository_url")):
+        theme["launch_buttons"] = {}
+        return
+    theme |= {"use_repository_button": True, "use_issues_button": True}
+    if urlsplit(url).hostname != "github.com":
+        theme["launch_buttons"]["colab_url"] = ""
+
+
+def _list_what_is_written(app: Sphinx) -> None:
+    """Let `rainattr build` replace this site, even if it is left unfinished."""
+    if app.builder.name == "html":
+        atexit.register(site.claim_changes(Path(app.outdir)))
