@@ -1,6 +1,7 @@
 """The Sphinx extension that `_config.yml` names, so that `jupyter-book build .` is enough."""
 
 import atexit
+import os
 import shutil
 import sys
 from pathlib import Path
@@ -35,7 +36,7 @@ def _prepare(app: Sphinx, config: Config) -> None:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)  # Jupyter Book would bury an exception under two tracebacks.
     contents.write_extras(root, shown, scratch / "extra", config.html_baseurl, installer)
-    config.html_extra_path = [*config.html_extra_path, str(scratch / "extra")]
+    config.html_extra_path = [*config.html_extra_path, os.path.relpath(scratch / "extra", root)]
     _choose_buttons(theme)
     if any(run.is_simulated for run in shown):
         theme["announcement"] = provenance.SIMULATED_BANNER
