@@ -1,11 +1,15 @@
 import functools
 import hashlib
 import http.server
+import os
 import threading
+import time
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
 from typer.testing import CliRunner
+from urllib3.util import retry
 
 import rainattr
 from rainattr.cli import app
@@ -33,14 +37,41 @@ def test_the_blocks_are_those_that_the_switches_show(oman):
 
 
 @pytest.fixture
-def served(tmp_path, monkeypatch):
+def refusals():
+    """The server's next answers, each a status and its headers. Status 0 is to hang up."""
+    return []
+
+
+@pytest.fixture
+def waits(monkeypatch):
+    """The seconds between tries, which are noted and not spent."""
+    seconds = []
+    monkeypatch.setattr(retry, "time", SimpleNamespace(sleep=seconds.append, time=time.time))
+    return seconds
+
+
+@pytest.fixture
+def served(tmp_path, monkeypatch, refusals):
     """A folder of stand-ins for the four files, served on loopback, and an empty cache."""
     folder = tmp_path / "served"
     folder.mkdir()
     for name in source.SHA256:
         (folder / name).write_bytes(name.encode())
     hashes = {name: hashlib.sha256(name.encode()).hexdigest() for name in source.SHA256}
-    handler = functools.partial(http.server.SimpleHTTPRequestHandler, directory=folder)
+
+    class Handler(http.server.SimpleHTTPRequestHandler):
+        def do_GET(self):
+            if not refusals:
+                super().do_GET()
+                return
+            status, headers = refusals.pop(0)
+            if status:
+                self.send_response(status)
+                for header in headers.items():
+                    self.send_header(*header)
+                self.end_headers()
+
+    handler = functools.partial(Handler, directory=folder)
     with http.server.HTTPServer(("127.0.0.1", 0), handler) as server:
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         monkeypatch.setattr(source, "SHA256", hashes)
@@ -65,13 +96,59 @@ def test_a_wrong_download_is_not_kept(served):
     (served / "oman.rda").write_bytes(b"a login page")
     with pytest.raises(DataUnavailable, match="checksum"):
         fetch()
-    assert not list((cache_folder() / "oman").iterdir())
+    assert not list(cache_folder().rglob("*"))
 
 
-def test_a_failed_download_gives_the_cure_in_one_line(served):
-    (served / "oman.rda").unlink()
-    with pytest.raises(DataUnavailable, match=r"\A.*HTTPError.*RAINATTR_DATA.*\Z"):
+@pytest.mark.parametrize("status", [429, 503, 0])
+def test_a_download_outlasts_a_refusal(served, refusals, status):
+    refusals.append((status, {}))
+    assert (fetch() / "oman.rda").read_bytes() == b"oman.rda"
+    assert not refusals
+
+
+@pytest.mark.parametrize(("asked", "waited"), [("7", [7]), ("3600", [30]), ("soon", [])])
+def test_a_server_sets_the_wait_within_reason(served, refusals, waits, asked, waited):
+    refusals.append((429, {"Retry-After": asked}))
+    fetch()
+    assert waits == waited
+
+
+@pytest.mark.parametrize(
+    ("answer", "tries", "message"),
+    [
+        ((404, {}), 1, "HTTP 404 Not Found: try that address"),
+        ((403, {}), 1, "HTTP 403 Forbidden: try that address"),
+        ((429, {}), 5, "HTTP 429 Too Many Requests: run `rainattr fetch` later"),
+        ((503, {}), 5, "HTTP 503 Service Unavailable: run `rainattr fetch` later"),
+        ((0, {}), 2, "check the network"),
+        ((200, {"Content-Length": "9"}), 1, "check the network"),
+    ],
+)
+def test_a_failed_download_gives_cause_and_cure(served, refusals, waits, answer, tries, message):
+    refusals.extend([answer] * 9)
+    with pytest.raises(DataUnavailable, match=rf"\A.*oman.rda.*{message}.*RAINATTR_DATA.*\Z"):
         fetch()
+    assert 9 - len(refusals) == tries
+    assert waits == [2, 4, 8][: max(tries - 2, 0)]
+    assert not cache_folder().exists()
+
+
+def test_a_cache_that_cannot_be_written_is_named(served):
+    cache_folder().touch()
+    with pytest.raises(DataUnavailable, match=r"my cache.*RAINATTR_CACHE"):
+        fetch()
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a umask")
+@pytest.mark.parametrize("umask", [0o002, 0o077])
+def test_downloads_and_parsed_copies_follow_the_umask(parsed, umask):
+    usual = os.umask(umask)
+    try:
+        source.read()
+    finally:
+        os.umask(usual)
+    modes = {(path.suffix, path.stat().st_mode & 0o777) for path in cache_folder().rglob("*")}
+    assert modes == {("", 0o777 - umask), (".rda", 0o666 & ~umask), (".parquet", 0o666 & ~umask)}
 
 
 def test_offline_nothing_is_downloaded(served, monkeypatch):

@@ -4,11 +4,20 @@ import hashlib
 import os
 import warnings
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from rainattr.errors import InputError
+from rainattr.files import write_atomically
+
+if TYPE_CHECKING:
+    from urllib3 import Retry
+
+LONGEST_WAIT = 30  # seconds
+_BUSY = (408, 429, 500, 502, 503, 504)
 
 
 class DataUnavailable(InputError):
@@ -60,20 +69,49 @@ def is_intact(path: Path, sha256: str) -> bool:
 
 def _download(url: str, sha256: str, path: Path) -> str | None:
     """The cause of a failure, if there is one."""
-    import pooch
-    from requests import RequestException
+    import requests
 
-    pooch.get_logger().setLevel("WARNING")
     try:
-        downloader = pooch.HTTPDownloader(timeout=20)
-        pooch.retrieve(url, sha256, path.name, path.parent, downloader=downloader)
-    except RequestException as error:
+        with requests.Session() as session:
+            for scheme in ("http://", "https://"):
+                session.mount(scheme, requests.adapters.HTTPAdapter(max_retries=_retries()))
+            response = session.get(url, timeout=20)
+    except requests.RequestException as error:
         return f"{type(error).__name__}: check the network and run `rainattr fetch`"
-    except OSError:
-        return f"{path.parent} cannot be written: set RAINATTR_CACHE to a folder that can"
-    except ValueError:
+    if not response.ok:
+        status = f"HTTP {response.status_code} {response.reason or ''}".strip()
+        is_busy = response.status_code in _BUSY
+        cure = "run `rainattr fetch` later" if is_busy else "try that address in a browser"
+        return f"the server answered {status}: {cure}"
+    if hashlib.sha256(response.content).hexdigest() != sha256:
         return "its checksum is not the published one: run `rainattr fetch` again"
+    try:
+        write_atomically(path, response.content)
+    except OSError as error:
+        return f"{error.strerror} in {path.parent}: set RAINATTR_CACHE to a writable folder"
     return None
+
+
+def _retries() -> "Retry":
+    from urllib3 import Retry
+    from urllib3.exceptions import InvalidHeader
+
+    class BoundedRetry(Retry):
+        def parse_retry_after(self, retry_after: str) -> float:
+            """A server may ask for an hour, which would look like a hang."""
+            with suppress(InvalidHeader):
+                return min(super().parse_retry_after(retry_after), LONGEST_WAIT)
+            return 0
+
+    # With no network at all, a build should find out quickly.
+    return BoundedRetry(
+        total=4,
+        connect=1,
+        read=1,
+        status_forcelist=_BUSY,
+        backoff_factor=1,
+        raise_on_status=False,
+    )
 
 
 def read_rda(path: Path) -> pd.DataFrame:
