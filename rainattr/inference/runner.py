@@ -2,9 +2,9 @@
 
 import os
 import sys
-from collections.abc import Callable, Generator, Mapping
+from collections.abc import Callable, Generator, Iterator, Mapping
 from concurrent.futures import BrokenExecutor
-from contextlib import ExitStack, closing
+from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -15,8 +15,9 @@ from tqdm import tqdm
 
 from rainattr import memory
 from rainattr.arrays import Array
-from rainattr.errors import InputError
+from rainattr.inference import cluster
 from rainattr.inference.checkpoint import Checkpoint
+from rainattr.inference.cluster import RunStopped
 from rainattr.inference.settings import whole_number
 from rainattr.model.threads import one_thread
 
@@ -125,47 +126,37 @@ class Runner:
     def _execute(
         self, do: Callable[[range], tuple[range, Array]], tasks: list[range]
     ) -> Generator[tuple[range, Array]]:
-        if self.scheduler is None and (self.jobs == 1 or len(tasks) < 2):
-            yield from map(do, tasks)
-            return
-        from joblib import Parallel, delayed, parallel_config
+        try:
+            if self.scheduler is not None and tasks:
+                yield from cluster.run_tasks(self.scheduler, do, tasks)
+            elif self.jobs != 1 and len(tasks) > 1:
+                yield from _on_cores(self.jobs, do, tasks)
+            else:
+                yield from map(do, tasks)
+        except RunStopped as error:
+            sequel = "With --checkpoint DIR, a run that stops can be resumed."
+            if self.checkpoint is not None:
+                sequel = f"The finished tasks are in {self.checkpoint}: the same command resumes."
+            raise RunStopped(f"{error} {sequel}") from None
 
-        with ExitStack() as stack:
-            if self.scheduler is not None:
-                stack.enter_context(_dask_client(self.scheduler))
-                stack.enter_context(parallel_config(backend="dask"))
-            jobs = self.jobs if self.scheduler is None else -1
-            parallel = Parallel(jobs, return_as="generator_unordered")
-            # The work travels inside `do`. As an argument, Dask would scatter it to one worker,
-            # and the run would die with that worker.
-            try:
-                yield from parallel(map(delayed(do), tasks))
-            except BrokenExecutor:
-                raise InputError(
-                    "A worker process was killed, most likely for want of memory. Lower --jobs, "
-                    "or allow more memory."
-                ) from None
+
+def _on_cores(
+    jobs: int, do: Callable[[range], tuple[range, Array]], tasks: list[range]
+) -> Iterator[tuple[range, Array]]:
+    from joblib import Parallel, delayed
+
+    try:
+        yield from Parallel(jobs, return_as="generator_unordered")(map(delayed(do), tasks))
+    except BrokenExecutor:
+        raise RunStopped(
+            "A worker process was killed, most likely for want of memory. Lower --jobs, or allow "
+            "more memory."
+        ) from None
 
 
 def _run_task(work: Work, seed: int, task: range) -> tuple[range, Array]:
     with one_thread(), np.errstate(all="ignore"):  # A replicate that fails is NaN, and is counted.
         return task, work(seed, task)
-
-
-def _dask_client(address: str) -> Any:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError(
-            'A scheduler needs Dask. Install it with: pip install "dask[distributed]"'
-        ) from None
-    try:
-        return Client(address)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"No Dask scheduler answered at {address} ({error}). Start one with `dask scheduler`, "
-            "and give the address that it prints."
-        ) from None
 
 
 def _bar_style() -> dict[str, Any]:

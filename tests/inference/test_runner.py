@@ -1,10 +1,7 @@
 import io
 import sys
-from contextlib import suppress
-from functools import partial
 
 import numpy as np
-import psutil
 import pytest
 from distributed import LocalCluster
 
@@ -40,30 +37,6 @@ def test_a_seed_gives_the_same_bytes_everywhere(simulated_fit, cluster, tmp_path
     assert run(simulated_fit, checkpoint=tmp_path).equals(alone)
     assert run(simulated_fit, scheduler=cluster.scheduler_address).equals(alone)
     assert not run(simulated_fit, rng=2).equals(alone)
-
-
-def test_a_run_survives_the_death_of_a_worker(fit_small, cluster, tmp_path):
-    fit, client, fuse = fit_small(), psutil.Process().pid, tmp_path / "fuse"
-
-    def scenario(truth, rng):
-        """Kills the first worker to reach it, so the death is always in the middle of a task."""
-        if psutil.Process().pid != client:
-            with suppress(FileNotFoundError):
-                fuse.unlink()
-                psutil.Process().kill()
-        return (rain := np.exp(truth.noise(rng))), rain
-
-    fuse.touch()
-    run = partial(rainattr.simulate, fit, 8, 2000, scenario=scenario)
-    survived = run(scheduler=cluster.scheduler_address)
-
-    assert not fuse.exists()
-    assert survived.datasets.equals(run().datasets)
-
-
-def test_a_bad_address_is_refused(fit_small):
-    with pytest.raises(rainattr.InputError, match="No Dask scheduler answered"):
-        rainattr.bootstrap(fit_small(), 10, scheduler="nonsense://127.0.0.1:1")
 
 
 def test_a_generator_serves_as_a_seed(fit_small):
