@@ -34,6 +34,8 @@ def run_tasks(
     """Yield what `do` makes of each task, in the order in which they finish."""
     with _client(address) as client, _blaming_workers():
         work, entry, waiting = _send(client, address, do), _entry_point(), iter(tasks)
+        # Dask learns how long tasks take by name, and leaves quick ones where the work already is.
+        name = f"rainattr_{uuid4().hex[:8]}"
         # Each future is awaited apart. `as_completed` hangs if it cannot fetch a result, and
         # `gather` would hide one task's failure behind the wait for another's lost result.
         begin = partial(asyncio.run_coroutine_threadsafe, loop=client.loop.asyncio_loop)
@@ -42,7 +44,7 @@ def run_tasks(
         while (more := list(islice(waiting, IN_FLIGHT - len(running)))) or running:
             if more:
                 with _needing_scheduler(client, address):
-                    futures = client.map(entry, more, work=work, pure=False)
+                    futures = client.map(entry, more, key=name, work=work, pure=False)
                 running |= {begin(_fetch(client, address, future)) for future in futures}
                 del futures  # A worker keeps a result for as long as its future lives.
             # Without a timeout, Ctrl-C would not end the wait on Windows.
@@ -149,7 +151,7 @@ def _entry_point() -> Callable[[range, bytes], Any]:
     """
     code = _code_digest()
 
-    def rainattr_task(task: range, work: bytes) -> Any:
+    def run(task: range, work: bytes) -> Any:
         from distributed import get_worker
 
         try:
@@ -160,7 +162,7 @@ def _entry_point() -> Callable[[range, bytes], Any]:
             worker = get_worker().address
             raise ImportError(f"The Dask worker at {worker} cannot run this: {error}") from None
 
-    return rainattr_task
+    return run
 
 
 def run_on_worker(code: str, work: bytes, task: range) -> Any:

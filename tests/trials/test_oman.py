@@ -121,7 +121,7 @@ def test_a_server_sets_the_wait_within_reason(served, refusals, waits, asked, wa
         ((429, {}), 5, "HTTP 429 Too Many Requests: run `rainattr fetch` later"),
         ((503, {}), 5, "HTTP 503 Service Unavailable: run `rainattr fetch` later"),
         ((0, {}), 2, "check the network"),
-        ((200, {"Content-Length": "9"}), 1, "check the network"),
+        ((200, {"Content-Length": "9"}), 1, "run `rainattr fetch`"),
     ],
 )
 def test_a_failed_download_gives_cause_and_cure(served, refusals, waits, answer, tries, message):
