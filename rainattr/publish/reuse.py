@@ -6,12 +6,15 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import cached_property
 from importlib.metadata import distributions
 from pathlib import Path
 
-from jupyter_cache import get_cache
 from jupyter_cache.base import CacheBundleIn
+from jupyter_cache.cache.db import DB_NAME, OrmBase
+from jupyter_cache.cache.main import JupyterCacheBase
 from nbformat import NotebookNode
+from sqlalchemy import URL, Engine, create_engine
 from sqlalchemy.exc import SQLAlchemyError
 
 import rainattr
@@ -25,12 +28,21 @@ _MOST_RUNS = 200
 _TAGS_THAT_ACT = {"raises-exception", "skip-execution"}
 
 
+class _Cache(JupyterCacheBase):
+    @cached_property
+    def db(self) -> Engine:
+        """The library's own takes the folder's name for a URL, and misreads ? and %20 in it."""
+        engine = create_engine(URL.create("sqlite", database=str(self.path / DB_NAME)))
+        OrmBase.metadata.create_all(engine)
+        return engine
+
+
 class EarlierRuns:
     """jupyter-cache knows a notebook by its code cells and its kernel, so prose does not count."""
 
     def __init__(self, folder: Path, inputs: list[Path]) -> None:
         self._folder, self._inputs = folder, inputs
-        self._cache = get_cache(folder)
+        self._cache = _Cache(folder)
         self._fingerprint = _fingerprint(inputs)
 
     def find(self, job: Job) -> Run | None:

@@ -97,6 +97,11 @@ def test_no_run_outlives_its_package_data_or_libraries(built, package, change, d
     assert (find() is None) == during_the_run
 
 
+def test_runs_are_kept_in_a_folder_whose_name_looks_like_a_url(book, sums):
+    (book / "_build").rename(book / "my%20site")
+    assert "an earlier build" in sums(out="my%20site")
+
+
 def test_a_run_that_was_cut_off_is_executed_again(book, sums):
     for path in book.glob("_build/.jupyter_cache/executed/*/base.ipynb"):
         path.write_bytes(path.read_bytes()[:100])
