@@ -6,8 +6,6 @@ import shutil
 import subprocess
 import sys
 
-import pytest
-
 
 def command(module, *arguments, **environment):
     code = f"from {module} import main; main()"
