@@ -2,6 +2,7 @@
 
 import io
 import secrets
+import signal
 import sys
 from pathlib import Path
 from typing import Annotated, Any
@@ -331,6 +332,8 @@ def main() -> None:
     for output in (sys.stdout, sys.stderr):
         if isinstance(output, io.TextIOWrapper):
             output.reconfigure(errors="backslashreplace")  # Any locale can print any name.
+    # `kill` then stops the workers and kernels too, as Ctrl-C does.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
         with memory.guard():
             app(prog_name="rainattr")

@@ -6,11 +6,13 @@ import shutil
 import uuid
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
+from fnmatch import fnmatch
 from itertools import product
 from pathlib import Path
 
 from rainattr.errors import InputError
 
+_NOT_SOURCES = (".*", "__pycache__", "_build", "*~", "#*#", "*.bak", "*.orig")
 # The cure for each way of running out of room.
 NO_ROOM = {
     errno.ENOSPC: "Free some space, or write to another disk.",
@@ -48,16 +50,25 @@ def writing(name: str | Path, cure: str = "Choose another path.") -> Iterator[No
 
 
 def sources_in(root: Path, *folders: str) -> Iterator[Path]:
-    """The files in these folders of `root`, by their paths from there: none hidden or built."""
+    """The files in these folders of `root`, by their paths from there: none hidden or built.
+
+    Nor an editor's backups, nor a link to nothing.
+    """
     for folder in folders:
         for parent, inner, names in os.walk(root / folder, followlinks=True):
             inner[:] = filter(_is_source, sorted(inner))
             paths = (Path(parent, name) for name in filter(_is_source, sorted(names)))
-            yield from (path.relative_to(root) for path in paths)
+            yield from (path.relative_to(root) for path in paths if path.is_file())
 
 
 def _is_source(name: str) -> bool:
-    return not name.startswith(".") and name not in ("__pycache__", "_build")
+    return not any(fnmatch(name, pattern) for pattern in _NOT_SOURCES)
+
+
+def copy_files(root: Path, paths: Iterable[Path], copy: Path) -> None:
+    for path in paths:
+        (copy / path).parent.mkdir(parents=True, exist_ok=True)
+        (copy / path).write_bytes((root / path).read_bytes())
 
 
 def write_atomically(path: Path, data: bytes) -> None:

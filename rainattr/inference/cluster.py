@@ -19,6 +19,7 @@ from rainattr.model.threads import one_thread
 
 IN_FLIGHT = 4096  # tasks that the scheduler holds at once, however long the run
 WATCH_EVERY = 1.0  # seconds
+LONG_SILENCE = 30.0
 PACKAGE = Path(__file__).parents[1]
 
 Result = TypeVar("Result")
@@ -98,11 +99,14 @@ async def _fetch(client: Any, address: str, future: Any) -> Any:
 
 
 async def _watch(client: Any, address: str) -> Any:
-    """Say so whenever the run begins to wait for a worker."""
+    """Say so whenever the run begins to wait for a worker, or for the scheduler."""
     had_workers = True
     while True:
         with _needing_scheduler(client, address):
-            has_workers = bool(await client.scheduler.ncores_running())
+            answer = asyncio.ensure_future(client.scheduler.ncores_running())
+            if not (await asyncio.wait([answer], timeout=LONG_SILENCE))[0]:
+                warn([f"Waiting for the scheduler at {address}, which has stopped answering."])
+            has_workers = bool(await answer)
         if had_workers and not has_workers:
             cure = f"Start one with `dask worker {address}`, or stop with Ctrl-C."
             warn([f"Waiting for a worker: the scheduler has none that is running. {cure}"])

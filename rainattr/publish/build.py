@@ -82,9 +82,10 @@ def build(
     ]
     with _workspace(root, html) as copy:
         site.copy_book(root, sources, copy)
-        earlier = EarlierRuns(out / ".jupyter_cache", _inputs(root, sources, chapters))
+        inputs = _inputs(root, sources, chapters)
+        earlier = EarlierRuns(out / ".jupyter_cache", root, inputs)
         executed = {}
-        with closing(_run(jobs, earlier, copy / "notebooks", fresh=fresh)) as finishing:
+        with closing(_run(jobs, earlier, copy, inputs, fresh=fresh)) as finishing:
             for run in finishing:
                 if update:
                     _check_storable(run, [root, out])
@@ -165,10 +166,13 @@ def _workspace(root: Path, html: Path) -> Iterator[Path]:
 def _inputs(root: Path, sources: list[Path], chapters: list[Chapter]) -> list[Path]:
     """The files that a chapter may open: those beside it, and those in `data`."""
     own = {path for chapter in chapters for path in (chapter.path, chapter.stored_path)}
-    return [root / path for path in sources if path.parts[0] != "book" and root / path not in own]
+    beside = (path for path in sources if path.parts[0] != "book" and root / path not in own)
+    return [path for path in beside if path.name != "README.md"]
 
 
-def _run(jobs: list[Job], earlier: EarlierRuns, folder: Path, *, fresh: bool) -> Generator[Run]:
+def _run(
+    jobs: list[Job], earlier: EarlierRuns, copy: Path, inputs: list[Path], *, fresh: bool
+) -> Generator[Run]:
     """Each job's run: an earlier one where that will do, and otherwise a new one."""
     unfinished = []
     for job in jobs:
@@ -177,7 +181,7 @@ def _run(jobs: list[Job], earlier: EarlierRuns, folder: Path, *, fresh: bool) ->
             yield run
         else:
             unfinished.append(job)
-    with closing(execute_all(unfinished, folder, _say)) as finishing:
+    with closing(execute_all(unfinished, copy, inputs, _say)) as finishing:
         for run in finishing:
             earlier.keep(run)
             yield run

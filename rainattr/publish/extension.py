@@ -18,7 +18,7 @@ from rainattr.publish.runs import installer_for
 
 def setup(app: Sphinx) -> dict[str, Any]:
     app.connect("config-inited", _prepare)
-    app.connect("builder-inited", _list_what_is_written)
+    app.connect("builder-inited", _take_over_site)
     # A page may quote any chapter, and the colophon has the date.
     app.connect("env-get-outdated", lambda app, env, *_: sorted(env.found_docs))
     return {"parallel_read_safe": True}
@@ -57,7 +57,8 @@ def _choose_buttons(theme: dict[str, Any]) -> None:
         theme["launch_buttons"]["colab_url"] = ""
 
 
-def _list_what_is_written(app: Sphinx) -> None:
-    """Let `rainattr build` replace this site, even if it is left unfinished."""
+def _take_over_site(app: Sphinx) -> None:
+    """Let `rainattr build` replace this site, even if an error leaves it unfinished."""
     if app.builder.name == "html":
+        site.clear_pages(Path(app.outdir))
         atexit.register(site.claim_changes(Path(app.outdir)))

@@ -39,7 +39,7 @@ def describe(run: Run) -> str:
     settings = f"with {', '.join(run.changes)}" if run.changes else "at full size"
     return (
         f"Executed by {build}{data}, {settings} ({run.when} UTC)."
-        + (" Nothing that it depends on has changed." if run.is_reused else "")
+        + (" Its code, data and libraries are unchanged." if run.is_reused else "")
         + ("" if run.chapter.needs_oman else " It needs no Oman data.")
     )
 

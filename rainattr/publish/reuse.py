@@ -40,10 +40,10 @@ class _Cache(JupyterCacheBase):
 class EarlierRuns:
     """jupyter-cache knows a notebook by its code cells and its kernel, so prose does not count."""
 
-    def __init__(self, folder: Path, inputs: list[Path]) -> None:
-        self._folder, self._inputs = folder, inputs
+    def __init__(self, folder: Path, root: Path, inputs: list[Path]) -> None:
+        self._folder, self._root, self._inputs = folder, root, inputs
         self._cache = _Cache(folder)
-        self._fingerprint = _fingerprint(inputs)
+        self._fingerprint = _fingerprint(root, inputs)
 
     def find(self, job: Job) -> Run | None:
         notebook = job.notebook
@@ -56,7 +56,7 @@ class EarlierRuns:
         return replace(job.run(with_outputs(notebook, executed), **record.data), is_reused=True)
 
     def keep(self, run: Run) -> None:
-        if _fingerprint(self._inputs) != self._fingerprint:
+        if _fingerprint(self._root, self._inputs) != self._fingerprint:
             return  # Something was edited during the run, which may have seen either version.
         times = {"when": run.when, "seconds": run.seconds}
         bundle = CacheBundleIn(self._filed(run.notebook), run.chapter.name, data=times)
@@ -82,18 +82,27 @@ class EarlierRuns:
             ) from None
 
 
-def _fingerprint(inputs: list[Path]) -> str:
+def _fingerprint(root: Path, inputs: list[Path]) -> str:
     """Of these files, the package, its data and the libraries.
 
     The real trials need no entry: the package holds their checksums, and reads no other files.
     """
     package = Path(rainattr.__file__).parent
-    own = [package / path for path in sources_in(package, ".") if path.parts[0] != "_book"]
-    data = [book_root() / path for path in sources_in(book_root(), "data")]
+    watched = {
+        "book": (root, inputs),
+        "package": (package, sources_in(package, ".")),
+        "data": (book_root(), sources_in(book_root(), "data")),
+    }
     files = [
-        (path.name, path.is_file() and hashlib.sha256(path.read_bytes()).hexdigest())
-        for path in (*inputs, *own, *data)
+        (part, path.as_posix(), _digest(folder / path))
+        for part, (folder, paths) in watched.items()
+        for path in paths
+        if path.name != "README.md" and path.parts[0] != "_book"
     ]
     libraries = sorted(f"{library.name} {library.version}" for library in distributions())
     facts = (files, libraries, sys.version, sys.platform, platform.machine())
     return hashlib.sha256(ascii(facts).encode()).hexdigest()
+
+
+def _digest(path: Path) -> str:
+    return hashlib.sha256(path.read_bytes()).hexdigest() if path.is_file() else "deleted"

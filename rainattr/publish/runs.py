@@ -61,10 +61,16 @@ class Job:
     def notebook(self) -> NotebookNode:
         return with_parameters(self.chapter.source, self.values)
 
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return self.chapter.defaults | self.values
+
     def follows(self, other: "Job") -> bool:
         """Whether it would repeat a study of the other's, with the same settings."""
-        is_named = self.chapter.follows == other.chapter.name
-        return is_named and all(item in self.values.items() for item in other.values.items())
+        own, theirs = self.parameters, other.parameters
+        compared = (own.keys() & theirs.keys()) | other.values.keys()
+        agrees = all(own.get(name) == theirs[name] for name in compared - {"jobs"})
+        return self.chapter.follows == other.chapter.name and agrees
 
     def run(self, notebook: NotebookNode, when: str, seconds: float) -> Run:
         changes = [f"{key} = {value!r}" for key, value in self.values.items() if key != "data"]

@@ -1,17 +1,18 @@
 """Execute several chapters at once, sharing the cores out among them."""
 
-import tempfile
 import time
 from collections.abc import Callable, Generator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import ExitStack
 from datetime import UTC, datetime
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from joblib import cpu_count
 from joblib.externals.loky import ProcessPoolExecutor
 
 from rainattr.errors import InputError
+from rainattr.files import copy_files
 from rainattr.publish.execute import execute
 from rainattr.publish.runs import Job, Run
 
@@ -26,8 +27,13 @@ _CORE_LIMITS = (
 )
 
 
-def execute_all(jobs: list[Job], folder: Path, say: Callable[[str], None]) -> Generator[Run]:
-    """Execute the jobs in `folder`, and yield each run as it ends. One failure stops them all."""
+def execute_all(
+    jobs: list[Job], book: Path, inputs: list[Path], say: Callable[[str], None]
+) -> Generator[Run]:
+    """Yield each job's run as it ends. One failure stops them all.
+
+    `inputs` are the files that a chapter may open, by their paths from `book`, which is a copy.
+    """
     if not jobs:
         return
     lanes, cores = share_cores(jobs, cpu_count())
@@ -36,7 +42,7 @@ def execute_all(jobs: list[Job], folder: Path, say: Callable[[str], None]) -> Ge
     waiting = sorted(jobs, key=lambda job: "jobs" not in job.chapter.defaults)
     running: dict[Future, Job] = {}
     with ExitStack() as stack:
-        studies = Path(stack.enter_context(tempfile.TemporaryDirectory(dir=folder.parent)))
+        studies = Path(stack.enter_context(TemporaryDirectory(dir=book)))
         # Processes, because papermill changes the working folder.
         pool = ProcessPoolExecutor(lanes)
         stack.callback(pool.shutdown, kill_workers=True)
@@ -47,7 +53,7 @@ def execute_all(jobs: list[Job], folder: Path, say: Callable[[str], None]) -> Ge
                 say(f"Executing {job.chapter.name}")
                 environment = dict.fromkeys(_CORE_LIMITS, str(cores))
                 environment["RAINATTR_STUDIES"] = str(studies / (leaders[job] or job).chapter.name)
-                running[pool.submit(_execute, job, folder, environment)] = job
+                running[pool.submit(_execute, job, book, inputs, environment)] = job
             for future in wait(running, return_when=FIRST_COMPLETED).done:
                 job = running.pop(future)
                 try:
@@ -61,14 +67,18 @@ def execute_all(jobs: list[Job], folder: Path, say: Callable[[str], None]) -> Ge
 
 def share_cores(jobs: list[Job], cores: int) -> tuple[int, int]:
     """How many chapters run at once, and the cores that each may use."""
-    asked = [(job.chapter.defaults | job.values).get("jobs") for job in jobs]
+    asked = [job.parameters.get("jobs") for job in jobs]
     widest = max([1, *(number for number in asked if isinstance(number, int))])
     lanes = max(1, min(len(jobs), cores // widest, _MOST_AT_ONCE))
     return lanes, cores // lanes
 
 
-def _execute(job: Job, folder: Path, environment: dict[str, str]) -> Run:
+def _execute(job: Job, book: Path, inputs: list[Path], environment: dict[str, str]) -> Run:
     when, start = f"{datetime.now(UTC):%Y-%m-%d %H:%M}", time.monotonic()
     name = job.chapter.path.name
-    notebook = execute(job.notebook, {}, name=name, folder=folder, environment=environment)
+    # In a folder of its own, it sees neither another chapter's files nor one that is not watched.
+    with TemporaryDirectory(dir=book, ignore_cleanup_errors=True) as own:
+        copy_files(book, inputs, Path(own))
+        (folder := Path(own, "notebooks")).mkdir(exist_ok=True)
+        notebook = execute(job.notebook, {}, name=name, folder=folder, environment=environment)
     return job.run(notebook, when, time.monotonic() - start)

@@ -13,7 +13,7 @@ from typing import Any
 import yaml
 
 from rainattr.errors import InputError
-from rainattr.files import NO_ROOM, move_into_place, write_atomically
+from rainattr.files import NO_ROOM, copy_files, move_into_place, write_atomically
 from rainattr.publish.execute import without_colour
 from rainattr.publish.runs import installer_for
 
@@ -23,9 +23,7 @@ _STRICT = ("--warningiserror", "--keep-going")
 
 
 def copy_book(root: Path, sources: list[Path], copy: Path) -> None:
-    for path in (*sources, Path("_toc.yml")):
-        (copy / path).parent.mkdir(parents=True, exist_ok=True)
-        (copy / path).write_bytes((root / path).read_bytes())
+    copy_files(root, [*sources, Path("_toc.yml")], copy)
     config = _config(root)
     # A copy of the book that `init` wrote long ago may not name the extension.
     extensions = [*config["sphinx"].get("extra_extensions", []), _EXTENSION]
@@ -84,14 +82,21 @@ def install(finished: Path, site: Path) -> None:
     move_into_place({finished: site})
 
 
+def clear_pages(site: Path) -> None:
+    """Sphinx would leave those of a chapter that is gone, and the PDF of other outputs."""
+    for name in _listed(site) & _files(site):
+        if name.endswith((".html", ".ipynb", ".pdf")):
+            (site / name).unlink()
+
+
 def claim_changes(site: Path) -> Callable[[], None]:
     """A function that adds to the site's list of built files all that were written since."""
 
     def versions() -> set[tuple[str, int]]:
         return {(name, (site / name).lstat().st_mtime_ns) for name in _files(site)}
 
-    before = versions()
-    return lambda: _write_manifest(site, _listed(site) | {name for name, _ in versions() - before})
+    before, kept = versions(), _listed(site) & _files(site)
+    return lambda: _write_manifest(site, kept | {name for name, _ in versions() - before})
 
 
 def _config(root: Path) -> dict[str, Any]:

@@ -256,6 +256,17 @@ def test_a_scheduler_that_ends_while_a_run_waits_is_named(empty, caplog, how):
         running.result(PATIENCE)
 
 
+def test_a_frozen_scheduler_is_named_and_waited_for(empty, caplog, monkeypatch):
+    running = empty.start(draws())
+    until(lambda: empty.tasks_held() == 1 + 8)
+    monkeypatch.setattr(module, "LONG_SILENCE", 0.1)
+    empty.scheduler.send_signal(signal.SIGSTOP)
+    until(lambda: "has stopped answering" in caplog.text)
+    empty.scheduler.send_signal(signal.SIGCONT)
+    empty.add_worker()
+    assert np.array_equal(running.result(PATIENCE), run(draws()))
+
+
 def stop_and_resume(checkpoint, options, stop):
     """Stop the command in the middle, see that it resumes, and return its status and message."""
     analyse = ["analyse", f"{CASE}.csv", "--spec", f"{CASE}.toml", "--json"]

@@ -1,10 +1,13 @@
 import errno
 import json
+import os
 import re
+import sys
 from pathlib import Path
 from unittest import mock
 
 import nbformat
+import psutil
 import pytest
 from IPython.core.inputtransformer2 import TransformerManager
 
@@ -124,6 +127,21 @@ def test_a_failure_leaves_the_previous_site_whole(book, run, file, addition, mes
     with pytest.raises(InputError, match=message):
         run()
     assert snapshot(book) == before
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends a POSIX signal")
+def test_kill_leaves_no_process_and_no_half_built_folder(book, tmp_path):
+    os.mkfifo(pipe := tmp_path / "pipe")
+    with (book / "notebooks/02-sums.py").open("a", encoding="utf-8") as source:
+        source.write(f"\n# %%\nopen({str(pipe)!r}).read()\n")
+    build = psutil.Popen([sys.executable, "-m", "rainattr", "build", "--only", "2"])
+    with pipe.open("w"):  # This returns once the chapter is reading.
+        children = build.children(recursive=True)
+        build.terminate()
+        assert build.wait(60) == 143
+        alive = psutil.wait_procs(children, timeout=5)[1]
+    assert [child for child in alive if child.status() != "zombie"] == []
+    assert not list(book.glob("_build/building-*"))
 
 
 def test_a_full_disk_names_the_site_and_leaves_it_whole(book, run):

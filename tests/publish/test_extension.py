@@ -46,9 +46,15 @@ def test_either_command_gives_the_same_site_and_can_follow_the_other(book, run):
     assert [name for name in ours if name.endswith(".html") and ours[name] != plain[name]] == []
 
     (site / "CNAME").write_text("mine", encoding="utf-8")
-    run(data="simulated")
+    (book / "book/gone.md").write_text("# Gone", encoding="utf-8")
+    toc = (book / "_toc.yml").read_text(encoding="utf-8")
+    (book / "_toc.yml").write_text(toc + "      - file: book/gone\n", encoding="utf-8")
+    assert (run(data="simulated") / "book/gone.html").exists()
+    (book / "_toc.yml").write_text(toc, encoding="utf-8")
+    (book / "book/gone.md").unlink()
     assert plain_build().returncode == 0
     after = pages(site)
+    assert "book/gone.html" not in after
     changed = [name for name in plain if after[name] != plain[name]]
     assert [name for name in changed if name.endswith((".html", ".ipynb", ".png"))] == []
     assert pages(run(stored=True))["CNAME"] == b"mine"

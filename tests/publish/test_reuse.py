@@ -58,6 +58,23 @@ def test_a_chapter_reads_the_files_beside_it_and_follows_their_changes(book, sum
     assert not (book / "notebooks/made.txt").exists()
 
 
+def test_a_file_that_moves_is_a_change(book, sums):
+    edit(book / "notebooks/02-sums.py", "print(seed + 4167)", "import os; print(os.listdir('b'))")
+    for folder in ("a", "b"):
+        (book / "notebooks" / folder).mkdir()
+        (book / "notebooks" / folder / f"{folder}.csv").touch()
+    assert "a.csv" not in sums()
+    (book / "notebooks/a/a.csv").rename(book / "notebooks/b/a.csv")
+    assert "a.csv" in sums()
+
+
+def test_backups_notes_and_dead_links_are_no_change(book, sums):
+    for name in ("02-sums.py~", "README.md"):
+        (book / "notebooks" / name).write_text("Words", encoding="utf-8")
+    (book / "notebooks/gone.csv").symlink_to("nothing")
+    assert "an earlier build" in sums()
+
+
 @pytest.fixture
 def package(tmp_path, monkeypatch):
     """A stand-in for the package's files and the libraries."""
@@ -83,10 +100,10 @@ def test_no_run_outlives_its_package_data_or_libraries(built, package, change, d
             edit(package / change, old, new)
 
     def find():
-        return reuse.EarlierRuns(package / "runs", []).find(job)
+        return reuse.EarlierRuns(package / "runs", built, []).find(job)
 
     job = Job(read_chapters(built)[1], {})
-    earlier = reuse.EarlierRuns(package / "runs", [])
+    earlier = reuse.EarlierRuns(package / "runs", built, [])
     if during_the_run:
         become("one", "two")
     earlier.keep(job.run(job.notebook, "2026-01-01 00:00", 1.0))

@@ -20,9 +20,11 @@ level = 0.95
 # %%%%
 import os, pathlib, time
 
+board = pathlib.Path(os.environ["BOARD"])
+
 def wait_for(name):
     deadline = time.monotonic() + 120
-    while not os.path.exists(name):
+    while not (board / name).exists():
         assert time.monotonic() < deadline
         time.sleep(0.05)
 """
@@ -42,26 +44,32 @@ def job(tmp_path):
 def execute(tmp_path, monkeypatch):
     """What each chapter prints, on a machine with two cores."""
     monkeypatch.setattr(side_by_side, "cpu_count", lambda: 2)
-    (tmp_path / "notebooks").mkdir()
+    monkeypatch.setenv("BOARD", str(tmp_path))
 
     def printed(*jobs):
-        runs = side_by_side.execute_all(list(jobs), tmp_path / "notebooks", print)
+        runs = side_by_side.execute_all(list(jobs), tmp_path, [], print)
         return {run.chapter.name: "".join(shown_text(run.notebook)).strip() for run in runs}
 
     return printed
 
 
 def test_two_chapters_run_at_once_on_a_core_each(job, execute):
-    code = "pathlib.Path('{}').touch(); wait_for('{}')\nimport joblib; print(joblib.cpu_count())"
+    code = "(board / '{}').touch(); wait_for('{}')\nimport joblib; print(joblib.cpu_count())"
     printed = execute(job("1", code.format("a", "b")), job("2", code.format("b", "a")))
     assert printed == {"1": "1", "2": "1"}
 
 
+def test_chapters_do_not_see_each_others_files(job, execute):
+    code = "open('{0}', 'w'); (board / '{0}').touch(); wait_for('{1}'); print(*os.listdir())"
+    printed = execute(job("1", code.format("a", "b")), job("2", code.format("b", "a")))
+    assert printed == {"1": "a", "2": "b"}
+
+
 def test_a_failure_stops_the_other_chapter(job, execute, tmp_path):
-    slow = "open('id', 'w').write(str(os.getpid())); pathlib.Path('a').touch(); time.sleep(3600)"
+    slow = "(board / 'id').write_text(str(os.getpid())); (board / 'a').touch(); time.sleep(3600)"
     with pytest.raises(InputError, match=r"2\.py failed"):
         execute(job("1", slow), job("2", "wait_for('a'); 1 / 0"))
-    kernel = int((tmp_path / "notebooks/id").read_text())
+    kernel = int((tmp_path / "id").read_text())
     assert not psutil.pid_exists(kernel) or psutil.Process(kernel).status() == "zombie"
 
 
@@ -75,6 +83,9 @@ def test_a_chapter_finds_the_study_of_the_one_that_it_follows(job, execute):
 def test_a_study_with_other_settings_is_not_shared(job):
     assert not job("2-b", header="follows: 1-a").follows(job("1-a", level=0.9))
     assert job("2-b", header="follows: 1-a", level=0.9, jobs=1).follows(job("1-a", level=0.9))
+    edited = job("1-a")
+    edited.chapter.defaults["level"] = 0.9
+    assert not job("2-b", header="follows: 1-a").follows(edited)
 
 
 @pytest.mark.parametrize(
