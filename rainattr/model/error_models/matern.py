@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.linalg.lapack import dtrtri
 from scipy.special import gammaln, kv
 
 from rainattr.arrays import Array
@@ -57,12 +58,14 @@ class DayBlocks:
     Attributes
     ----------
     order : the design's rows, in the order that `multiply` takes and gives them.
+    day, sum_by_day : the design's, for rows in that order.
     distances : the distinct chords, in km, between two rows of one day.
     """
 
     def __init__(self, design: Design, positions: Array, is_replicate: bool = False) -> None:
-        count_entries(design, is_replicate)
+        self.entries = count_entries(design, is_replicate)
         self.order = np.argsort(design.sizes[design.day], kind="stable")
+        self.day, self.sum_by_day = design.day[self.order], design.sum_by_day[:, self.order]
         sizes, days = np.unique(design.sizes, return_counts=True)
         row_ends, entry_ends = np.cumsum(days * sizes), np.cumsum(days * sizes**2)
         self._stacks = [
@@ -83,7 +86,7 @@ class DayBlocks:
             km[:, range(n), range(n)] = -1  # The diagonal sorts first, apart from true zeros.
             chords[entries] = km.ravel()
         distinct, self._kind = np.unique(chords, return_inverse=True)
-        self.distances = distinct[1:]
+        self.distances, self._diagonal = distinct[1:], np.flatnonzero(self._kind == 0)
 
     def matrix(self, diagonal: float, by_distance: Array) -> Array:
         """The matrix with one value on its diagonal, and one for each of `distances` off it."""
@@ -97,15 +100,28 @@ class DayBlocks:
             np.matmul(blocks, columns[rows].reshape(shape), out=product[rows].reshape(shape))
         return product
 
+    def multiply_each(self, matrices: Array, column: Array) -> Array:
+        """One column times several symmetric matrices, which are the columns of `matrices`."""
+        count = matrices.shape[1]
+        product = np.empty((len(column), count), matrices.dtype)
+        for n, rows, entries in self._stacks:
+            blocks = matrices[entries].reshape(-1, n, n * count)
+            out = product[rows].reshape(-1, 1, n * count)
+            np.matmul(column[rows].reshape(-1, 1, n), blocks, out=out)
+        return product
+
     def cholesky(self, matrix: Array) -> Array:
         return np.concatenate([np.linalg.cholesky(each).ravel() for each in self._split(matrix)])
 
-    def inverse(self, matrix: Array) -> Array:
-        return np.concatenate([np.linalg.inv(each).ravel() for each in self._split(matrix)])
-
-    def log_determinant(self, matrix: Array) -> float:
-        """Raises `LinAlgError` unless the matrix is positive definite."""
-        return float(2 * np.log(self.cholesky(matrix)[self._kind == 0]).sum())
+    def invert(self, matrix: Array) -> tuple[Array, float]:
+        """The inverse and the log determinant. Raises `LinAlgError` unless positive definite."""
+        factor, inverse = self.cholesky(matrix), np.empty_like(matrix)
+        log_determinant = 2 * np.log(factor[self._diagonal]).sum()
+        for lower, out in zip(self._split(factor), self._split(inverse), strict=True):
+            for upper in lower.swapaxes(1, 2):  # This takes half as long as `np.linalg.inv`.
+                upper[:] = dtrtri(upper)[0]
+            np.matmul(lower.swapaxes(1, 2), lower, out=out)
+        return inverse, float(log_determinant)
 
     def _split(self, matrix: Array) -> Iterator[Array]:
         return (matrix[entries].reshape(-1, n, n) for n, _, entries in self._stacks)

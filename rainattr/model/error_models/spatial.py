@@ -13,6 +13,7 @@ from rainattr.model.design import Design
 from rainattr.model.error_models.base import ErrorModel, Fitter, Noise
 from rainattr.model.error_models.matern import DayBlocks, count_entries, matern, range_limits
 from rainattr.model.error_models.spatial_reml import LEAST_NUGGET, SpatialReml
+from rainattr.model.error_models.spatial_sketch import sketch_bytes
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,8 +30,11 @@ class Spatial(ErrorModel):
         return SpatialReml(design, self, blocks, self.smoothness, near)
 
     def footprint(self, design: Design, is_replicate: bool) -> int:
-        blocks = 7 * count_entries(design, is_replicate) + 4 * design.w.size
+        blocks = 7 * count_entries(design, is_replicate) + 7 * design.w.size
         return super().footprint(design, False) + NUMBER * blocks
+
+    def table_bytes(self, design: Design) -> int:
+        return sketch_bytes(design, count_entries(design, True))
 
     def noise(self, fit: FitBatch) -> Noise:
         return partial(self._draw, fit, self._factorise(fit, fit.design))
@@ -38,7 +42,7 @@ class Spatial(ErrorModel):
     def decorrelate(self, fit: FitBatch, residuals: Array) -> Array:
         blocks, correlation = self._correlation(fit, fit.design)
         rows, product = blocks.order, np.empty_like(residuals)
-        product[rows] = blocks.multiply(blocks.inverse(correlation), residuals[rows])
+        product[rows] = blocks.multiply(blocks.invert(correlation)[0], residuals[rows])
         return product
 
     def supports_estimator(self, name: str) -> bool:

@@ -6,6 +6,7 @@ a `place`: log(1 + ρ max nₜ), the nugget and the log of the range. σ²ₑ is
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,12 +18,14 @@ from rainattr.model.batch import FitBatch
 from rainattr.model.design import Design
 from rainattr.model.error_models.base import ErrorModel
 from rainattr.model.error_models.matern import DayBlocks, matern, range_limits
+from rainattr.model.error_models.spatial_sketch import Sketch, sketch_bytes
 from rainattr.model.reml.many_responses import Reml
 from rainattr.model.reml.search import LAST_CENTRE
 
 LEAST_NUGGET = 1e-8  # Stands in for 0, where two gauges at one position would make V singular.
 # The fall in the criterion that a search may leave. Its root is a distance in standard errors.
 ROUGHLY, EXACTLY = 1e-4, 1e-13
+NEARLY = 2e-6  # From here, one step with the true curvature is as good as exact.
 LONGEST_STEP = np.array([2.0, 0.5, 1.0])
 
 
@@ -38,11 +41,22 @@ class _Point:
     inverse: Array  # (Q'V⁻¹Q)⁻¹
     error_variance: float
     weighted_residuals: Array  # V⁻¹(v - Qγ̂)
+    slopes: dict[str, Array]  # of those four estimates, with a last axis for the place
+
+    def moved_to(self, place: Array) -> "_Point":
+        """The estimates at a place so close that they follow their tangents."""
+        step = place - self.place
+        moved = {name: getattr(self, name) + slope @ step for name, slope in self.slopes.items()}
+        return replace(self, place=place, **moved)
+
+    @property
+    def std_errors(self) -> Array:
+        return np.sqrt(2 * np.linalg.inv(self.information + 1e-6 * np.eye(3)).diagonal())
 
     @property
     def is_sharp(self) -> bool:
         """Whether the log of the range has a standard error under ½, so that no rival is likely."""
-        return bool(2 * np.linalg.inv(self.information + 1e-6 * np.eye(3))[2, 2] < 0.5**2)
+        return bool(self.std_errors[2] < 0.5)
 
 
 class SpatialReml:
@@ -60,7 +74,7 @@ class SpatialReml:
         near: FitBatch | None,
     ) -> None:
         self.design, self.blocks, self.smoothness, self.near = design, blocks, smoothness, near
-        self.independent = Reml(design, errors)
+        self.errors = errors
         self.q, self.largest = design.basis.q[self.blocks.order], design.sizes.max()
         # With one distance, correlation in space is the day effect by another name.
         self.is_identified = len(self.blocks.distances) > 1
@@ -69,33 +83,65 @@ class SpatialReml:
             most = LAST_CENTRE + 1 if design.shows_day_effect else 1e-14
             self.low = np.array([0, LEAST_NUGGET, np.log(shortest)])
             self.high = np.array([most, 1, np.log(longest)])
+        # Only the design of `near` itself is given enough responses to repay a sketch.
+        self.sketch = self._sketch(near) if near and design is near.design else None
 
     def __call__(self, log_rain: Array) -> FitBatch:
         """Fit each column of `log_rain`."""
-        design, count = self.design, log_rain.shape[1]
-        parameters = {"range_km": np.zeros(count), "nugget": np.ones(count)}
-        fits = replace(self.independent(log_rain), parameters=parameters)
-        if not self.is_identified:
-            return fits
-        responses = (log_rain - design.offset[:, None])[self.blocks.order]
+        fits = [self._fit(column) for column in log_rain.T]
+        *arrays, range_km, nugget = (np.stack(each, axis=-1) for each in zip(*fits, strict=True))
+        parameters = {"range_km": range_km, "nugget": nugget}
+        return FitBatch(self.design, self.errors, log_rain, *arrays, parameters=parameters)
+
+    def _sketch(self, near: FitBatch) -> Sketch | None:
+        """Tabulate the criterion around a fit, if its minimum is sharp and the table is small."""
+        design, blocks, place = self.design, self.blocks, self._near_place
+        if place is not None and design.shows_day_effect and sketch_bytes(design, blocks.entries):
+            with suppress(np.linalg.LinAlgError):
+                point = self._evaluate(self._response(near.log_rain[:, 0]), place)
+                if point.is_sharp:
+                    limits = self.low, self.high
+                    return Sketch(design, blocks, self.smoothness, place, point.std_errors, limits)
+        return None
+
+    @cached_property
+    def _independent(self) -> Reml:
+        return Reml(self.design, self.errors)
+
+    @cached_property
+    def _near_place(self) -> Array | None:
+        if self.near is None or not self.is_identified or not self.near.parameters["nugget"][0] < 1:
+            return None
+        range_km, nugget = (self.near.parameters[name][0] for name in ("range_km", "nugget"))
+        place = np.array([self._day(self.near.variance_ratio), nugget, np.log(range_km)])
+        return np.clip(place, self.low, self.high)
+
+    def _response(self, log_rain: Array) -> Array:
+        return (log_rain - self.design.offset)[self.blocks.order]
+
+    def _fit(self, log_rain: Array) -> list[ArrayLike]:
+        """One response's estimates, in the order of `FitBatch`."""
+        v, least = self._response(log_rain), 1e-12 * np.mean(log_rain**2)
+        if (point := self._from_sketch(v)) and point.error_variance > least:
+            return self._read(point)
+
+        plain = self._independent(log_rain[:, None])
+        parts = plain.coefficients, plain.covariance, plain.day_variance, plain.error_variance
+        uncorrelated = [*(part[..., 0] for part in (*parts, plain.day_effects)), 0.0, 1.0]
         # Where the terms explain the rain exactly, no error is left to be correlated.
-        for i in np.flatnonzero(fits.error_variance > 1e-12 * np.mean(log_rain**2, axis=0)):
-            point = self._search(responses[:, i], fits.day_variance[i] / fits.error_variance[i])
-            if point is None and self.near is None:
-                raise InputError(
-                    "The spatial model did not converge. Try a lower spatial.smoothness, or "
-                    "remove [spatial] from the spec."
-                )
-            if point is None:
-                for values in _estimates(fits):
-                    values[..., i] = np.nan
-            elif point.place[1] < 1:
-                for values, value in zip(_estimates(fits), self._read(point), strict=True):
-                    values[..., i] = value
-        return fits
+        if not (self.is_identified and plain.error_variance[0] > least):
+            return uncorrelated
+        if point := self._search(v, plain.variance_ratio):
+            return self._read(point) if point.place[1] < 1 else uncorrelated
+        if self.near is None:
+            raise InputError(
+                "The spatial model did not converge. Try a lower spatial.smoothness, or "
+                "remove [spatial] from the spec."
+            )
+        return [np.full_like(part, np.nan) for part in uncorrelated]
 
     def _read(self, point: _Point) -> list[ArrayLike]:
-        """A point's estimates, in the order of `_estimates`."""
+        """A point's estimates, in the order of `FitBatch`."""
         design, (day, nugget, log_range) = self.design, point.place
         ratio = np.expm1(day) / self.largest if day > 1e-12 else 0.0
         transform, variance = design.basis.transform, point.error_variance
@@ -104,19 +150,28 @@ class SpatialReml:
             variance * transform @ point.inverse @ transform.T,
             variance * ratio,
             variance,
-            ratio * np.bincount(design.day[self.blocks.order], point.weighted_residuals),
+            ratio * (self.blocks.sum_by_day @ point.weighted_residuals),
             np.exp(log_range),
             nugget if nugget > LEAST_NUGGET else 0.0,
         ]
 
+    def _from_sketch(self, v: Array) -> _Point | None:
+        """The minimum that the sketch leads to, if it is sharp."""
+        if not (start := self.sketch and self.sketch.start(v)):
+            return None
+        with suppress(np.linalg.LinAlgError):
+            point = self._evaluate(v, np.clip(start[0], self.low, self.high))
+            place, promised = self._step(point, start[1], LONGEST_STEP)
+            best = point.moved_to(place) if promised < NEARLY else self._descend(v, point, EXACTLY)
+            return best if best and best.is_sharp else None
+        return None
+
     def _search(self, v: Array, independent_ratio: float) -> _Point | None:
         """Find the lowest minimum roughly, and then exactly."""
         minima = []
-        if self.near is not None and self.near.parameters["nugget"][0] < 1:
-            range_km, nugget = (self.near.parameters[name][0] for name in ("range_km", "nugget"))
-            place = np.array([self._day(self.near.variance_ratio), nugget, np.log(range_km)])
+        if self._near_place is not None:
             with suppress(np.linalg.LinAlgError):
-                start = self._evaluate(v, np.clip(place, self.low, self.high))
+                start = self._evaluate(v, self._near_place)
                 minima.append(self._descend(v, start, ROUGHLY))
         if not (minima and minima[0] and minima[0].is_sharp):
             minima += [self._descend(v, dip, ROUGHLY) for dip in self._dips(v, independent_ratio)]
@@ -176,8 +231,7 @@ class SpatialReml:
         ratio, freedom = np.expm1(day) / self.largest, len(q) - q.shape[1]
         correlation, slope = matern(blocks.distances / np.exp(log_range), self.smoothness)
         covariance = blocks.matrix(ratio + 1, ratio + (1 - nugget) * correlation)
-        log_determinant = blocks.log_determinant(covariance)
-        precision = blocks.inverse(covariance)
+        precision, log_determinant = blocks.invert(covariance)
 
         weighted = blocks.multiply(precision, q)
         inverse = np.asarray(np.linalg.inv(q.T @ weighted), dtype=float)
@@ -189,42 +243,34 @@ class SpatialReml:
             raise np.linalg.LinAlgError("V is singular to working precision")
 
         # With P = V⁻¹ - V⁻¹Q(Q'V⁻¹Q)⁻¹Q'V⁻¹, each derivative D of V gives tr(PD) and DPv.
-        growth = np.exp(day) / self.largest
-        derivatives = [
-            (growth, np.full_like(slope, growth)),
-            (0.0, -correlation),
-            (0.0, (1 - nugget) * slope),
-        ]
-        columns, traces, moved = np.column_stack([weighted, p]), np.empty(3), np.empty((len(q), 3))
-        for j, entries in enumerate(derivatives):
-            derivative = blocks.matrix(*entries)
-            product = blocks.multiply(derivative, columns)
-            traces[j] = precision @ derivative - np.vdot(inverse, weighted.T @ product[:, :-1])
-            moved[:, j] = product[:, -1]
+        growth, columns = np.exp(day) / self.largest, np.column_stack([weighted, p])
+        products = [growth * (blocks.sum_by_day @ columns).take(blocks.day, axis=0)]
+        traces = [growth * precision.sum()]
+        for by_distance in (-correlation, (1 - nugget) * slope):
+            derivative = blocks.matrix(0, by_distance)
+            products.append(blocks.multiply(derivative, columns))
+            traces.append(precision @ derivative)
+        spreads = np.array([weighted.T @ product[:, :-1] for product in products])
+        moved = np.column_stack([product[:, -1] for product in products])
         along, across = p @ moved, weighted.T @ moved
-        information = moved.T @ blocks.multiply(precision, moved) - across.T @ inverse @ across
+        projected = blocks.multiply(precision, moved) - weighted @ (inverse @ across)
         variance = squares / freedom
         return _Point(
             place=place,
             criterion=freedom * np.log(squares) + log_determinant - np.linalg.slogdet(inverse)[1],
-            gradient=traces - along / variance,
-            information=(information - np.outer(along, along) / squares) / variance,
+            gradient=traces - np.tensordot(spreads, inverse) - along / variance,
+            information=(moved.T @ projected - np.outer(along, along) / squares) / variance,
             gamma=gamma,
             inverse=inverse,
             error_variance=variance,
             weighted_residuals=p,
+            slopes={
+                "gamma": -inverse @ across,
+                "inverse": np.moveaxis(inverse @ spreads @ inverse, 0, -1),
+                "error_variance": -along / freedom,
+                "weighted_residuals": -projected,
+            },
         )
-
-
-def _estimates(fits: FitBatch) -> list[Array]:
-    variances = [fits.day_variance, fits.error_variance]
-    return [
-        fits.coefficients,
-        fits.covariance,
-        *variances,
-        fits.day_effects,
-        *fits.parameters.values(),
-    ]
 
 
 def _corrected(curvature: Array, step: Array, change: Array) -> Array:

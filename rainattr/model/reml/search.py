@@ -16,14 +16,18 @@ from rainattr.arrays import Array
 FIRST_CENTRE, LAST_CENTRE = 1.0, 17.0
 NODES = chebyshev.chebpts1(14)
 
+
+def to_derivatives(nodes: Array) -> Array:
+    """From values at the nodes to the series of a function, its slope and its curvature."""
+    series = np.linalg.inv(chebyshev.chebvander(nodes, len(nodes) - 1))
+    return np.stack([np.pad(chebyshev.chebder(series, m), ((0, m), (0, 0))) for m in range(3)])
+
+
 _ORDERS = np.arange(len(NODES))[:, None]
-_TO_SERIES = np.linalg.inv(chebyshev.chebvander(NODES, len(NODES) - 1))
+_TO_SERIES, _TO_DERIVATIVES = to_derivatives(NODES)[0], to_derivatives(NODES)[1:]
 _GRID = np.linspace(-1, 1, 129)
 _TO_GRID = chebyshev.chebvander(_GRID, len(NODES) - 1) @ _TO_SERIES
 _BRACKETS = np.clip(_GRID + np.array([[-1], [0], [1]]) * (_GRID[1] - _GRID[0]), -1, 1)
-_TO_DERIVATIVES = np.stack(
-    [np.pad(chebyshev.chebder(_TO_SERIES, order), ((0, order), (0, 0))) for order in (1, 2)]
-)
 
 
 def centre_near(ratio: float, largest_day: int) -> float:
