@@ -1,6 +1,6 @@
 """The estimators of attribution. Each is an adjustment λ in R̂ = y λ exp(-z'β̂).
 
-A function gives λ for each distinct z or, if λ depends on more than z, for each row.
+A function gives a new array of λ, for each distinct z or, if λ depends on more, for each row.
 """
 
 from collections.abc import Callable, Sequence
@@ -77,8 +77,8 @@ def rain_totals(fits: FitBatch, names: Sequence[str]) -> tuple[Array, Array]:
         if len(adjustment) == len(rain_by_z):
             adjusted = rain_by_z * adjustment
         else:
-            adjusted = design.sum_by_z(fits.rain * adjustment)
-        np.vecdot(adjusted[counted].T, fits.discount[counted].T, out=total)
+            adjusted = design.sum_by_z(np.multiply(adjustment, fits.rain, out=adjustment))
+        np.einsum("zr,zr->r", adjusted[counted], fits.discount[counted], out=total)
     return rain_by_z[counted].sum(axis=0), natural
 
 

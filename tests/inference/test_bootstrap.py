@@ -53,6 +53,16 @@ def test_each_day_takes_its_residuals_from_one_donor(fit_small, scheme):
     assert chisquare(counts, chances / chances.sum() * counts.sum()).pvalue > 0.001
 
 
+@pytest.mark.parametrize("size", [1, 3, 64])
+def test_drawing_in_slices_changes_no_draw(fit_small, monkeypatch, size):
+    fit, drawn = fit_small(), []
+    for at_once in (10**9, 21):
+        monkeypatch.setattr(schemes, "_DRAWS_AT_ONCE", at_once)
+        noise = schemes.preb1(fit.downwind.batch)
+        drawn.append(noise(np.random.default_rng(0), fit.design, size))
+    np.testing.assert_array_equal(*drawn)
+
+
 @pytest.mark.parametrize("scheme", ["preb1", "reb1"])
 def test_32_bit_indices_give_the_same_replicates(fit_small, scheme):
     wide, narrow = fit_small(), fit_small()

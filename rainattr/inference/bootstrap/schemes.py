@@ -11,6 +11,8 @@ from rainattr.model.batch import FitBatch
 from rainattr.model.design import Design
 from rainattr.model.error_models.base import Noise
 
+_DRAWS_AT_ONCE = 2**14
+
 
 @dataclass(frozen=True)
 class Blocks:
@@ -37,10 +39,15 @@ class Blocks:
         tickets = pool.day if self.by_size else np.arange(len(pool.sizes))
         effects = _draw_from(rng, self.effects, shape)
         donors = _draw_from(rng, tickets, shape)
-        rows = _draw_below(rng, pool.sizes.take(donors).take(design.day, axis=0))
-        rows += pool.starts.take(donors).take(design.day, axis=0)
-        noise = self.errors.take(rows)
-        noise += effects.take(design.day, axis=0)
+        sizes, starts = pool.sizes.take(donors), pool.starts.take(donors)
+        noise = effects.take(design.day, axis=0)
+        # Slices stay in the cache. Each has an even length, so no random bits are left over.
+        step = 2 * max(_DRAWS_AT_ONCE // size // 2, 1)
+        for start in range(0, len(noise), step):
+            day = design.day[start : start + step]
+            rows = _draw_below(rng, sizes.take(day, axis=0))
+            rows += starts.take(day, axis=0)
+            noise[start : start + step] += self.errors.take(rows, mode="clip")  # skips the checks
         return noise
 
 
