@@ -13,9 +13,11 @@ import rainattr
 from rainattr.errors import InputError
 from rainattr.model.basis import Unfittable
 from rainattr.model.design import Design
+from rainattr.model.error_models import spatial_sketch
 from rainattr.model.error_models.independent import Independent
 from rainattr.model.error_models.matern import matern
 from rainattr.model.error_models.spatial import Spatial
+from rainattr.model.error_models.spatial_reml import SpatialReml
 
 POSITIONS = {"latitude": "Gauge.Latitude", "longitude": "Gauge.Longitude"}
 RECOMMENDED = Path(__file__).parents[2] / "data" / "rainattr-recommended.toml"
@@ -147,6 +149,98 @@ def test_warm_starts_and_batches_reach_the_cold_answer():
         assert warm.coefficients[:, i] == pytest.approx(cold.coefficients[:, 0], abs=1e-7)
 
 
+SHARP = {"days": 150, "sizes": (5, 14)}
+
+
+def replicates_of(fit, count, **changed):
+    parameters = fit.parameters | {name: np.array([value]) for name, value in changed.items()}
+    noise = fit.errors.noise(replace(fit, parameters=parameters))
+    return fit.design.predict(fit.coefficients) + noise(np.random.default_rng(1), fit.design, count)
+
+
+def assert_same_fits(found, expected):
+    for name in ("coefficients", "covariance", "day_variance", "error_variance", "day_effects"):
+        assert getattr(found, name) == pytest.approx(getattr(expected, name), rel=2e-5, abs=2e-6)
+    for name, values in expected.parameters.items():
+        assert found.parameters[name] == pytest.approx(values, rel=1e-4)
+
+
+@pytest.fixture(scope="module")
+def sharp_fit():
+    return fitted(*make(**SHARP))
+
+
+@pytest.fixture
+def evaluations(monkeypatch):
+    """The places at which the criterion is worked out exactly."""
+    places, evaluate = [], SpatialReml._evaluate
+
+    def noted(self, v, place):
+        places.append(place)
+        return evaluate(self, v, place)
+
+    monkeypatch.setattr(SpatialReml, "_evaluate", noted)
+    return places
+
+
+def test_a_parametric_replicate_needs_about_one_exact_evaluation(sharp_fit, evaluations):
+    refit = sharp_fit.errors.fitter(sharp_fit.design, sharp_fit)
+    evaluations.clear()
+    refit(replicates_of(sharp_fit, 20))
+    assert 20 <= len(evaluations) <= 30
+
+
+@pytest.mark.parametrize(
+    "changed",
+    [{}, {"range_km": 1.0}, {"range_km": 150.0}, {"nugget": 0.0}, {"nugget": 1.0}],
+    ids=str,
+)
+def test_sketched_replicates_reach_the_cold_answer_near_the_fit_and_far_from_it(sharp_fit, changed):
+    design, errors = sharp_fit.design, sharp_fit.errors
+    refit, log_rain = errors.fitter(design, sharp_fit), replicates_of(sharp_fit, 3, **changed)
+    assert refit.sketch
+    assert_same_fits(refit(log_rain), errors.fitter(design)(log_rain))
+
+
+def test_sketched_replicates_leave_a_nugget_at_its_bound_or_stay_there():
+    fit = fitted(*make(2.5, range_km=3, days=40, nugget=1e-6, sites=30))
+    refit, log_rain = fit.errors.fitter(fit.design, fit), replicates_of(fit, 8)
+    found = refit(log_rain)
+    assert refit.sketch and 0 < np.count_nonzero(found.parameters["nugget"]) < 8
+    assert_same_fits(found, fit.errors.fitter(fit.design)(log_rain))
+
+
+def test_a_small_trial_gets_no_sketch_as_its_criterion_may_have_rival_minima():
+    fit = fitted(*make(days=8))
+    refit, log_rain = fit.errors.fitter(fit.design, fit), replicates_of(fit, 4)
+    assert refit.sketch is None
+    cold = fit.errors.fitter(fit.design)(log_rain)
+    assert refit(log_rain).coefficients == pytest.approx(cold.coefficients, abs=1e-5)
+
+
+def test_a_sketch_that_would_be_too_large_is_not_made(sharp_fit, monkeypatch):
+    monkeypatch.setattr(spatial_sketch, "MAX_BYTES", 1e6)
+    assert sharp_fit.errors.fitter(sharp_fit.design, sharp_fit).sketch is None
+
+
+def test_estimates_follow_their_tangents(sharp_fit):
+    refit = sharp_fit.errors.fitter(sharp_fit.design)
+    v, place = refit._response(sharp_fit.log_rain[:, 0]), np.array([1.0, 0.4, 2.0])
+    here, there = (refit._evaluate(v, place + step) for step in (0, np.array([2, -1, 3]) * 1e-5))
+    for name in ("gamma", "inverse", "error_variance", "weighted_residuals"):
+        start, end, moved = (getattr(p, name) for p in (here, there, here.moved_to(there.place)))
+        assert np.abs(moved - end).max() < 1e-3 * np.abs(start - end).max()
+
+
+def test_a_sketched_replicate_does_not_depend_on_the_others(sharp_fit):
+    refit = sharp_fit.errors.fitter(sharp_fit.design, sharp_fit)
+    copy, log_rain = pickle.loads(pickle.dumps(refit)), replicates_of(sharp_fit, 4)
+    log_rain[:, 1], log_rain[:, 2] = np.nan, sharp_fit.design.predict(sharp_fit.coefficients)[:, 0]
+    together, alone = refit(log_rain), copy(log_rain[:, [3]])
+    np.testing.assert_array_equal(together.coefficients[:, [3]], alone.coefficients)
+    assert np.isnan(together.coefficients[:, 1]).all()
+
+
 def test_a_resample_may_lose_an_exposure():
     design, errors = make()
     w = np.column_stack([design.w, design.day == 0])
@@ -239,15 +333,25 @@ def test_a_huge_day_is_refused_before_it_takes_the_memory():
         errors.fitter(huge, fitted(*make()))
 
 
-@pytest.fixture(scope="module")
-def small_fit():
-    design, errors = make(days=40)
+def fit_table(design, errors):
     table = pd.DataFrame(errors.positions, columns=list(POSITIONS.values()))
     table = table.assign(mm=design.rain / np.exp(design.offset), day=design.day)
     table[["x", "on"]] = design.w[:, 1:]
     downwind = {"covariates": ["x"], "exposures": ["on"]}
     spec = {"rain": "mm", "day": "day", "downwind": downwind, "spatial": POSITIONS}
     return rainattr.fit(rainattr.load(table, spec))
+
+
+@pytest.fixture(scope="module")
+def small_fit():
+    return fit_table(*make(days=40))
+
+
+def test_sketched_replicates_are_the_same_bytes_on_two_cores():
+    fit = fit_table(*make(**SHARP))
+    assert fit.downwind.batch.errors.fitter(fit.design, fit.downwind.batch).sketch
+    one, two = (rainattr.bootstrap(fit, 10, jobs=jobs).replicates("variances") for jobs in (1, 2))
+    assert one.equals(two)
 
 
 @pytest.mark.parametrize(("asked", "used"), [(None, "parametric"), ("cluster", "cluster")])

@@ -7,7 +7,6 @@ from rainattr.inference.bootstrap.gauges import Gauges
 from rainattr.inference.bootstrap.schemes import SCHEMES
 from rainattr.inference.record import Record
 from rainattr.inference.replicates import NewDesigns, Replicates
-from rainattr.inference.runner import Need
 from rainattr.model import footprint
 from rainattr.model.batch import FitBatch
 from rainattr.model.error_models.base import Fitter, Noise
@@ -31,11 +30,6 @@ class NewRain(Replicates):
         batch = footprint.of_batch(design, self.batch_size, arrays)
         # The fitter is set up already, and so has its sums.
         return self.fit.errors.footprint(design, True) - footprint.of_sums(design) + batch
-
-    @property
-    def need(self) -> Need:
-        need = super().need
-        return need._replace(shared=need.shared + self.fit.errors.table_bytes(self.fit.design))
 
     def batch(self, rng: np.random.Generator, size: int) -> Array:
         log_rain = self.noise(rng, self.fit.design, size)  # u* + e*, a column for each replicate

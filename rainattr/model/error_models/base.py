@@ -61,10 +61,6 @@ class ErrorModel(ABC):
         """The most bytes that a fitter of this design takes. A replicate's search is short."""
         return footprint.of_search(design, windows=3 if is_replicate else 9)
 
-    def table_bytes(self, design: Design) -> int:
-        """The most bytes that a fitter adds for replicates of the very design of `near`."""
-        return 0
-
     def fit(self, design: Design, near: FitBatch | None = None) -> FitBatch:
         """Fit a design to its own rain, as a batch of one."""
         if near is None:

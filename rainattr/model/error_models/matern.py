@@ -90,7 +90,7 @@ class DayBlocks:
 
     def matrix(self, diagonal: float, by_distance: Array) -> Array:
         """The matrix with one value on its diagonal, and one for each of `distances` off it."""
-        return np.append(diagonal, by_distance).take(self._kind)
+        return np.append(diagonal, by_distance).take(self._kind, mode="clip")  # skips the checks
 
     def multiply(self, matrix: Array, columns: Array) -> Array:
         product = np.empty(columns.shape)
@@ -119,7 +119,7 @@ class DayBlocks:
         log_determinant = 2 * np.log(factor[self._diagonal]).sum()
         for lower, out in zip(self._split(factor), self._split(inverse), strict=True):
             for upper in lower.swapaxes(1, 2):  # This takes half as long as `np.linalg.inv`.
-                upper[:] = dtrtri(upper)[0]
+                upper[:] = dtrtri(upper, overwrite_c=True)[0]
             np.matmul(lower.swapaxes(1, 2), lower, out=out)
         return inverse, float(log_determinant)
 

@@ -30,11 +30,9 @@ class Spatial(ErrorModel):
         return SpatialReml(design, self, blocks, self.smoothness, near)
 
     def footprint(self, design: Design, is_replicate: bool) -> int:
-        blocks = 7 * count_entries(design, is_replicate) + 7 * design.w.size
-        return super().footprint(design, False) + NUMBER * blocks
-
-    def table_bytes(self, design: Design) -> int:
-        return sketch_bytes(design, count_entries(design, True))
+        entries = count_entries(design, is_replicate)
+        sketch = sketch_bytes(design, entries) if is_replicate else 0
+        return super().footprint(design, False) + NUMBER * 7 * (entries + design.w.size) + sketch
 
     def noise(self, fit: FitBatch) -> Noise:
         return partial(self._draw, fit, self._factorise(fit, fit.design))

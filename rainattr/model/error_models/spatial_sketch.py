@@ -109,7 +109,7 @@ class Sketch:
         weighted = self.blocks.multiply_each(self.precisions, residuals)  # N × J
         totals = np.ascontiguousarray((self.sum_by_day @ weighted).T)
         shrunk = self.shrinkage * totals[:, None]
-        b = (weighted.T @ self.q.astype(np.float32))[:, None] - shrunk @ self.day_sums
+        b = (self.q.T.astype(np.float32) @ weighted).T[:, None] - shrunk @ self.day_sums
         squares = residuals.astype(float) @ weighted.astype(float)  # This sum needs every digit.
         r = squares[:, None] - np.vecdot(shrunk, totals[:, None])
         r -= np.vecdot(b, (self.inverse @ b[..., None])[..., 0])
