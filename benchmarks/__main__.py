@@ -10,7 +10,7 @@ from functools import partial
 
 import rainattr
 from benchmarks import peers, scaling
-from benchmarks.timing import best_times, time_once
+from benchmarks.timing import Run, best_times, time_once
 from rainattr.inference.bootstrap.schemes import SCHEMES
 from rainattr.model.threads import one_thread
 
@@ -27,14 +27,20 @@ def rerandomise_afresh(fit: rainattr.Fit) -> None:
     rainattr.rerandomise(replace(fit, trial=replace(fit.trial)), 2000).summary()
 
 
+def floors(fit: rainattr.Fit) -> dict[str, Run]:
+    return {f"floor, batches of {size}": peers.floor(fit.design, size) for size in (8, 16, 32, 64)}
+
+
 def one_core(fit: rainattr.Fit) -> dict[str, float]:
     """Seconds for one replicate or fit of each kind."""
     columns = {"latitude": "Gauge.Latitude", "longitude": "Gauge.Longitude"}
     spatial = fit.trial.respecify(spatial=columns)
     positions = fit.trial.table.loc[fit.gauge_days().index, list(columns.values())].to_numpy()
     boot = partial(rainattr.bootstrap, fit, 5000)
+    spatial_boot = partial(rainattr.bootstrap, rainattr.fit(spatial))
+    count = 20 if fit.trial.is_simulated else 1000  # Independent errors get no table, and are slow.
     runs = {
-        **{f"floor, batches of {size}": peers.floor(fit.design, size) for size in (8, 16, 32, 64)},
+        **floors(fit),
         **{
             f"{name}, tho alone": (partial(boot, scheme=name, estimators="tho"), 5000)
             for name in ("preb1", "cluster")
@@ -43,6 +49,8 @@ def one_core(fit: rainattr.Fit) -> dict[str, float]:
         "rerandomisation": (partial(rerandomise_afresh, fit), 2000),
         "permutation": (partial(rainattr.permutation_test, fit, 2000), 2000),
         "spatial fit": (partial(rainattr.fit, spatial), 1),
+        "spatial parametric": (partial(spatial_boot, count), count),
+        "spatial cluster": (partial(spatial_boot, 20, scheme="cluster"), 20),
         "statsmodels": peers.statsmodels(fit.design),
     }
     with one_thread():
@@ -60,7 +68,7 @@ def replicates(times: dict[str, float]) -> None:
     report("preb1 / floor", preb1 / floor, "<=", 4)
     report("preb1 with tho alone / floor", times["preb1, tho alone"] / floor, "<=", 2)
     targets = {"cluster": 10, "cluster, tho alone": 4, "permutation": 25, "rerandomisation": 15}
-    for name, target in targets.items():
+    for name, target in (targets | {"spatial parametric": 400}).items():
         report(f"{name} / floor", times[name] / floor, "<=", target)
     report("statsmodels / preb1", times["statsmodels"] / preb1, ">=", 5000)
     report("slowest scheme / preb1", max(times[name] for name in SCHEMES) / preb1, "<=", 2.5)
@@ -68,15 +76,19 @@ def replicates(times: dict[str, float]) -> None:
         for name, target in {"preb1": 180, "cluster": 20, "permutation": 20}.items():
             report(f"lme4::refit / {name}", times["lme4"] / times[name], ">=", target)
         report("nlme / spatial fit", times["nlme"] / times["spatial fit"], ">=", 5)
+        report("nlme / spatial parametric", times["nlme"] / times["spatial parametric"], ">=", 150)
 
 
 def whole_runs(fit: rainattr.Fit, source: str, times: dict[str, float]) -> None:
     command = [sys.executable, "-m", "rainattr", "analyse", source]
     analyse = partial(subprocess.run, check=True, capture_output=True)
     commands = {"both": command, "bootstrap": [*command, "--rerandomisations", "0"]}
-    both, alone = best_times(
-        {k: (partial(analyse, words), 1) for k, words in commands.items()}
-    ).values()
+    commands["longer"] = [*commands["bootstrap"], "--bootstrap", "60000"]
+    runs = {name: (partial(analyse, words), 1) for name, words in commands.items()}
+    with one_thread():
+        both, alone, longer, *floor_times = best_times(runs | floors(fit)).values()
+    each = (longer - alone) / 50_000  # The difference leaves out starting Python and loading.
+    report(f"preb1 by the command ({1e6 * each:.0f} us) / floor", each / min(floor_times), "<=", 4)
     report(
         f"analyse, bootstrap alone ({alone:.2f} s) / statsmodels",
         alone / times["statsmodels"],
