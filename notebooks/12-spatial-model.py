@@ -36,7 +36,7 @@ data = "oman"  # or "simulated"
 seed = 1
 smoothnesses = [0.25, 1.5, 5]  # to try beside 0.5
 replicates = 1600  # of the paper's model
-spatial_replicates = 200  # of the spatial model, whose refit is slow
+spatial_replicates = 1000  # of the spatial model; its slow `cluster` scheme gets a fifth
 datasets = 600
 study_replicates = 200
 permutations = 1000  # in Exercise 2
@@ -392,6 +392,10 @@ except rainattr.InputError as refusal:
 # trusts the model. `cluster` draws whole days with replacement, each with its gauges and readings
 # intact, and trusts only that days are independent. For that reason `cluster` allows for spatial
 # correlation even when the fitted model does not, and we run it on the paper's model too.
+#
+# The spatial model's `parametric` replicates share one design, which makes them
+# [quick to refit](../book/reference/speed.md). Each of its `cluster` replicates is a new design,
+# and needs a search of its own, so we draw a fifth as many.
 
 # %%
 options = {"level": level, "estimators": "tho", "rng": seed, "jobs": jobs}
@@ -399,8 +403,9 @@ boots = {}
 for scheme in ("preb1", "cluster"):
     boot = rainattr.bootstrap(ordinary, replicates, scheme=scheme, **options)
     boots[f"Paper's model, {scheme}"] = boot
-for scheme in ("parametric", "cluster"):
-    boot = rainattr.bootstrap(spatial, spatial_replicates, scheme=scheme, **options)
+counts = {"parametric": spatial_replicates, "cluster": max(spatial_replicates // 5, 3)}
+for scheme, count in counts.items():
+    boot = rainattr.bootstrap(spatial, count, scheme=scheme, **options)
     boots[f"Spatial model, {scheme}"] = boot
 
 # %% tags=["hide-input"]
@@ -418,15 +423,18 @@ cells["Above zero?"] = [show.exceeds(intervals.low[name], 0, errors.low[name]) f
 show.table(cells.rename(columns=labels), errors=errors.rename(columns=labels))
 
 # %% tags=["remove-input"]
-(block, whole, *_), error = intervals["sd"], np.hypot(*errors["sd"].iloc[:2])
+(block, whole, drawn, _), error = intervals["sd"], np.hypot(*errors["sd"].iloc[:2])
 show.text(
     f"With the paper's model, the standard deviation by `cluster`, {whole:.2f} points, "
-    f"{show.compare(whole, block, error)} that by `preb1`, {block:.2f}."
+    f"{show.compare(whole, block, error)} that by `preb1`, {block:.2f}. The spatial model's by "
+    f"`parametric`, {drawn:.2f}, {show.compare(drawn, block, np.hypot(*errors['sd'].iloc[::2]))} "
+    "that by `preb1`."
 )
 
 # %% [markdown]
-# Each ± is a Monte Carlo error, and "?" means too few replicates to know it. A spatial refit is
-# slow, so raise `spatial_replicates` before you quote the last two rows.
+# Each ± is a Monte Carlo error, and "?" means too few replicates to know it. A percentile
+# interval from few replicates tends to be short, so raise `spatial_replicates` before you quote the
+# ends in the last row.
 #
 # These are not four separate proofs of a gain. All use the paper's covariates, so if those credit a
 # wet corridor to the ionizers, all four sit too high together.
