@@ -100,7 +100,7 @@ class DayBlocks:
             np.matmul(blocks, columns[rows].reshape(shape), out=product[rows].reshape(shape))
         return product
 
-    def multiply_each(self, matrices: Array, column: Array) -> Array:
+    def multiply_each(self, matrices: np.ndarray, column: np.ndarray) -> np.ndarray:
         """One column times several symmetric matrices, which are the columns of `matrices`."""
         count = matrices.shape[1]
         product = np.empty((len(column), count), matrices.dtype)

@@ -7,6 +7,7 @@ a `place`: log(1 + ρ max nₜ), the nugget and the log of the range. σ²ₑ is
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -89,9 +90,10 @@ class SpatialReml:
     def __call__(self, log_rain: Array) -> FitBatch:
         """Fit each column of `log_rain`."""
         fits = [self._fit(column) for column in log_rain.T]
-        *arrays, range_km, nugget = (np.stack(each, axis=-1) for each in zip(*fits, strict=True))
+        stacked: list[Any] = [np.stack(each, axis=-1) for each in zip(*fits, strict=True)]
+        *arrays, range_km, nugget = stacked
         parameters = {"range_km": range_km, "nugget": nugget}
-        return FitBatch(self.design, self.errors, log_rain, *arrays, parameters=parameters)
+        return replace(FitBatch(self.design, self.errors, log_rain, *arrays), parameters=parameters)
 
     def _sketch(self, near: FitBatch) -> Sketch | None:
         """Tabulate the criterion around a fit, if its minimum is sharp and the table is small."""
@@ -127,7 +129,8 @@ class SpatialReml:
 
         plain = self._independent(log_rain[:, None])
         parts = plain.coefficients, plain.covariance, plain.day_variance, plain.error_variance
-        uncorrelated = [*(part[..., 0] for part in (*parts, plain.day_effects)), 0.0, 1.0]
+        uncorrelated: list[ArrayLike] = [part[..., 0] for part in (*parts, plain.day_effects)]
+        uncorrelated += [0.0, 1.0]
         # Where the terms explain the rain exactly, no error is left to be correlated.
         if not (self.is_identified and plain.error_variance[0] > least):
             return uncorrelated
