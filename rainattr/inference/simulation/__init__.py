@@ -23,6 +23,7 @@ from rainattr.inference.simulation.result import Simulation
 from rainattr.inference.simulation.scoring import MEASURES, Datasets
 from rainattr.inference.simulation.truth import Scenario, Truth, as_stated
 from rainattr.model.estimators import estimator_names
+from rainattr.model.threads import one_thread
 
 
 @memory.guard()
@@ -79,6 +80,9 @@ def simulate(
     runner = Runner.checked(rng, jobs, scheduler, checkpoint)
     names = estimator_names(truth.batch, estimators)
     work = Datasets(truth, scenario or as_stated, names, scheme, each, level)
+    if not truth.batch.errors.fits_in_batches:
+        with one_thread():
+            work.refit  # noqa: B018  It is slow to set up, so each task should not do that again.
 
     def settings() -> dict[str, Any]:
         chosen = {"scheme": scheme, "replicates": each, "level": level, "estimators": names}
