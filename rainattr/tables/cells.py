@@ -66,6 +66,16 @@ def label(value: Any) -> str:
     return str(value)
 
 
+def as_text(column: pd.Series) -> pd.Series:
+    """Each cell as text. A gap stays a gap, where pandas 2 would write "nan"."""
+    return column.astype("str").where(column.notna().to_numpy())
+
+
+def is_text(column: pd.Series) -> bool:
+    """Whether a cleaned column holds labels. To pandas 2, labels with a gap are no text."""
+    return bool(pd.api.types.is_string_dtype(column.dtype))
+
+
 class Cells:
     """A column as its distinct values, so that each is parsed once however often it occurs."""
 
@@ -74,10 +84,10 @@ class Cells:
         try:
             codes, distinct = pd.factorize(column)
         except TypeError:  # lists and the like
-            codes, distinct = pd.factorize(column.astype("str"))
+            codes, distinct = pd.factorize(as_text(column))
         self.codes: Index = codes
-        self.text, is_text = numerals.spell(distinct)
-        self.numbers, self.doubt = numerals.parse(self.text, is_text, style.notation)
+        self.text, was_text = numerals.spell(distinct)
+        self.numbers, self.doubt = numerals.parse(self.text, was_text, style.notation)
         self.blank = self._is_one_of((*BLANKS, *style.missing_in(column.name)))
         if style.zeros:
             is_zero = self._is_one_of(style.zeros)
@@ -98,7 +108,7 @@ class Cells:
 
     def spread(self, values: Any) -> pd.Series:
         """A column from a value for each distinct cell."""
-        filled = pd.api.extensions.take(values, self.codes, allow_fill=True)
+        filled = pd.api.extensions.take(pd.Series(values).values, self.codes, allow_fill=True)
         return pd.Series(filled, self.column.index, name=self.column.name)
 
     def as_numbers(self, alternative: str = "") -> pd.Series:

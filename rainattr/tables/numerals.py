@@ -84,7 +84,7 @@ def survey(columns: Iterable[pd.Series], point_is_usual: bool) -> Notation:
 
 def parse(text: pd.Series, is_text: Any, notation: Notation) -> tuple[Array, Any]:
     """The number in each cell, NaN where there is none, and which cells are in doubt."""
-    if not text.str.isascii().all():
+    if not "".join(text.tolist()).isascii():
         text = text.str.translate(_FIGURES)
     (point, has_comma), (comma, has_point) = _read(text, "."), _read(text, ",")
     proven = _proven_marks(point[is_text], comma[is_text])

@@ -88,9 +88,8 @@ def _from_frame(frame: pd.DataFrame, name: str) -> RawTable:
     if frame.empty:
         raise InputError("it is empty. Give a table with rows of data.")
     check_size(int(frame.memory_usage().sum()), MAX_BYTES)
-    # The copy keeps a later edit of the caller's frame out of this one.
-    frame, index = frame.copy(deep=False), frame.index
-    frame.columns = frame.columns.to_flat_index()
+    # This copies, lazily in pandas 3, which keeps a later edit of the caller's frame out.
+    frame, index = frame.set_axis(frame.columns.to_flat_index(), axis="columns"), frame.index
     for level in (level for level in index.names if level is not None and level not in frame):
         frame[level] = index.get_level_values(level)
     is_identifier = index.is_unique and index.nlevels == 1

@@ -187,7 +187,7 @@ def clean_new_rows(
             table[name] = cells.numbers(table[name], style)
         else:
             table[name] = cells.Cells(table[name], style).as_labels()
-        if pd.api.types.is_string_dtype(like[name]) and pd.api.types.is_string_dtype(table[name]):
+        if cells.is_text(like[name]) and cells.is_text(table[name]):
             known = {cells.sort_key(level): level for level in cells.levels(like[name])}
             table[name] = table[name].map(cells.sort_key).map(known).fillna(table[name])
     return table

@@ -125,7 +125,7 @@ def corridor_columns(
         targets[site.target] = corridors[site.corridor] & (switch == 1)
         is_upwind |= is_near & (along < 0)
     cases = [np.any([*targets.values()], axis=0), np.any([*corridors.values()], axis=0), is_upwind]
-    roles = pd.array([TARGET, CONTROL, UPWIND, OUT_OF_SCOPE], dtype="str")
+    roles = pd.Series([TARGET, CONTROL, UPWIND, OUT_OF_SCOPE]).array
     new = pd.DataFrame(corridors | targets, index=table.index, dtype=np.int64)
     new[role] = roles.take(np.select(cases, [0, 1, 2], default=3))
     is_unknown = np.isnan(latitude + longitude + wind_from)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from rainattr.errors import count, quoted
 from rainattr.tables import cells
+from rainattr.tables.cells import is_text
 from rainattr.tables.names import fold
 from rainattr.trials import terms
 from rainattr.trials.terms import Term
@@ -63,7 +64,7 @@ def spelling_warnings(model: Sequence[Term], rows: pd.DataFrame) -> list[str]:
     """A slip of the keyboard makes a level of its own, and can turn a target into a control."""
     warnings = []
     for name in terms.sources(model):
-        if pd.api.types.is_string_dtype(rows[name]) and rows[name].nunique() <= 50:
+        if is_text(rows[name]) and rows[name].nunique() <= 50:
             counts = rows[name].value_counts().sort_index().items()
             warnings += [
                 f"column {name!r} has {rare!r} in {count(n, 'fitted row')}, and {usual!r} in "

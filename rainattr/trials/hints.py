@@ -8,6 +8,7 @@ from contextlib import contextmanager
 import pandas as pd
 
 from rainattr.errors import InputError
+from rainattr.tables.cells import as_text
 from rainattr.tables.names import Headers, NoColumn, fold
 from rainattr.trials.spec import Spec
 
@@ -45,7 +46,7 @@ def merged_days(table: pd.DataFrame, spec: Spec) -> list[str]:
 
     def first_to_vary(pattern: str) -> str | None:
         for name in _named(pattern, others):
-            varies = table[name].astype("str").groupby(day).nunique() > 1
+            varies = as_text(table[name]).groupby(day).nunique() > 1
             if varies.mean() > 0.1:  # a storm may well run into the next month
                 return name
         return None

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rainattr.errors import quoted
-from rainattr.tables.cells import Cells, Style
+from rainattr.tables.cells import Cells, Style, as_text
 from rainattr.tables.names import fold
 
 TARGET, CONTROL, UPWIND, OUT_OF_SCOPE = ROLES = ("Target", "Control", "Upwind", "Out of Scope")
@@ -24,4 +24,4 @@ def clean_roles(column: pd.Series, style: Style) -> pd.Series:
     found = cells.text.map(lambda text: spelling.get(re.sub(r"[\s_.-]", "", fold(text))))
     cause = f"is not a role. Write one of {quoted(ROLES)}."
     cells.refuse(found.isna().to_numpy() & ~cells.blank, cause)
-    return cells.spread(found.astype("str").array)
+    return cells.spread(as_text(found).array)

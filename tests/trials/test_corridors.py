@@ -55,8 +55,8 @@ def test_devices_find_their_switches_by_name_in_any_order(simulated):
 def test_the_published_oman_flags_are_nearly_all_recovered(oman):
     table, plan = add_corridors(oman.table, oman.devices, oman.spec), oman.spec.randomisation
     flags = list(plan.corridors)
-    deployed = oman.table[list(plan.switches)].notna().sum(axis=None)
-    assert (table[flags] != oman.table[flags]).sum(axis=None) < 0.001 * deployed
+    deployed = oman.table[list(plan.switches)].notna().to_numpy().sum()
+    assert (table[flags] != oman.table[flags]).to_numpy().sum() < 0.001 * deployed
     assert (table[oman.spec.role] != oman.role).mean() < 0.01
 
 

@@ -25,7 +25,7 @@ class Calendar:
     def of(cls, spec: Spec) -> "Calendar":
         names = (spec.day,) if isinstance(spec.day, str) else spec.day
         date = names[: 1 if len(names) < 3 else 3]
-        starts = pd.Timedelta(f"{spec.day_starts}:00") if spec.day_starts else None
+        starts = pd.Timedelta(f"{spec.day_starts}:00").as_unit("s") if spec.day_starts else None
         return cls("-".join(date), date, names[len(date) :], starts)
 
     @property
@@ -63,7 +63,7 @@ class Calendar:
         if self.time and self.has_times(frame):
             found = found.dt.normalize() + _times(Cells(frame[self.time[0]], style))
             for name in self.time[1:]:
-                found += pd.to_timedelta(cells.numbers(frame[name], style), unit="min")
+                found += _span(60 * cells.numbers(frame[name], style))
         return found, []
 
     def _from_parts(self, frame: pd.DataFrame, style: Style) -> pd.Series:
@@ -104,4 +104,9 @@ def _times(clock: Cells) -> pd.Series:
     seconds = (3600 * hour + 60 * minute.fillna(0) + second.fillna(0)).mask(clock.blank)
     clock.refuse(~(seconds <= 86_400) & ~clock.blank, "is no time of day. Write it as 09:30.")
     # 24:00 closes the date that it is written with.
-    return clock.spread(pd.to_timedelta(seconds.clip(upper=86_399), unit="s").array)
+    return clock.spread(_span(seconds.clip(upper=86_399)).array)
+
+
+def _span(seconds: pd.Series) -> pd.Series:
+    """In the dates' own unit. Nanoseconds would spread to them, and end in the year 2262."""
+    return pd.to_timedelta(seconds, unit="s").dt.as_unit("us")

@@ -111,7 +111,7 @@ class Joiner:
                 f"column {ours.name!r} numbers its blocks as an earlier file does, which would "
                 "merge blocks that were drawn apart. Number them on from where that file ends."
             )
-        return ours.astype(object).fillna(theirs).infer_objects() if len(more) else ours
+        return ours if more.empty else _filled(ours, theirs)
 
     def _named(self, rows: pd.DataFrame, keys: list[str]) -> str:
         """Such as "2 gauges ('G7', 'G8')"."""
@@ -119,6 +119,11 @@ class Joiner:
         distinct = rows[keys].drop_duplicates()
         names = [" ".join(map(cells.label, row)) for row in distinct.head(8).to_numpy(object)]
         return f"{count(len(distinct), noun)} ({quoted(names)}{', ...' * (len(distinct) > 8)})"
+
+
+def _filled(ours: pd.Series, theirs: pd.Series) -> pd.Series:
+    either = np.where(ours.isna(), theirs.astype(object), ours.astype(object))
+    return pd.Series(either, ours.index, name=ours.name).infer_objects()
 
 
 def _codes(ours: pd.Series, theirs: pd.Series, words: Mapping[str, str]) -> tuple[Index, Index]:
