@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: book test lint pins
+.PHONY: book test lint pins always
 
 book: .venv/has-book
 	$(BIN)/rainattr build $(OPTIONS)
@@ -15,20 +15,36 @@ lint: .venv/has-tests
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 
-# Record the installed versions, after `rainattr build --update` has run on them.
+# Record the installed versions, after `rainattr build --update` has run on them. uv keeps those
+# that it finds in its output file, and adds what other Pythons and platforms need.
 pins:
-	{ echo "# The versions behind the stored outputs, on $$($(BIN)/python -V). Written by \`make pins\`."; \
-	  $(BIN)/pip list --format freeze --exclude-editable --exclude pip --exclude setuptools; \
+	$(BIN)/python -m pip install --quiet --editable ".[test]"
+	$(BIN)/python -m pip list --format freeze --exclude-editable --exclude setuptools > .venv/pins.txt
+	.ci/uv pip compile pyproject.toml --extra test --universal --python-version 3.11 \
+	  --only-binary :all: --quiet --no-annotate --no-header --output-file .venv/pins.txt
+	{ echo "# Written by \`make pins\`. The stored outputs are from $$($(BIN)/python -V) on $$(uname)."; \
+	  cat .venv/pins.txt; \
 	} > constraints.txt
 
-$(BIN)/python:
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: try make PYTHON=python3.11")'
-	$(PYTHON) -m venv .venv
+IS_RECENT := -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: try make PYTHON=python3.11")'
+IDENTITY := -c 'import os, sys; print(os.path.realpath(sys.base_prefix), sys.version)'
+IS_USABLE := test ! -e .venv/unfinished && $(BIN)/python $(IS_RECENT) && $(BIN)/pip --version
+ifneq ($(origin PYTHON),file)
+  IS_USABLE += && test "$$($(BIN)/python $(IDENTITY))" = "$$($(PYTHON) $(IDENTITY))"
+endif
 
-.venv/has-book: pyproject.toml constraints.txt | $(BIN)/python
+# .venv is made again if it is broken, if its first install failed, or if PYTHON names another.
+.venv/pyvenv.cfg: always
+	@{ $(IS_USABLE); } > /dev/null 2>&1 || { \
+	  $(PYTHON) $(IS_RECENT) && echo "Making .venv with $(PYTHON)" && \
+	  $(PYTHON) -m venv --clear .venv && touch .venv/unfinished; }
+
+.venv/has-book: pyproject.toml constraints.txt .venv/pyvenv.cfg
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable .
-	touch $@
+	@rm -f .venv/unfinished
+	@touch $@
 
-.venv/has-tests: pyproject.toml constraints.txt | $(BIN)/python
+.venv/has-tests: pyproject.toml constraints.txt .venv/pyvenv.cfg
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[test]"
-	touch .venv/has-book $@
+	@rm -f .venv/unfinished
+	@touch .venv/has-book $@
