@@ -20,7 +20,7 @@ lint: .venv/has-tests
 pins:
 	$(BIN)/python -m pip install --quiet --editable ".[test]"
 	$(BIN)/python -m pip list --format freeze --exclude-editable --exclude setuptools > .venv/pins.txt
-	.ci/uv pip compile pyproject.toml --extra test --universal --python-version 3.11 \
+	$(BIN)/uv pip compile pyproject.toml --extra test --universal --python-version 3.11 \
 	  --only-binary :all: --quiet --no-annotate --no-header --output-file .venv/pins.txt
 	{ echo "# Written by \`make pins\`. The stored outputs are from $$($(BIN)/python -V) on $$(uname)."; \
 	  cat .venv/pins.txt; \
