@@ -41,9 +41,9 @@ def roles(analysis: Analysis) -> pd.DataFrame:
     found, unit = analysis.roles, analysis.fit.trial.spec.unit
     places = _places(found["mean_rain"].max(), 3)
     table = found[["rows", "readings", "wet", "used"]].map("{:,}".format)
-    table["Wet, %"] = found["percent_wet"].map(_fixed, places=1)
+    table["Wet, %"] = found["percent_wet"].apply(_fixed, places=1)
     mean = f"Mean rain, {unit}" if unit else "Mean rain"
-    table[mean] = found["mean_rain"].map(_fixed, places=places)
+    table[mean] = found["mean_rain"].apply(_fixed, places=places)
     return table.rename(columns=capitalised).rename_axis("Role")
 
 
@@ -69,7 +69,7 @@ def permutation(test: Permutation) -> pd.DataFrame:
     summary = test.summary()
     table = summary[["estimate", "mean", "sd"]].map(_fixed, places=3)
     table.columns = pd.Index(["Estimate", "Shuffles' mean", "Shuffles' SD"])
-    return table.assign(p=summary["p_value"].map(significant, figures=2)).rename_axis("Estimator")
+    return table.assign(p=summary["p_value"].apply(significant, figures=2)).rename_axis("Estimator")
 
 
 def gains(shuffles: Rerandomisation) -> pd.DataFrame:
@@ -87,7 +87,7 @@ def coefficients(stage: Model, boot: Bootstrap | None = None) -> pd.DataFrame:
         table[_ends(boot)] = boot.summary("coefficients")[["low", "high"]]
     # A covariate in metres has a small coefficient, so each row is rounded by its own error.
     table = table.apply(
-        lambda row: row.map(_fixed, places=max(3, _places(row["Standard error"], 2))),
+        lambda row: row.apply(_fixed, places=max(3, _places(row["Standard error"], 2))),
         axis="columns",
     )
     table["Change in rain"] = {
