@@ -39,12 +39,17 @@ endif
 	  $(PYTHON) $(IS_RECENT) && echo "Making .venv with $(PYTHON)" && \
 	  $(PYTHON) -m venv --clear .venv && touch .venv/unfinished; }
 
-.venv/has-book: pyproject.toml constraints.txt .venv/pyvenv.cfg
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable .
+# In the C locale, Python 3.11 cannot start if a .pth file names a folder that is not ASCII.
+define install
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable "$(1)"
+	@find .venv/lib -maxdepth 3 -name '*rainattr.pth' -exec sh -c 'echo ../../../.. > "$$0"' {} ';'
 	@rm -f .venv/unfinished
+endef
+
+.venv/has-book: pyproject.toml constraints.txt .venv/pyvenv.cfg
+	$(call install,.)
 	@touch $@
 
 .venv/has-tests: pyproject.toml constraints.txt .venv/pyvenv.cfg
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[test]"
-	@rm -f .venv/unfinished
+	$(call install,.[test])
 	@touch .venv/has-book $@

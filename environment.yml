@@ -5,7 +5,7 @@ channels:
   - conda-forge
   - nodefaults
 dependencies:
-  - python=3.11
+  - python=3.12  # Unlike 3.11, it finds the package in any folder, whatever the locale.
   - pip
   - pip:
       - -c constraints.txt

@@ -14,7 +14,7 @@ case "$1 $2" in
   "-m venv")
     echo "venv NAME" >> asked
     if [ "$3" = --clear ]; then rm -rf .venv; fi
-    mkdir -p .venv/bin && cp "$0" .venv/bin/python && touch .venv/pyvenv.cfg
+    mkdir -p .venv/bin .venv/lib && cp "$0" .venv/bin/python && touch .venv/pyvenv.cfg
     test ! -e no-ensurepip && cp "$0" .venv/bin/pip ;;
   "-m pip") echo "install NAME" >> asked; test ! -e no-wheels ;;
   -c*) echo NAME ;;

@@ -3,6 +3,7 @@
 import copy
 import os
 import re
+import sys
 import sysconfig
 from collections.abc import Iterator
 from pathlib import Path
@@ -10,7 +11,6 @@ from typing import Any
 
 import nbformat
 import papermill
-from ipykernel.kernelspec import get_kernel_dict
 from jupyter_client.kernelspec import KernelSpec, KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
 from nbclient.exceptions import DeadKernelError
@@ -86,6 +86,7 @@ def kernel_environment() -> dict[str, str]:
     }
     return folders | {
         "PATH": os.pathsep.join([sysconfig.get_path("scripts"), *os.get_exec_path()]),
+        "PYDEVD_DISABLE_FILE_VALIDATION": "1",  # Or ipykernel 6.17 warns as it starts.
         "PYTHONUTF8": "1",
         "TQDM_DISABLE": "1",
     }
@@ -149,8 +150,9 @@ def _kernel_manager(environment: dict[str, str]) -> type[AsyncKernelManager]:
 
     class Specs(KernelSpecManager):
         def get_kernel_spec(self, kernel_name: str) -> KernelSpec:
-            quiet = get_kernel_dict(["--log-level=CRITICAL", "--HistoryManager.enabled=False"])
-            return KernelSpec(**quiet, env=environment)
+            start = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
+            quiet = ["--log-level=CRITICAL", "--HistoryManager.enabled=False"]
+            return KernelSpec(argv=start + quiet, language="python", env=environment)
 
     class Manager(AsyncKernelManager):
         @default("kernel_spec_manager")

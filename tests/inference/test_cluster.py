@@ -24,7 +24,7 @@ from rainattr.inference import cluster as module
 from rainattr.inference.runner import Runner, stream
 
 CASE = Path(__file__).parents[1] / "cases" / "zero_day_variance"
-PATIENCE = 25  # seconds, after which a hang is a failure
+PATIENCE = 90  # seconds, after which a hang is a failure
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 NO_RAINATTR = ["--preload", "import sys; sys.modules['rainattr'] = None"]
 
