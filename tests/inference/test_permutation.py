@@ -42,6 +42,20 @@ def test_between_days_keeps_each_blocks_patterns(simulated):
     assert patterns(after, years) == patterns(before, years)
 
 
+def test_between_days_draws_as_if_block_by_block(simulated):
+    """Stored checkpoints depend on it."""
+    labels = np.repeat(np.arange(1000), np.resize([2, 2, 5, 1, 3, 3, 3, 2], 1000))
+    table = simulated.table.assign(label=labels[simulated.day])
+    trial = rainattr.load(table, simulated.spec).respecify(randomisation={"within": "label"})
+    rng, expected = stream(1), np.arange(len(trial.days))
+    for days in trial.randomised.within.blocks:
+        expected[days] = rng.permutation(days)
+
+    _, source = Shuffle(trial, trial.downwind.wet, "between-days").deal(stream(1))
+
+    np.testing.assert_array_equal(source, expected)
+
+
 def test_gauge_days_breaks_days_up(simulated):
     before, after = shuffled_switches(simulated, "gauge-days")
     assert after.sum(axis=None) == before.sum(axis=None)

@@ -1,6 +1,7 @@
 """Shuffle a trial's switches, and rebuild the columns that follow from them."""
 
 from dataclasses import dataclass
+from itertools import groupby
 
 import numpy as np
 import pandas as pd
@@ -20,7 +21,6 @@ PERMUTATIONS = ("within-day", "between-days", "both", "gauge-days")
 class Block:
     """Days that may swap patterns: one `within` value, and the same devices deployed."""
 
-    days: Index
     table_days: Index  # The day of each of the block's rows in the whole table.
     rows: Index  # Which of the shuffled rows are in the block.
 
@@ -53,9 +53,10 @@ class Shuffle:
         table_days, count = np.sort(trial.day[trial.day >= 0]), len(schedule.blocks)
         in_table, in_rows = (members(schedule.block[day], count) for day in (table_days, self.day))
         self.blocks = [
-            Block(days, table_days[theirs], own)
-            for days, theirs, own in zip(schedule.blocks, in_table, in_rows, strict=True)
+            Block(table_days[theirs], own) for theirs, own in zip(in_table, in_rows, strict=True)
         ]
+        # Successive blocks of one length are shuffled in one call, which draws the same numbers.
+        self.runs = [np.array([*run]) for _, run in groupby(schedule.blocks, len)]
 
     @property
     def keeps_days(self) -> bool:
@@ -77,11 +78,12 @@ class Shuffle:
             order = (order + self.day_starts).take(self.ranks)
             schedule = schedule.take(order)
         source = np.arange(len(schedule if self.keeps_days else self.day))
-        for block in self.blocks if self.permute != "within-day" else ():
-            if self.keeps_days:
-                source[block.days] = rng.permutation(block.days)
-            else:
+        if not self.keeps_days:
+            for block in self.blocks:
                 source[block.rows] = rng.choice(block.table_days, len(block.rows), replace=False)
+        elif self.permute != "within-day":
+            for days in self.runs:
+                source[days] = rng.permuted(days, axis=1)
         return schedule, source
 
     def columns(self, deal: Deal) -> dict[str, np.ndarray]:
