@@ -7,7 +7,6 @@ import numpy as np
 from rainattr.arrays import Array, Index
 from rainattr.errors import InputError
 from rainattr.model.design import distinct_rows
-from rainattr.model.reml.day_sums import spread_by_day
 from rainattr.trials.schedules.blocks import Schedule, members
 from rainattr.trials.schedules.switching import Piece, pieces
 from rainattr.trials.terms import sources
@@ -47,8 +46,9 @@ class Readings:
             self.day.astype(np.int64) * len(self._reaches) + self._reach, return_inverse=True
         )
         self._cell_day, self._cell_reach = np.divmod(cells, len(self._reaches))
-        within_reach = self._reaches[self._cell_reach].astype(np.float32)
-        self._cells_reached = spread_by_day(within_reach, self._cell_day, len(schedule.block))
+        # A bit for each piece, so that one operation tries eight of them.
+        self._on_bits = np.packbits(is_on, axis=0)
+        self._reach_bits = np.packbits(self._reaches, axis=1)[self._cell_reach].T
 
     @classmethod
     def of(cls, trial: Trial) -> "Readings":
@@ -65,7 +65,7 @@ class Readings:
     @property
     def width(self) -> int:
         """How many numbers one shuffle needs at once."""
-        return max(self._cells_reached.shape)
+        return max(len(self._cell_day), self.is_on.size)
 
     def factors(self, parts: list[Piece]) -> Array:
         """The real factor of each piece on each day."""
@@ -80,8 +80,10 @@ class Readings:
 
     def targets(self, sources: Index) -> Array:
         """1 for each cell that is a target, with a column for each schedule."""
-        is_on = self.is_on.astype(np.float32).take(sources, axis=1).reshape(-1, sources.shape[1])
-        return (self._cells_reached @ is_on > 0).astype(float)
+        hits = np.zeros((len(self._cell_day), sources.shape[1]), np.uint8)
+        for on, reach in zip(self._on_bits, self._reach_bits, strict=True):
+            hits |= on.take(sources).take(self._cell_day, axis=0) & reach[:, None]
+        return (hits > 0).astype(float)
 
     @cached_property
     def chance(self) -> Array:
