@@ -29,10 +29,10 @@
 # %% tags=["parameters"]
 data = "oman"  # or "simulated"
 seed = 1
-datasets = 2000  # in each scenario, for bias
+datasets = 1000  # in each scenario, for bias
 coverage_datasets = 600  # in each scenario, for coverage
-study_replicates = 200  # the bootstrap inside each of those
-replicates = 10_000  # each bootstrap of each specification
+study_replicates = 100  # the bootstrap inside each of those
+replicates = 10_000  # for a specification; a fifth of them if that settles it
 level = 0.95
 jobs = -1  # every core
 
@@ -318,8 +318,8 @@ show.text(
 #
 # A small bias may be harmless if the interval is wide enough to absorb it. So we repeat the study
 # with the paper's bootstrap, `preb1`, inside every data set, and count how often the interval holds
-# that data set's true $\theta$. This costs hundreds of fits for each data set, so we use fewer, and
-# keep to `tho`.
+# that data set's true $\theta$. This costs a refit for every replicate, so we use fewer data sets,
+# and keep to `tho`.
 
 # %%
 covered = {
@@ -455,14 +455,28 @@ but_one = {f"Without {year}": keeping([y for y in years if y != year]) for year 
 # two intervals: the paper's `preb1`, and [`cluster`](09-which-bootstrap.ipynb), which draws whole
 # days and trusts the model less. Expect a warning: the last ionizers had not been built in the
 # early years, so their terms must go.
+#
+# We spend the replicates where they matter. The paper's model gets them all. The others get a
+# fifth, and the full number only if that leaves the lower end within three Monte Carlo errors of
+# zero.
 
 # %%
 options = {"level": level, "estimators": "tho", "rng": seed, "jobs": jobs}
+
+
+def interval(refit, scheme, in_full):
+    if not in_full:
+        first = rainattr.bootstrap(refit, max(replicates // 5, 2), scheme=scheme, **options)
+        if abs(first.summary().at["tho", "low"]) > 3 * first.monte_carlo_error().at["tho", "low"]:
+            return first
+    return rainattr.bootstrap(refit, replicates, scheme=scheme, **options)
+
+
 boots = {}
 for name, changes in (models | halves | but_one).items():
     refit = rainattr.fit(trial.respecify(**changes))
     for scheme in ("preb1", "cluster"):
-        boots[scheme, name] = rainattr.bootstrap(refit, replicates, scheme=scheme, **options)
+        boots[scheme, name] = interval(refit, scheme, in_full=not changes)
 
 tho = pd.DataFrame({key: boot.summary().loc["tho"] for key, boot in boots.items()}).T
 
@@ -543,7 +557,7 @@ def only_places(truth, rng):
     return natural, natural
 
 
-placebo = {"Only places differ": study(only_places, max(datasets // 2, 2))}
+placebo = {"Only places differ": study(only_places)}
 assert (placebo["Only places differ"].datasets["truth"] == 0).all()
 invented, invented_error = measure(placebo, "bias_theta")
 show.table(invented, errors=invented_error)
@@ -593,7 +607,7 @@ def rescued_drizzle(truth, rng):
 
 
 drizzle = {"As fitted": studies["As fitted"]}
-drizzle["Drizzle"] = study(rescued_drizzle, max(datasets // 4, 2))
+drizzle["Drizzle"] = study(rescued_drizzle, max(datasets // 2, 2))
 drizzle_bias, drizzle_error = measure(drizzle, "bias_theta")
 show.table(drizzle_bias, errors=drizzle_error)
 
@@ -614,7 +628,7 @@ show.text(
 # **Exercise 4 (a small study).** Some gauges are wetter than others year after year, for reasons
 # that elevation does not capture. Give each gauge a lasting Gaussian effect, drawn afresh for each
 # data set, and shrink the errors so that the total variance is unchanged. Let the gauges hold 0%,
-# 10% and 30% of $\sigma_e^2$. What happens to the bias and the coverage of `tho`?
+# 25% and 50% of $\sigma_e^2$. What happens to the bias and the coverage of `tho`?
 
 # %% tags=["solution"]
 gauge, gauges = pd.factorize(wet[trial.spec.gauge])
@@ -632,7 +646,7 @@ def lasting(share):
 
 by_share = {"0%": covered["As fitted"]} | {
     f"{share:.0%}": study(lasting(share), coverage_datasets, study_replicates, "tho")
-    for share in (0.1, 0.3)
+    for share in (0.25, 0.5)
 }
 headings = {"bias_theta": "Bias", "mse_theta": "MSE", "coverage": "Coverage (%)"}
 results = pd.DataFrame({key: s.summary().loc["tho"] for key, s in by_share.items()}).T
@@ -641,10 +655,10 @@ results = results[list(headings)].rename(columns=headings).rename_axis("Gauges' 
 show.table(results, 1, errors=errors.rename(columns=headings))
 
 # %% tags=["solution", "remove-input"]
-mse, mse_error = (x["30%"] for x in change_in("(estimate - truth) ** 2", by_share))
-held, held_error = (x["30%"] for x in change_in("100 * (low <= truth <= high)", by_share))
+mse, mse_error = (x["50%"] for x in change_in("(estimate - truth) ** 2", by_share))
+held, held_error = (x["50%"] for x in change_in("100 * (low <= truth <= high)", by_share))
 show.text(
-    f"At a share of 30%, the mean squared error {show.compare(mse, 0, mse_error)} that at 0%. "
+    f"At a share of 50%, the mean squared error {show.compare(mse, 0, mse_error)} that at 0%. "
     f"The coverage {show.compare(held, 0, held_error)} that at 0%."
 )
 
