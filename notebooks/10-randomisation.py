@@ -32,13 +32,15 @@ data = "oman"  # or "simulated"
 seed = 1
 permutations = 20_000
 replicates = 10_000
-datasets = 600  # fake schedules
+datasets = 400  # fake schedules
 study_replicates = 400  # bootstrap replicates for each
 level = 0.95
 jobs = -1  # every core
 
 # %%
 import logging
+from dataclasses import replace
+from functools import cache
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -200,17 +202,29 @@ show.text(
 # ## Finding rain that nobody made
 #
 # Give the real rain a **fake schedule**, one of those that might have been run and was not. Then do
-# all that the paper does: fit both models, estimate $\theta$, and bootstrap an interval. No cloud
+# all that the paper does: fit the model, estimate $\theta$, and bootstrap an interval. No cloud
 # ever felt these switches, so an interval that lies wholly above zero is a false alarm. A sound 95%
 # interval raises one in 2.5% of tries.
 #
 # [The simulation study](06-simulation-study.ipynb) could not make this check, because its rain came
 # from the model. Here the rain has all its real faults.
+#
+# To be quick, we first cut the trial down to what a schedule can touch. The upwind model reads no
+# switch, so we fit it once and keep its prediction as a column. The downwind model reads only wet
+# rows, and one more row from each day keeps the schedule whole.
+
 
 # %%
-# The models read only wet rows. One more row from each day keeps the schedule whole.
-slim = table[(table[spec.rain] > 0) | ~table.duplicated(spec.day)]
-paper = rainattr.load(slim, spec)
+def cut_down(fit):
+    table = fit.trial.table
+    rows = table[table.index.isin(fit.gauge_days().index) | ~table.duplicated(spec.day)]
+    downwind = replace(spec.downwind, covariates=(*spec.downwind.covariates, "Expected"))
+    one_stage = replace(spec, upwind=None, downwind=downwind)
+    return rainattr.load(rows.assign(Expected=fit.upwind.predict(rows)), one_stage)
+
+
+paper = cut_down(fit)
+assert np.allclose(rainattr.fit(paper).attribution(), fit.attribution())
 
 
 def analyse_fakes(trial, seeds, without_gain):
@@ -265,22 +279,37 @@ show.text(
 # error falls short of the spread of the estimates from one schedule to the next, and there are too
 # many misses on both sides. If it sits too high, its middle is above zero on average, and the
 # misses are all on one side.
+#
+# The spread needs no bootstrap, so we can take it from many more schedules. It is the standard
+# deviation of the null distribution in a permutation test of `tho`.
+
 
 # %%
+@cache  # We shall want the same test again.
+def shuffle_test(trial, within, how):
+    refit = rainattr.fit(trial.respecify(randomisation={"within": within}))
+    return rainattr.permutation_test(
+        refit, permutations // 2, permute=how, estimators="tho", rng=seed, jobs=jobs
+    )
+
+
+many = shuffle_test(paper, "Schedule.Block", "between-days")
+sd, sd_error = many.summary().at["tho", "sd"], many.monte_carlo_error().at["tho", "sd"]
 middle = (tho["low"] + tho["high"]) / 2
 symptoms = {
     "The bootstrap's standard error, on average": (tho["sd"].mean(), tho["sd"].sem()),
-    "The spread of the estimates (SD)": (tho["estimate"].std(), tho["estimate"].sem() / 2**0.5),
+    "The spread of the estimates (SD)": (sd, sd_error),
     "The interval's middle, on average": (middle.mean(), middle.sem()),
 }
 symptoms = pd.DataFrame(symptoms, ["Points", "error"]).T
 show.table(symptoms["Points"], errors=symptoms["error"])
 
 # %% tags=["remove-input"]
-(claimed, _), (spread, spread_error), (lift, lift_error) = symptoms.to_numpy()
+(claimed, claimed_error), (spread, spread_error), (lift, lift_error) = symptoms.to_numpy()
 z = norm.ppf(1 - tail)  # An interval reaches this many standard errors each way.
-narrow, error = z * (spread - claimed), z * spread_error
-width = f"{claimed / spread:.0%} ± {100 * claimed * spread_error / spread**2:.0f}"
+narrow, error = z * (spread - claimed), z * np.hypot(spread_error, claimed_error)
+share_error = claimed / spread * np.hypot(spread_error / spread, claimed_error / claimed)
+width = f"{claimed / spread:.0%} ± {max(100 * share_error, 1):.0f}"
 show.text(
     f"The interval has {width} of the width that the spread calls for. That puts "
     f"its lower end {show.with_error(narrow, error, 1)} points above where it should be, and its "
@@ -319,7 +348,7 @@ show.text(
 
 # %%
 twins = [term.replace("Target", "Downwind") for term in spec.downwind.exposures]
-with_corridors = paper.respecify(downwind={"covariates": [*spec.downwind.covariates, *twins]})
+with_corridors = paper.respecify(downwind={"covariates": [*paper.spec.downwind.covariates, *twins]})
 
 inverted = rainattr.rerandomise(fit, permutations, level=level, rng=seed, jobs=jobs)
 gain = inverted.summary().loc["model"]
@@ -375,8 +404,9 @@ show.table(pd.DataFrame({name: each.apply(show.share) for name, each in alarms.i
 
 # %%
 def p_values(gain, shuffles):
-    natural = slim[spec.rain] / np.where(slim[spec.role] == "Target", 1 + gain / 100, 1)
-    refit = rainattr.fit(rainattr.load(slim.assign(**{spec.rain: natural}), spec))
+    rows = paper.table
+    natural = rows[spec.rain] / np.where(rows[spec.role] == "Target", 1 + gain / 100, 1)
+    refit = rainattr.fit(rainattr.load(rows.assign(**{spec.rain: natural}), paper.spec))
     test = rainattr.rerandomise(refit, shuffles, rng=seed)
     null, real = test.replicates()["model"], test.observed()["model"]
     counts = {"Targets too wet": (null >= real).sum(), "Targets too dry": (null <= real).sum()}
@@ -468,11 +498,8 @@ guesses = {
 }
 tests = {}
 for guess, (within, how) in guesses.items():
-    for model, its_fit in fits.items():
-        refit = rainattr.fit(its_fit.trial.respecify(randomisation={"within": within}))
-        tests[guess, model] = rainattr.permutation_test(
-            refit, permutations // 2, permute=how, estimators="tho", rng=seed, jobs=jobs
-        )
+    for model, its_trial in zip(fits, [paper, with_corridors], strict=True):
+        tests[guess, model] = shuffle_test(its_trial, within, how)
 
 # %% tags=["hide-input"]
 every_p = pd.Series({key: test.summary().at["tho", "p_value"] for key, test in tests.items()})
@@ -482,6 +509,10 @@ show.table(every_p.unstack(sort=False), 3, errors=noise.unstack(sort=False))
 # %% tags=["remove-cell", "front-checks"]
 link = "[{}](10-randomisation.ipynb)".format
 as_read, without, _ = (link(show.share(each["tho"], 0)) for each in alarms.values())
+least, most = (
+    link(f"{100 * every_p[key]:.1f}% ± {max(100 * noise[key], 0.1):.1f}")
+    for key in (every_p.idxmin(), every_p.idxmax())
+)
 show.text(
     "- **False alarms.** We paired the real rain with schedules that were never run. The paper's "
     f"interval found a gain for {as_read} of them, and for {without} with our estimated gain taken "
@@ -490,8 +521,7 @@ show.text(
     "- **Luck.** Useless ionizers would look this good in "
     f"{link(f'{100 * p:.2g}%')} of trials. To rule out zero, our interval needs {100 * tail:g}% or "
     "less. The paper's own estimator, under several guesses at the design, gives "
-    f"{link(f'{100 * every_p.min():.2g}% to {100 * every_p.max():.2g}%')}. No test was chosen in "
-    "advance."
+    f"from {least} to {most}. No test was chosen in advance."
 )
 
 # %% [markdown]
@@ -504,8 +534,8 @@ show.text(
 # - If the ionizers did nothing, the rain is fixed and only the schedule is random. Redrawing the
 #   schedule gives a p-value that needs no model to be true.
 # - The shuffle must copy the real randomisation. Ours is read from the switches, and is a guess.
-# - Fake schedules test an analysis on real rain. An interval can have the right width and still
-#   raise false alarms, by sitting too high.
+# - Fake schedules test an analysis on real rain. An interval can have about the right width and
+#   still raise false alarms, by sitting too high.
 # - The switch was randomised and the corridor was not. A model without corridor terms credits a
 #   wet corridor to its ionizer.
 # - An interval is the set of gains that a test does not reject. It includes zero exactly when the
@@ -561,7 +591,7 @@ show.table(again.summary().loc[["model"], ["low", "high"]].assign(level=100 * to
 
 # %% tags=["solution"]
 loose = rainattr.permutation_test(
-    fit, permutations // 5, permute="gauge-days", estimators="tho", rng=seed, jobs=jobs
+    fit, few, permute="gauge-days", estimators="tho", rng=seed, jobs=jobs
 )
 alarm = tho["estimate"] > loose.replicates()["tho"].quantile(level)
 show.text(
@@ -581,9 +611,8 @@ show.text(
 
 # %% tags=["solution"]
 invented = rainattr.load("simulated").table
-invented = invented.assign(**{spec.rain: invented["Natural.Rain"]})
-invented = invented[(invented[spec.rain] > 0) | ~invented.duplicated(spec.day)]
-lows = fake_study(rainattr.load(invented, spec), count=max(datasets // 3, 2))["low"].unstack(0)
+invented = rainattr.load(invented.assign(**{spec.rain: invented["Natural.Rain"]}), spec)
+lows = fake_study(cut_down(rainattr.fit(invented)), count=max(datasets // 2, 2))["low"].unstack(0)
 show.table((lows > 0).apply(show.share).rename("False alarms on simulated rain"))
 
 # %% [markdown] tags=["solution"]
