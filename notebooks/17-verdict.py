@@ -30,13 +30,14 @@ data = "oman"  # or "simulated"
 seed = 1
 permutations = 20_000
 replicates = 10_000
-datasets = 1000  # for Exercise 3
+datasets = 500  # for Exercise 3
 level = 0.95
 jobs = -1  # every core
 
 # %%
 import logging
 from dataclasses import replace
+from functools import partial
 from itertools import product
 
 import matplotlib.pyplot as plt
@@ -73,6 +74,10 @@ show.text(f"{SIMULATED}Intervals are at {100 * level:g}%. A figure after ± is a
 # Of the years that [chapter 11](11-wrong-models.ipynb) left out in turn, we take the two that moved
 # Oman's estimate furthest up and furthest down. Rerandomisation has an estimate of its own, so it
 # takes neither estimator. Each model and set of years thus gives five analyses.
+#
+# We spend the replicates and shuffles where they matter. Analyses of all six years get them all.
+# The others get a fifth, and the full number only if that leaves a lower end within three Monte
+# Carlo errors of zero.
 
 # %%
 YEARS = {
@@ -87,32 +92,41 @@ MODELS = {"Paper's": [], "Corridors": twins}
 PAPERS, OURS = ("Paper's", "All", "tho", "preb1"), ("Paper's", "All", "own", "rerandomisation")
 
 
-def five_analyses(fit, thrift):
+def enough(run, size, names, in_full):
+    if not in_full:
+        first = run(max(size // 5, 2), **options)
+        low, error = (t(THETA).loc[names, "low"] for t in (first.summary, first.monte_carlo_error))
+        if (low.abs() > 3 * error).all():
+            return first
+    return run(size, **options)
+
+
+def five_analyses(fit, in_full):
     """Each analysis's result, and the row of that result which we want."""
-    test = rainattr.rerandomise(fit, max(permutations // thrift, 2), **options)
-    found = {("own", "rerandomisation"): (test, "model")}
+    test = enough(partial(rainattr.rerandomise, fit), permutations, ["model"], in_full)
+    found, names = {("own", "rerandomisation"): (test, "model")}, ["tho", "joint"]
     for scheme in ("preb1", "cluster"):
-        size, names = max(replicates // thrift, 2), ["tho", "joint"]
+        run = partial(rainattr.bootstrap, fit, scheme=scheme, estimators=names)
         try:
-            boot = rainattr.bootstrap(fit, size, scheme=scheme, estimators=names, **options)
+            boot = enough(run, replicates, names, in_full)
         except rainattr.InputError:  # Too many replicates lacked some ionizer's few wet days.
             continue
         found |= {(name, scheme): (boot, name) for name in names}
     return found
 
 
-def cross(trial, thrift=1):
+def cross(trial, in_full=()):
     results = {}
     for model, years in product(MODELS, YEARS):
         terms = {"covariates": [*trial.spec.downwind.covariates, *MODELS[model]]}
         fit = rainattr.fit(trial.respecify(keep={"Year": YEARS[years]}, downwind=terms))
-        results |= {(model, years, *k): v for k, v in five_analyses(fit, thrift).items()}
+        results |= {(model, years, *k): v for k, v in five_analyses(fit, years in in_full).items()}
     return results
 
 
 # The early years lack the later ionizers. The package drops their terms, and need not say so.
 logging.getLogger("rainattr").setLevel("ERROR")
-real = cross(trial)
+real = cross(trial, in_full=["All"])
 
 # %% [markdown]
 # ## A placebo
@@ -124,7 +138,7 @@ real = cross(trial)
 #
 # We keep only gauges that were really upwind. They were the upwind model's own data, so we drop
 # that stage, and give the weather to the one model that is left. The four choices stay
-# the same. These analyses get a quarter of the replicates and shuffles.
+# the same. Here every analysis starts with a fifth of the replicates or shuffles.
 
 # %%
 wind = spec.corridors.wind_from
@@ -133,9 +147,11 @@ mirrored = rainattr.add_corridors(
 )
 in_mirror = (table[spec.role] == "Upwind") & (mirrored[spec.role] != "Upwind")
 mirrored[spec.role] = mirrored[spec.role].where(in_mirror, "Out of Scope")
+# The model reads only wet rows. One more row from each day keeps the schedule whole.
+mirrored = mirrored[in_mirror & (table[spec.rain] > 0) | ~table.duplicated(spec.day)]
 
 weather = replace(spec.downwind, covariates=spec.upwind.covariates)
-placebo = cross(rainattr.load(mirrored, replace(spec, upwind=None, downwind=weather)), thrift=4)
+placebo = cross(rainattr.load(mirrored, replace(spec, upwind=None, downwind=weather)))
 logging.getLogger("rainattr").setLevel("NOTSET")
 
 # %% [markdown]
