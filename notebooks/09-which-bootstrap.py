@@ -28,13 +28,15 @@
 # %% tags=["parameters"]
 data = "oman"  # or "simulated"
 seed = 1
-replicates = 10_000  # B; those that redraw the wet gauges get a fifth
+replicates = 10_000  # B; those that redraw the wet gauges get a tenth
 datasets = 800  # M
-study_replicates = 200  # B, within each data set
+study_replicates = 100  # B, within each data set
 level = 0.95
 jobs = -1  # every core
 
 # %%
+from itertools import product
+
 import numpy as np
 import pandas as pd
 
@@ -83,7 +85,7 @@ common = {"level": level, "estimators": "tho", "rng": seed, "jobs": jobs}
 
 # %%
 schemes = ["preb0", "preb1", "preb2", "reb0", "reb1", "reb2", "mreb1", "parametric", "cluster"]
-fewer = max(replicates // 5, 200)
+fewer = max(replicates // 10, 200)
 boots = {s: rainattr.bootstrap(fit, replicates, scheme=s, **common) for s in schemes}
 
 
@@ -234,8 +236,13 @@ def try_scheme(small, scheme, n):
 
 
 designs = {"Equal days": small_trial(equal), "Unequal days": small_trial(unequal)}
-pairs = [(d, s) for d in designs for s in schemes]
-scores = pd.concat({(d, s): try_scheme(designs[d], s, datasets) for d, s in pairs})
+# With equal days, these three draw the very same replicates as a scheme that comes before them.
+twins = {"reb0": "preb0", "reb2": "preb2", "mreb1": "preb1"}
+scores = {}
+for d, s in product(designs, schemes):
+    is_twin = d == "Equal days" and s in twins
+    scores[d, s] = scores[d, twins[s]] if is_twin else try_scheme(designs[d], s, datasets)
+scores = pd.concat(scores)
 
 # %% [markdown]
 # Shared data sets also give a sharper way to compare two schemes. For each data set, subtract the
@@ -264,8 +271,8 @@ show.figure(
 # In the table, *too high* and *too low* are the percentages of intervals that lie wholly above and
 # wholly below the truth. The width and the gap are in percentage points. Do not expect even a
 # perfect scheme to reach the stated level. The percentiles of $B$ replicates lie a little too far
-# in, which multiplies the coverage by about $(B - 1)/(B + 1)$. With 200 replicates, 95% becomes
-# about 94%.
+# in, which multiplies the coverage by about $(B - 1)/(B + 1)$. With 100 replicates, 95% becomes
+# about 93%.
 
 # %% tags=["remove-input"]
 show.table(result, 1, errors=result_noise)
