@@ -30,7 +30,7 @@
 # %% tags=["parameters"]
 data = "oman"  # or "simulated"
 seed = 1
-datasets = 20_000  # for each study; the exercises use a quarter as many
+datasets = 10_000  # for each study; the exercises use a quarter as many
 replicates = 10_000  # for the bootstrap of the trial itself
 level = 0.95
 jobs = -1  # every core
