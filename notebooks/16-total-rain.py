@@ -102,12 +102,12 @@ show.figure(
 # No bell curve fits such data, and we need none. We get an interval
 # [as in chapter 10](10-randomisation.ipynb): suppose a gain, divide it out of the seeded clouds,
 # and ask whether the real draw then looks like any other. The spec only has to say what was
-# randomised.
+# randomised. With so few clouds, we can afford five times as many shuffles as in the other trials.
 
 # %%
 spec = {"rain": "Rainfall", "day": "Cloud", "downwind": {"exposures": ["Treatment=Seeded"]}}
 spec["randomisation"] = {"switches": ["Treatment"]}
-florida = rainattr.rerandomise(rainattr.load(clouds, spec), permutations, **options)
+florida = rainattr.rerandomise(rainattr.load(clouds, spec), 5 * permutations, **options)
 
 assert np.isclose(florida.summary().at["single", "gain"], 100 * (single - 1))
 
