@@ -288,11 +288,12 @@ show.text(
 
 # %% [markdown]
 # A scheme that does not rescale its residuals holds too little error variance, and can lag in
-# either design. With equal days, drawing by size *is* drawing with equal chances, so each `preb`
-# scheme and its `reb` twin are in effect one scheme. A balanced trial has no need of the repair,
-# and a clear gap between twins in the second design is the work of the unequal days. Compare
-# schemes within a design, since they share its luck: an easy batch of data sets lifts them all
-# together. And a gap says which scheme covers more often, not which is nearer the stated level.
+# either design. With equal days that lag is slight, and whether it passes three errors depends on
+# the seed. There, drawing by size *is* drawing with equal chances, so each `preb` scheme and its
+# `reb` twin are in effect one scheme. A balanced trial has no need of the repair, and a clear gap
+# between twins in the second design is the work of the unequal days. Compare schemes within a
+# design, since they share its luck: an easy batch of data sets lifts them all together. And a gap
+# says which scheme covers more often, not which is nearer the stated level.
 #
 # Do not read more into the study than it holds. Its rain follows the model exactly, which is the
 # home ground of `parametric` and gives `cluster` no chance to show its worth. The case for
