@@ -28,13 +28,15 @@
 # %% tags=["parameters"]
 data = "oman"  # or "simulated"
 seed = 1
-replicates = 10_000  # B; those that redraw the wet gauges get a fifth
+replicates = 10_000  # B; those that redraw the wet gauges get a tenth
 datasets = 800  # M
-study_replicates = 200  # B, within each data set
+study_replicates = 100  # B, within each data set
 level = 0.95
 jobs = -1  # every core
 
 # %%
+from itertools import product
+
 import numpy as np
 import pandas as pd
 
@@ -83,7 +85,7 @@ common = {"level": level, "estimators": "tho", "rng": seed, "jobs": jobs}
 
 # %%
 schemes = ["preb0", "preb1", "preb2", "reb0", "reb1", "reb2", "mreb1", "parametric", "cluster"]
-fewer = max(replicates // 5, 200)
+fewer = max(replicates // 10, 200)
 boots = {s: rainattr.bootstrap(fit, replicates, scheme=s, **common) for s in schemes}
 
 
@@ -234,8 +236,13 @@ def try_scheme(small, scheme, n):
 
 
 designs = {"Equal days": small_trial(equal), "Unequal days": small_trial(unequal)}
-pairs = [(d, s) for d in designs for s in schemes]
-scores = pd.concat({(d, s): try_scheme(designs[d], s, datasets) for d, s in pairs})
+# With equal days, these three draw the very same replicates as a scheme that comes before them.
+twins = {"reb0": "preb0", "reb2": "preb2", "mreb1": "preb1"}
+scores = {}
+for d, s in product(designs, schemes):
+    is_twin = d == "Equal days" and s in twins
+    scores[d, s] = scores[d, twins[s]] if is_twin else try_scheme(designs[d], s, datasets)
+scores = pd.concat(scores)
 
 # %% [markdown]
 # Shared data sets also give a sharper way to compare two schemes. For each data set, subtract the
@@ -264,8 +271,8 @@ show.figure(
 # In the table, *too high* and *too low* are the percentages of intervals that lie wholly above and
 # wholly below the truth. The width and the gap are in percentage points. Do not expect even a
 # perfect scheme to reach the stated level. The percentiles of $B$ replicates lie a little too far
-# in, which multiplies the coverage by about $(B - 1)/(B + 1)$. With 200 replicates, 95% becomes
-# about 94%.
+# in, which multiplies the coverage by about $(B - 1)/(B + 1)$. With 100 replicates, 95% becomes
+# about 93%.
 
 # %% tags=["remove-input"]
 show.table(result, 1, errors=result_noise)
@@ -281,11 +288,12 @@ show.text(
 
 # %% [markdown]
 # A scheme that does not rescale its residuals holds too little error variance, and can lag in
-# either design. With equal days, drawing by size *is* drawing with equal chances, so each `preb`
-# scheme and its `reb` twin are in effect one scheme. A balanced trial has no need of the repair,
-# and a clear gap between twins in the second design is the work of the unequal days. Compare
-# schemes within a design, since they share its luck: an easy batch of data sets lifts them all
-# together. And a gap says which scheme covers more often, not which is nearer the stated level.
+# either design. With equal days that lag is slight, and whether it passes three errors depends on
+# the seed. There, drawing by size *is* drawing with equal chances, so each `preb` scheme and its
+# `reb` twin are in effect one scheme. A balanced trial has no need of the repair, and a clear gap
+# between twins in the second design is the work of the unequal days. Compare schemes within a
+# design, since they share its luck: an easy batch of data sets lifts them all together. And a gap
+# says which scheme covers more often, not which is nearer the stated level.
 #
 # Do not read more into the study than it holds. Its rain follows the model exactly, which is the
 # home ground of `parametric` and gives `cluster` no chance to show its worth. The case for
