@@ -272,7 +272,12 @@ def stop_and_resume(checkpoint, options, stop):
     analyse = ["analyse", f"{CASE}.csv", "--spec", f"{CASE}.toml", "--json"]
     command = [sys.executable, "-m", "rainattr", *analyse, "--checkpoint", checkpoint, *options]
     # It is too long to finish first. A shorter run takes up the same tasks.
-    with subprocess.Popen([*command, "--bootstrap", "1000000"], stderr=subprocess.PIPE) as process:
+    command += ["--bootstrap", "1000000"]
+
+    def hear_ctrl_c():  # A shell's background jobs ignore it.
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    with subprocess.Popen(command, stderr=subprocess.PIPE, preexec_fn=hear_ctrl_c) as process:
         try:
             until(lambda: saved(checkpoint))
             stop(process)
