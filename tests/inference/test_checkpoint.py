@@ -196,15 +196,10 @@ def test_changed_designs_resume_and_seeds_keep_their_results(simulated, tmp_path
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 @pytest.mark.parametrize("name", ["SIGINT", "SIGKILL"])
+@pytest.mark.usefixtures("ctrl_c_is_heard")
 def test_the_command_resumes_after_an_interruption(simulated_fit, tmp_path, tasks_run, name):
     command = [sys.executable, "-m", "rainattr", "analyse", "simulated", "--bootstrap", "20000"]
-
-    def hear_ctrl_c():  # A shell's background jobs ignore it.
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-
-    with subprocess.Popen(
-        [*command, "--checkpoint", tmp_path], stderr=subprocess.PIPE, preexec_fn=hear_ctrl_c
-    ) as process:
+    with subprocess.Popen([*command, "--checkpoint", tmp_path], stderr=subprocess.PIPE) as process:
         while process.poll() is None and not any(tmp_path.glob("*/*.npz")):
             time.sleep(0.005)
         process.send_signal(getattr(signal, name))

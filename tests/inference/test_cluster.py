@@ -272,12 +272,7 @@ def stop_and_resume(checkpoint, options, stop):
     analyse = ["analyse", f"{CASE}.csv", "--spec", f"{CASE}.toml", "--json"]
     command = [sys.executable, "-m", "rainattr", *analyse, "--checkpoint", checkpoint, *options]
     # It is too long to finish first. A shorter run takes up the same tasks.
-    command += ["--bootstrap", "1000000"]
-
-    def hear_ctrl_c():  # A shell's background jobs ignore it.
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-
-    with subprocess.Popen(command, stderr=subprocess.PIPE, preexec_fn=hear_ctrl_c) as process:
+    with subprocess.Popen([*command, "--bootstrap", "1000000"], stderr=subprocess.PIPE) as process:
         try:
             until(lambda: saved(checkpoint))
             stop(process)
@@ -303,6 +298,7 @@ def test_the_command_resumes_after_its_scheduler_dies(empty, tmp_path):
     assert f"Error: The Dask scheduler at {empty.address} stopped" in message
 
 
+@pytest.mark.usefixtures("ctrl_c_is_heard")
 def test_ctrl_c_frees_the_cluster_and_the_command_resumes(ready, tmp_path):
     status, _ = stop_and_resume(
         tmp_path, ["--scheduler", ready.address], lambda it: it.send_signal(signal.SIGINT)
