@@ -74,6 +74,8 @@ class Randomisation(_Section):
     targets: Names = ()
     within: Text | None = None
     blocks: Text | None = None
+    spell: Text | None = None
+    statistic: Annotated[str, one_of("model", "total", "single", "double", "root_double")] = "model"
 
     def __post_init__(self) -> None:
         sizes = len(self.switches), len(self.corridors), len(self.targets)
@@ -153,7 +155,8 @@ class Spec(_Section):
     propensity : section
         The ``covariates`` of the propensity :math:`\pi`, for the average treatment effect.
     randomisation : section
-        The ``switches`` that were drawn at random, their blocks, and the columns that follow them.
+        The ``switches`` that were drawn at random, their blocks and spells, the columns that follow
+        them, and the ``statistic`` that leads the answer.
     corridors : section
         The columns of position and wind, and the size of a corridor, for `add_corridors` and maps.
     spatial : section
