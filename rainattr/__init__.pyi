@@ -3,6 +3,7 @@ from . import show as show
 from .errors import InputError as InputError
 from .fitting import Fit as Fit
 from .fitting import fit as fit
+from .inference.analysis import analyse as analyse
 from .inference.bootstrap import bootstrap as bootstrap
 from .inference.permutation import permutation_test as permutation_test
 from .inference.planning import plan as plan

@@ -12,7 +12,7 @@ from typer import Argument, Option
 
 import rainattr
 from rainattr import memory
-from rainattr.errors import InputError, OutOfMemory, count, quoted, warn
+from rainattr.errors import InputError, count, quoted, warn
 
 app = typer.Typer(
     help="How much rain did a rainfall enhancement trial add?",
@@ -34,6 +34,7 @@ Scheme = Annotated[
         help="preb1 (default), preb0, preb2, reb0, reb1, reb2, mreb1, cluster or parametric.",
     ),
 ]
+BlockDesign = Annotated[str, Option(metavar="pairs|balanced", help="Blocks of 2 days, or of 10.")]
 Level = Annotated[float, Option(help="The confidence level.")]
 Seed = Annotated[int, Option(metavar="N", help="Equal seeds give equal results.")]
 Jobs = Annotated[int, Option(metavar="N", help="Processes to use; -1 is one for each core.")]
@@ -111,7 +112,10 @@ def analyse(
     spec: SpecFile = None,
     bootstrap: Annotated[
         int | None,
-        Option(metavar="B", help="Replicates: 10,000, or 200 with [spatial]. 0 means none."),
+        Option(
+            metavar="B",
+            help="Replicates for the paper's interval: 10,000, or 200 with [spatial]; 0 for none.",
+        ),
     ] = None,
     scheme: Scheme = None,
     permutations: Annotated[int, Option(metavar="P", help="Shuffles of the switches.")] = 0,
@@ -122,11 +126,14 @@ def analyse(
         int | None,
         Option(
             metavar="N",
-            help="Shuffles for an interval that rests on the schedule: 2,000 if the spec has "
-            "[randomisation] and B is not 0. 0 means none.",
+            help="Shuffles for the answer's interval: 2,000 if the spec has [randomisation] and B "
+            "is not 0. With 0, the schedule is not used.",
         ),
     ] = None,
     level: Level = 0.95,
+    show_all: Annotated[
+        bool, Option("--all", help="Also print every estimator and statistic.")
+    ] = False,
     report: Annotated[
         Path | None, Option(metavar="DIR", help="Write an HTML report, with JSON and CSV, here.")
     ] = None,
@@ -136,9 +143,7 @@ def analyse(
     checkpoint: Checkpoint = None,
     as_json: AsJson = False,
 ) -> None:
-    """Fit one trial and print its attribution."""
-    from rainattr.inference.analysis import analyse
-
+    """Say how much rain one trial added, and how sure that is."""
     outputs = []
     if report is not None:
         from rainattr.publish.report import FILES, check_folder, write_report
@@ -147,9 +152,10 @@ def analyse(
     settings = _safe_spec(spec, [source], *outputs, checkpoint=checkpoint)
     if report is not None:
         check_folder(report)
-    analysis = analyse(
-        rainattr.load(source, settings),
-        replicates=bootstrap,
+    analysis = rainattr.analyse(
+        source,
+        settings,
+        bootstrap=bootstrap,
         scheme=scheme,
         permutations=permutations,
         permute=permute,
@@ -157,9 +163,11 @@ def analyse(
         level=level,
         **_where(seed, jobs, scheduler, checkpoint),
     )
-    if as_json and analysis.disagreement:  # The plain output ends on it.
-        warn([str(analysis.disagreement)])
+    if show_all or as_json:
+        warn(map(str, analysis.cautions))
     _print(analysis, as_json)
+    if show_all and not as_json:
+        print(f"\n{analysis.tables()}")
     if report is not None:
         print(f"The report is at {write_report(analysis, report)}", file=sys.stderr)
 
@@ -189,18 +197,9 @@ def simulate(
 def plan(
     source: Source,
     days: Annotated[str, Option(metavar="N,N,...", help="The lengths to try, dry days included.")],
-    gain: Annotated[
-        float | None,
-        Option(metavar="PERCENT", help="A gain or loss at targets. Plans from past rain alone."),
-    ] = None,
-    effect: Annotated[
-        float | None,
-        Option(metavar="PERCENT", help="A true attribution. Plans from a seeded trial's model."),
-    ] = None,
+    gain: Annotated[float, Option(metavar="PERCENT", help="The gain, or loss, at targets.")],
     spec: SpecFile = None,
-    design: Annotated[
-        str | None, Option(metavar="pairs|balanced", help="With --gain: the schedule's blocks.")
-    ] = None,
+    design: BlockDesign = "pairs",
     datasets: Annotated[int, Option(metavar="M", help="Simulated trials of each length.")] = 1000,
     level: Level = 0.95,
     plot: Annotated[
@@ -212,14 +211,7 @@ def plan(
     checkpoint: Checkpoint = None,
     as_json: AsJson = False,
 ) -> None:
-    """Find the chance of detecting a gain or an effect in trials of several lengths."""
-    if (gain is None) == (effect is None):
-        raise InputError(
-            "Give one of --gain and --effect. --gain is a percentage at the targets, and needs "
-            "only past rain. --effect is one of all downwind rain, and needs a seeded trial."
-        )
-    if design is not None and gain is None:
-        raise InputError("--design needs --gain, as --effect draws no schedule.")
+    """Find the chance of detecting a gain in trials of several lengths."""
     try:
         lengths = [int(length) for length in days.split(",")]
     except ValueError:
@@ -230,19 +222,7 @@ def plan(
         raise InputError(f"Cannot draw {plot}. End its name with .png, .svg or .pdf.")
     settings = _safe_spec(spec, [source], plot, checkpoint=checkpoint)
     options = {"n_datasets": datasets, "level": level, **_where(seed, jobs, scheduler, checkpoint)}
-    if effect is None:
-        power = rainattr.plan(
-            source, gain=gain, days=lengths, spec=settings, design=design, **options
-        )
-    else:
-        try:
-            trial = rainattr.load(source, settings)
-        except OutOfMemory:
-            raise
-        except InputError as error:
-            hint = "If this rain was never seeded, use --gain in place of --effect."
-            raise InputError(f"{error}\n{hint}") from None
-        power = rainattr.plan(rainattr.fit(trial), effect, lengths, **options)
+    power = rainattr.plan(source, gain=gain, days=lengths, spec=settings, design=design, **options)
     _print(power, as_json)
     if plot is not None:
         from rainattr.files import write_atomically
@@ -259,9 +239,7 @@ def schedule(
     start: Annotated[str, Option(metavar="DATE", help="The first day, as 2027-06-30.")],
     days: Annotated[int, Option(metavar="N", help="The trial's length: an even number.")],
     out: Annotated[Path, Option(metavar="FILE", help="A new .csv, .tsv or .parquet file.")],
-    design: Annotated[
-        str, Option(metavar="pairs|balanced", help="Blocks of 2 days, or of 10.")
-    ] = "pairs",
+    design: BlockDesign = "pairs",
     seed: Annotated[
         int | None, Option(metavar="N", help="Without it, one is picked and printed.")
     ] = None,

@@ -39,13 +39,8 @@ class Model(Tabular):
         return self.trial.table.index[self.stage.wet]
 
     @property
-    def day_positions(self) -> Index:
-        # Where each of the design's days stands in `trial.days`.
-        return self.trial.day[self.stage.wet[self.batch.design.starts]]
-
-    @property
     def days(self) -> pd.Index:
-        return self.trial.days[self.day_positions]
+        return self.trial.days[self.trial.day[self.stage.wet[self.batch.design.starts]]]
 
     @property
     def coefficients(self) -> pd.Series:
@@ -209,6 +204,10 @@ class Fit(Tabular):
         days = len(self.design.sizes)
         return {"n_obs": n, "n_days": days, "n_target": targets, "n_control": n - targets}
 
+    def summary(self) -> pd.DataFrame:
+        """The downwind model's coefficients: each one's `estimate` and `std_error`."""
+        return self.downwind.summary()
+
     def attribution(self) -> pd.DataFrame:
         """Overall attribution, with a row for each estimator.
 
@@ -278,7 +277,7 @@ class Fit(Tabular):
 
     def _title(self) -> str:
         source = self.trial.name
-        if self.trial.is_simulated:
+        if self.trial._source.is_simulated:
             source = source.replace("simulated", "Simulated trial")
         targets = count(self.counts["n_target"], "wet target")
         controls = count(self.counts["n_control"], "wet control")
@@ -307,7 +306,7 @@ def fit(trial: Trial) -> Fit:
     -------
     Fit
         `attribution()` gives θ, `downwind` has α̂, β̂, Σ and the variances, and `design` has the
-        arrays. It has no interval: give it to `bootstrap` or `rerandomise` for one.
+        arrays. It has no interval: `analyse` gives one.
 
     Examples
     --------

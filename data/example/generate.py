@@ -27,6 +27,7 @@ def simulate(rng):
             "Latitude": rng.uniform(39.85, 40.15, GAUGES).round(3),
             "Longitude": np.linspace(21.75, 22.42, GAUGES).round(3),
             "Elevation": rng.uniform(0.2, 1.6, GAUGES).round(2),
+            "Simulated": "yes",  # The mark stays with the data, and a report then says so.
         }
     )
     schedule = rainattr.draw_schedule(DEVICES["Name"], "2024-06-01", DAYS, rng=rng)

@@ -1,51 +1,37 @@
 """All that `rainattr analyse` works out for one trial."""
 
+import textwrap
 from dataclasses import dataclass
 from functools import cached_property
+from html import escape
 from importlib.metadata import version
-from math import isfinite
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from rainattr.errors import InputError, warn
+from rainattr.errors import InputError
 from rainattr.fitting import Fit, fit
-from rainattr.inference.bootstrap import Bootstrap, bootstrap, bootstrap_scheme, check_room
-from rainattr.inference.cautions import (
-    Caution,
-    cautions,
-    disagreement,
-    has_thin_tails,
-    side_of_zero,
-    small_trial,
-)
+from rainattr.inference import sentences
+from rainattr.inference.answer import Answer, Interval, by_rerandomisation
+from rainattr.inference.bootstrap import Bootstrap, bootstrap_scheme, check_room
+from rainattr.inference.bootstrap import bootstrap as run_bootstrap
+from rainattr.inference.cautions import Caution, cautions
 from rainattr.inference.permutation import Permutation, permutation_test
 from rainattr.inference.rerandomisation import SHUFFLES, Rerandomisation, Unshufflable, rerandomise
+from rainattr.inference.runner import Runner, Seed
 from rainattr.inference.settings import confidence_level, replicates_or_none, whole_number
-from rainattr.result_formats import plain
+from rainattr.inference.wild import by_wild_bootstrap
+from rainattr.result_formats import FORMAT, plain
+from rainattr.tables.reading import TableLike
+from rainattr.trials.loading import load
 from rainattr.trials.roles import DOWNWIND, ROLES, TARGET
+from rainattr.trials.spec import SpecLike
 from rainattr.trials.trial import Trial
-from rainattr.trials.words import Words
 
-
-class Interval(NamedTuple):
-    """An estimate of θ and its interval. An unbounded end is infinite."""
-
-    estimate: float
-    low: float
-    high: float
-    level: float
-
-    @property
-    def side(self) -> str | None:
-        return side_of_zero(self.low, self.high)
-
-    def __str__(self) -> str:
-        span = f"{_percent(self.low, 'unbounded')} to {_percent(self.high, 'unbounded')}"
-        if not (isfinite(self.low) or isfinite(self.high)):
-            span = "unbounded" if self.low < self.high else "empty"
-        return f"{100 * self.level:g}% interval {span}"
+_TERMINAL_WIDTH = 79
+_FEW_DRY = 30  # readings
 
 
 class Verdict(NamedTuple):
@@ -65,46 +51,48 @@ class Totals(NamedTuple):
     percent_at_targets: float | None
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Analysis:
-    """A fit, its resamplings, and all that the terminal and the report say of them."""
+    """A trial's answer, and all that lies behind it. `rainattr.analyse` makes one.
 
+    It shows as the answer in plain words. A part that was not run is None.
+
+    Attributes
+    ----------
+    answer : Answer
+    fit : Fit
+    bootstrap : Bootstrap
+    permutation : Permutation
+    rerandomisation : Rerandomisation
+    warnings : tuple of str
+    """
+
+    answer: Answer | None
     fit: Fit
     bootstrap: Bootstrap | None
     permutation: Permutation | None
     rerandomisation: Rerandomisation | None
-    not_run: tuple[str, ...]
+    named_scheme: str | None  # If none was named, the bootstrap chose its own, and may say why.
+
+    @cached_property
+    def paragraphs(self) -> list[str]:
+        return sentences.paragraphs(self.fit, self.answer, self.bootstrap)
 
     @cached_property
     def thetas(self) -> pd.Series:
-        """θ by each estimator. The headline is `tho`."""
+        """θ by each estimator."""
         return self.fit.attribution()["percent_of_natural"]
 
     @property
     def level(self) -> float | None:
         """The confidence level, if there is an interval."""
-        levelled = self.bootstrap or self.rerandomisation
-        return levelled.level if levelled else None
+        return self.answer.level if self.answer else None
 
     @property
     def seed(self) -> int | None:
         """The seed, if anything was drawn."""
         seeded = self.bootstrap or self.permutation or self.rerandomisation
         return seeded.seed if seeded else None
-
-    @cached_property
-    def by_bootstrap(self) -> Interval | None:
-        if not (boot := self.bootstrap):
-            return None
-        estimate, low, high = boot.summary().loc["tho", ["estimate", "low", "high"]]
-        return Interval(estimate, low, high, boot.level)
-
-    @cached_property
-    def by_rerandomisation(self) -> Interval | None:
-        if not (shuffles := self.rerandomisation):
-            return None
-        estimate, low, high = shuffles.summary("percent_of_natural").loc["model"]
-        return Interval(estimate, low, high, shuffles.level)
 
     @cached_property
     def by_permutation(self) -> Verdict | None:
@@ -123,7 +111,7 @@ class Analysis:
         return pd.concat([tho.rename({"tho": "bootstrap"}), table])
 
     def error_of_ends(self, name: str) -> float:
-        """The Monte Carlo error of the less certain end of the interval of `tho` or `model`."""
+        """The Monte Carlo error of the less certain end of the interval of `tho` or a statistic."""
         result = self.bootstrap if name == "tho" else self.rerandomisation
         assert result
         return result.monte_carlo_error().loc[name, ["low", "high"]].max(skipna=False)
@@ -133,8 +121,9 @@ class Analysis:
         """The estimators whose bootstrap interval gives another verdict than that of `tho`."""
         if not self.bootstrap:
             return []
-        ends = self.bootstrap.summary()[["low", "high"]].dropna(subset="low")  # A cap hides it.
-        sides = {name: side_of_zero(low, high) for name, low, high in ends.itertuples()}
+        ends = self.bootstrap.summary()[["estimate", "low", "high"]]
+        ends = ends.dropna(subset="low")  # A cap hides it.
+        sides = {name: Interval(*figures).side for name, *figures in ends.itertuples()}
         return [name for name, side in sides.items() if side != sides["tho"]]
 
     @cached_property
@@ -173,6 +162,12 @@ class Analysis:
         return percent.to_dict() if (percent < 100).any() else {}
 
     @property
+    def has_few_dry(self) -> bool:
+        """Whether too few targets and controls were dry for the interval of `wet` to hold."""
+        trial = self.fit.trial
+        return bool(np.sum(trial.rain[trial.downwind.rows] == 0) < _FEW_DRY)
+
+    @property
     def has_shared_days(self) -> bool:
         return self.fit.counts["n_obs"] > self.fit.counts["n_days"]
 
@@ -183,36 +178,27 @@ class Analysis:
         return draws_errors and self.has_shared_days and not self.fit.trial.spec.spatial
 
     @property
-    def has_thin_tails(self) -> bool:
-        return self.bootstrap is not None and has_thin_tails(self.bootstrap)
-
-    @property
     def faults(self) -> tuple[str, ...]:
         """The warnings of every part, each once."""
         parts = (self.fit, self.rerandomisation, self.permutation, self.bootstrap)
         found = (warning for part in parts if part for warning in part.warnings)
-        return (*dict.fromkeys(found), *self.not_run)
+        return tuple(dict.fromkeys(found))
 
     @cached_property
     def cautions(self) -> list[Caution]:
         return cautions(self.fit, self.bootstrap)
 
-    @cached_property
-    def small_trial(self) -> Caution | None:
-        return small_trial(self.fit)
-
-    @cached_property
-    def disagreement(self) -> Caution | None:
-        return disagreement(self.bootstrap, self.rerandomisation)
-
     @property
     def warnings(self) -> tuple[str, ...]:
-        return (*self.faults, *map(str, filter(None, [*self.cautions, self.disagreement])))
+        return (*self.faults, *map(str, self.cautions))
 
     def to_dict(self) -> dict[str, Any]:
         """All the results, as `--json` prints them and a report saves them."""
         tally = self.fit.trial.tally
-        result: dict[str, Any] = self.fit.to_dict() | {
+        result: dict[str, Any] = {"format": FORMAT}
+        if self.answer:
+            result["answer"] = self.answer.to_dict()
+        result |= self.fit.to_dict() | {
             "totals": self.totals._asdict(),
             "n_rows": int(tally.sum()),
             "n_without_rain": int(np.isnan(self.fit.trial.rain).sum()),
@@ -233,67 +219,114 @@ class Analysis:
                 entries[name]["percent_of_natural"]["mc_se"] = errors
         return result
 
-    def __str__(self) -> str:
-        parts: list[object] = [self.fit]
+    def tables(self) -> str:
+        """Every estimator and statistic, as `--all` prints them below the answer."""
+        parts: list[object] = [self.rerandomisation, self.fit]
         if self.fit.trial.spec.propensity and not self.bootstrap:
             effects = self.fit.treatment_effects().to_string(float_format="{:.4f}".format)
             parts.append(f"Average treatment effects, on the log scale\n{effects}")
-        parts += [self.bootstrap, self.permutation, self.rerandomisation]
-        return "\n\n".join(map(str, filter(None, [*parts, self._headline(), self.disagreement])))
+        return "\n\n".join(map(str, filter(None, [*parts, self.bootstrap, self.permutation])))
 
-    def _headline(self) -> str:
-        targets_only = self.fit.trial.spec.downwind.targets_only
-        among = (
-            "wet targets" if targets_only else Words.of(self.fit.trial)("wet downwind gauge-days")
-        )
-        line = f"Attribution (tho): {self.thetas['tho']:.2f}% of natural rain on {among}"
-        if self.by_bootstrap:
-            line += f", {self.by_bootstrap}"
-        if found := self.by_rerandomisation:
-            estimate = _percent(found.estimate, "no estimate")
-            line += f".\nBy rerandomisation (model): {estimate}, {found}"
-        return f"{line}."
+    def __repr__(self) -> str:
+        fill = textwrap.TextWrapper(_TERMINAL_WIDTH, break_on_hyphens=False).fill
+        return "\n\n".join(map(fill, self._screen()))
+
+    def _repr_html_(self) -> str:
+        return "\n".join(f"<p>{escape(paragraph)}</p>" for paragraph in self._screen())
+
+    def _screen(self) -> list[str]:
+        estimate, how_sure, *rest = self.paragraphs
+        screen = [f"{estimate} {how_sure}", *rest]
+        if self.fit.trial.is_simulated:
+            screen.insert(0, sentences.SIMULATED)
+        if (test := self.permutation) and self.by_permutation:
+            p, shuffles = self.by_permutation.p_value, f"{test.n_resamples:,} {test.permute}"
+            screen.append(f"With {shuffles} shuffles, tho has a one-sided p of {p:.2g}.")
+        return screen
 
 
 def analyse(
-    trial: Trial,
+    source: Trial | TableLike,
+    spec: SpecLike | None = None,
     *,
-    replicates: int | None,
-    scheme: str | None,
-    permutations: int,
-    permute: str | None,
-    level: float,
+    bootstrap: int | None = None,
+    scheme: str | None = None,
+    permutations: int = 0,
+    permute: str | None = None,
     rerandomisations: int | None = None,
-    **where: Any,
+    level: float = 0.95,
+    rng: Seed = 1,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    checkpoint: str | Path | None = None,
 ) -> Analysis:
-    """Fit and resample. A count of 0 means none, None the default, and `where` is the runner's."""
+    """Find how much rain a trial added, and how sure that is, as `rainattr analyse` does.
+
+    The interval is by rerandomisation if the spec has `[randomisation]`, and otherwise by the wild
+    bootstrap. :doc:`intervals` explains both.
+
+    Parameters
+    ----------
+    source, spec
+        As for `load`. Or a `Trial`, which has its spec.
+    bootstrap : int, optional
+        Replicates for the paper's interval: by default as for `bootstrap`, and 0 for none. With 0,
+        there is an answer only if `rerandomisations` is given.
+    permutations : int
+        Shuffles for a permutation test of the paper's estimators.
+    rerandomisations : int, optional
+        Shuffles for the answer, by default 2,000. With 0 the schedule is not used.
+    scheme, level, rng, jobs, scheduler, checkpoint
+        As for `bootstrap`.
+    permute : str, optional
+        As for `permutation_test`.
+
+    Returns
+    -------
+    Analysis
+        `answer` has the figures, and `to_dict()` is what `--json` prints.
+
+    Examples
+    --------
+    >>> import rainattr
+    >>> answer = rainattr.analyse("simulated", bootstrap=200).answer
+    >>> answer.method, answer.gain.low < answer.gain.estimate < answer.gain.high
+    ('rerandomisation', True)
+    """
     # Check every setting first, so that no long run ends in a refusal.
-    replicates_or_none(replicates or 0)
+    replicates_or_none(bootstrap or 0)
     whole_number("The number of permutations", permutations, 0)
     whole_number("The number of rerandomisations", rerandomisations or 0, 0)
-    confidence_level(level)
+    level, seed = confidence_level(level), Runner.checked(rng, jobs, scheduler, checkpoint).seed
     if permute is not None and not permutations:
         raise InputError("--permute needs a number of shuffles. Add --permutations 2000.")
-    fitted = fit(trial)
-    scheme = bootstrap_scheme(fitted, scheme)
-    check_room(fitted, replicates or 0)
+    if isinstance(source, Trial) and spec is not None:
+        raise InputError("A Trial has its spec already. To change that, use trial.respecify.")
+    fitted = fit(source if isinstance(source, Trial) else load(source, spec))
+    bootstrap_scheme(fitted, scheme)
+    check_room(fitted, bootstrap or 0)
+    if rerandomisations is None and bootstrap != 0 and fitted.trial.spec.randomisation:
+        rerandomisations = SHUFFLES
 
-    redrawn, shuffled, resampled = None, None, None
-    not_run: tuple[str, ...] = ()
+    where: dict[str, Any] = {"rng": seed, "jobs": jobs, "scheduler": scheduler}
+    where["checkpoint"] = checkpoint
+    answer, shuffles, test, boot = None, None, None, None
     if rerandomisations:
-        redrawn = rerandomise(fitted, rerandomisations, level=level, **where)
-    elif rerandomisations is None and replicates != 0 and trial.spec.randomisation:
         try:
-            redrawn = rerandomise(fitted, SHUFFLES, level=level, **where)
+            shuffles = rerandomise(fitted, rerandomisations, level=level, **where)
         except Unshufflable as error:
-            not_run = warn([f"Rerandomisation was not run. {error}"])
+            way_on = (
+                "For a weaker answer that does not use the schedule, give --rerandomisations 0."
+            )
+            raise InputError(f"{error} {way_on}") from None
+        answer = by_rerandomisation(shuffles)
+    elif bootstrap != 0:
+        answer = by_wild_bootstrap(fitted, level, seed)
     if permutations:
-        shuffled = permutation_test(fitted, permutations, permute=permute, **where)
-    if replicates != 0:
-        resampled = bootstrap(fitted, replicates, scheme=scheme, level=level, **where)
-    analysis = Analysis(fitted, resampled, shuffled, redrawn, not_run)
-    warn(map(str, analysis.cautions))
-    return analysis
+        test = permutation_test(fitted, permutations, permute=permute, **where)
+    if bootstrap != 0:
+        boot = run_bootstrap(fitted, bootstrap, scheme=scheme, level=level, **where)
+    return Analysis(answer, fitted, boot, test, shuffles, scheme)
 
 
 def _with_errors(test: Permutation | Rerandomisation) -> dict[str, Any]:
@@ -301,7 +334,3 @@ def _with_errors(test: Permutation | Rerandomisation) -> dict[str, Any]:
     for name, errors in plain(test.monte_carlo_error()).items():
         entries[name]["mc_se"] = errors
     return entries
-
-
-def _percent(value: float, otherwise: str) -> str:
-    return f"{value:.2f}%" if isfinite(value) else otherwise

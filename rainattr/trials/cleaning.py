@@ -111,7 +111,8 @@ def cleaners_in_use(spec: Spec, headers: Headers) -> dict[str, Cleaner]:
     """
     plan = spec.randomisation
     cleaners: dict[str, Cleaner] = dict.fromkeys(_corridor_columns(spec), cells.labels)
-    cleaners |= {plan.blocks: cells.identifiers} if plan and plan.blocks else {}
+    if plan:
+        cleaners |= {name: cells.identifiers for name in (plan.blocks, plan.spell) if name}
     cleaners |= _named_columns(spec)
     headers.claim(*(name for name in cleaners if name in headers))
     parts = [

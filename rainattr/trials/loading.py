@@ -81,8 +81,8 @@ def _built_in(name: str) -> Source:
         return Source(table, name)
     if name == "oman":
         table, devices = oman.read()
-    else:
-        from rainattr.trials.built_in import simulated
+        return Source(table, name, devices=devices, has_protocol=False)
+    from rainattr.trials.built_in import simulated
 
-        table, devices = simulated.generate()
-    return Source(table, name, devices=devices, is_simulated=name == "simulated")
+    table, devices = simulated.generate()
+    return Source(table, name, devices=devices, is_simulated=True)

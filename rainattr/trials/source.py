@@ -17,8 +17,11 @@ class Source(RawTable):
 
     devices: pd.DataFrame | None = None
     is_simulated: bool = False
+    is_fake: bool = False  # whether its schedule is one that was never run
+    has_protocol: bool = True  # If not, its blocks were inferred from the switches.
     origin: "Source | None" = None  # what it was rearranged from
     unscheduled: pd.Index | None = None  # the rows that a joined schedule leaves out
+    rowless: pd.DataFrame | None = None  # the days of a joined schedule that have no row here
     joined: "dict[Path, Source]" = field(default_factory=dict)  # kept, so as to be read once
 
     @classmethod

@@ -17,6 +17,8 @@ from rainattr.tables import cells
 from rainattr.tables.names import Headers
 
 MAX_COLUMNS = 500
+# As patsy and R write a factor. The nearest name would be the bare column, which is a trend.
+_FOREIGN_FACTOR = re.compile(r"(?i)(?:c|as[._]factor)\s*\(\s*([^,]*?)\s*(?:,.*)?\)")
 
 Table: TypeAlias = pd.DataFrame | Mapping[str, Any]
 
@@ -113,6 +115,10 @@ def parse(written: str, headers: Headers) -> Term:
         try:
             parts.append(replace(part, column=headers.find(part.column)))
         except InputError as error:
+            if (call := _FOREIGN_FACTOR.fullmatch(part.column)) and call[1] in headers:
+                raise InputError(
+                    f"in the term {written!r}, write factor({call[1]}) for {part.column}."
+                ) from None
             grammar = " A term is Column, log(Column), factor(Column), Column=value, or a:b."
             if not part.column or re.search(r"[()*+^~/]", part.column):
                 raise InputError(f"in the term {written!r}, {error}{grammar}") from None

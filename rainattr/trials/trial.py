@@ -10,6 +10,7 @@ import pandas as pd
 from rainattr.arrays import Array, Index
 from rainattr.errors import InputError, blame, count, warn
 from rainattr.tables import cells
+from rainattr.tables.names import fold
 from rainattr.tables.text import doubting
 from rainattr.trials import checks, hints, roles, shapes, terms
 from rainattr.trials.cleaning import clean, clean_new_rows
@@ -61,8 +62,10 @@ class Trial:
 
     @property
     def is_simulated(self) -> bool:
-        """Whether this is the trial that the package generates."""
-        return self._source.is_simulated
+        """Whether it is the package's generated trial, or has a column `Simulated`, all yes."""
+        marks = [name for name in self.table if fold(name) == "simulated"]
+        says = {fold(cells.label(mark)) for name in marks for mark in self.table[name].unique()}
+        return self._source.is_simulated or (bool(says) and says <= {"yes", "true"})
 
     @property
     def devices(self) -> pd.DataFrame | None:
@@ -153,7 +156,7 @@ class Trial:
 
     def check_randomisation(self) -> None:
         """Raise InputError unless the table bears out `[randomisation]`, as a shuffle needs."""
-        _ = self.randomised.within
+        _ = self.randomised.as_drawn
 
     @cached_property
     def randomised(self) -> Randomised:

@@ -56,7 +56,8 @@ def bootstrap(
         How u and e are drawn. `preb1`, the paper's and the default, draws them from the days'
         residuals, rescaled to σ̂²ᵤ and σ̂²ₑ; `preb0`, `preb2`, `reb0`, `reb1`, `reb2` and `mreb1` are
         its relatives. `parametric`, the default for a spatial model, draws them as Gaussian.
-        `cluster` draws whole days, with their own rain, x and z.
+        `cluster` draws whole days, with their own rain, x and z. It takes the default's place
+        where that would be too narrow, or has too few residuals to draw from.
     level : float
         The intervals' confidence level, such as 0.95.
     estimators : str or list of str, optional
@@ -89,8 +90,8 @@ def bootstrap(
     count = whole_number(
         "The number of replicates", default if n_resamples is None else n_resamples, 2
     )
-    scheme, level = bootstrap_scheme(fit, scheme), confidence_level(level)
-    runner = Runner.checked(rng, jobs, scheduler, checkpoint)
+    level, runner = confidence_level(level), Runner.checked(rng, jobs, scheduler, checkpoint)
+    scheme, doubts = _sound_scheme(fit, scheme)
     names, gauges = estimator_names(batch, estimators), Gauges.of(fit)
     record = Record.of(fit, names, dry_too=bool(gauges and gauges.redraws))
     with one_thread():
@@ -103,11 +104,9 @@ def bootstrap(
     rows = runner.run("bootstrap", work, count, work.task_size, settings, work.need)
     cure = f"try the {_others(scheme)} scheme. With --bootstrap 0 you get the estimate alone"
     rows, failed, warnings = without_failures(rows, "bootstrap replicates", record.cure(cure))
-    understated = _understated(batch, scheme)
-    boot = Bootstrap(fit, scheme, count, failed, level, runner.seed, (), understated, record, rows)
-    return replace(
-        boot, warnings=fit.warnings + warnings + warn(map(Words.of(fit.trial), _concerns(boot)))
-    )
+    boot = Bootstrap(fit, scheme, count, failed, level, runner.seed, (), record, rows)
+    warnings += warn(map(Words.of(fit.trial), doubts))
+    return replace(boot, warnings=(*fit.warnings, *warnings, *_at_caps(boot)))
 
 
 def check_room(fit: Fit, count: int) -> None:
@@ -127,27 +126,37 @@ def bootstrap_scheme(fit: Fit, name: str | None) -> str:
     return name
 
 
-def _understated(fit: FitBatch, scheme: str) -> float | None:
+def _sound_scheme(fit: Fit, name: str | None) -> tuple[str, list[str]]:
+    """The scheme to use, and what to say of it. One that was named is never changed."""
+    scheme = bootstrap_scheme(fit, name)
+    if not (fault := _fault(fit.downwind.batch, scheme)):
+        return scheme, []
+    if Gauges.are_on(fit):
+        return scheme, [f"{fault} Remove [bootstrap] from the spec, and use the cluster scheme."]
+    if name is not None or len(fit.design.sizes) < 2:
+        return scheme, [f"{fault} Use the cluster scheme, which draws whole days."]
+    return "cluster", [f"{fault} The cluster scheme, which draws whole days, is used in its place."]
+
+
+def _fault(fit: FitBatch, scheme: str) -> str | None:
+    """Why this scheme's interval can't be trusted on this trial, if it can't."""
     if SCHEMES[scheme].noise is None:  # Whole days do not rely on the model's error.
         return None
+    design = fit.design
+    if scheme not in _WITHOUT_POOLS and 0 < len(design.day) - len(design.sizes) < 10:
+        return f"Hardly any day has two wet rows, so {scheme} has few residuals to draw from."
     with one_thread():
         ratio = understatement(fit)
-    return ratio if ratio > UNDERSTATED else None
-
-
-def _concerns(boot: Bootstrap) -> Iterator[str]:
-    design = boot.fit.design
-    if boot.scheme not in _WITHOUT_POOLS and 0 < len(design.day) - len(design.sizes) < 10:
-        yield (
-            f"Hardly any day has two wet rows, so {boot.scheme} has few residuals to draw from and "
-            f"its interval is unreliable. Use the {_others(boot.scheme)} scheme."
-        )
-    if understated := boot.understated:
-        yield (
+    if ratio > UNDERSTATED:
+        return (
             "The model understates its error: judged by how the days differ, the effect's standard "
-            f"error is {understated:.2f} times the model's. So the {boot.scheme} interval is "
-            "likely to be too narrow. Use the cluster scheme, which draws whole days."
+            f"error is {ratio:.2f} times the model's. So a {scheme} interval is too narrow."
         )
+    return None
+
+
+def _at_caps(boot: Bootstrap) -> Iterator[str]:
+    """These are kept and not logged, as the tables say "at cap" where it matters."""
     for name, ends in boot._capped_ends.items():
         lacks = "interval" if "low" in ends else "upper end to its interval"
         yield (

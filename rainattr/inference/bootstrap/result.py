@@ -44,7 +44,7 @@ class Bootstrap(Tabular):
     level : float
     seed : int
     warnings : tuple of str
-        The fit's warnings, and the bootstrap's own, such as that the model understates its error.
+        The fit's warnings, and the bootstrap's own, such as why it used the `cluster` scheme.
     """
 
     fit: Fit
@@ -54,7 +54,6 @@ class Bootstrap(Tabular):
     level: float
     seed: int
     warnings: tuple[str, ...]
-    understated: float | None  # How many times too small the model's error looks, if it does.
     _record: Record
     _rows: Array
 

@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 
 from rainattr import memory
-from rainattr.errors import InputError, warn
+from rainattr.errors import InputError
 from rainattr.fitting import Fit
 from rainattr.inference.checkpoint import identity, rough_digest
 from rainattr.inference.permutation.result import Permutation
+from rainattr.inference.permutation.shuffles import days_by_block
 from rainattr.inference.permutation.work import OwnStatistic, Refits, Statistic
+from rainattr.inference.rerandomisation.readings import Readings
 from rainattr.inference.runner import Runner, Seed
 from rainattr.inference.settings import check_fit, check_function, whole_number, without_failures
 from rainattr.model.estimators import estimator_names
@@ -39,8 +41,8 @@ def permutation_test(
     n_resamples : int
         P, the number of shuffles.
     permute : str, optional
-        `within-day` (the default with several switches), `between-days` (the default with one),
-        `both` or `gauge-days`.
+        `between-days`, the default, is the shuffle of `rerandomise`. The others are `within-day`,
+        `both` and `gauge-days`. All keep to the schedule's blocks.
     statistic : function, optional
         Test this in place of attribution. `statistic(rain, is_target)` gets two arrays with a
         value for every downwind gauge-day, dry ones too, and returns a dict of numbers that are
@@ -69,6 +71,7 @@ def permutation_test(
     check_function("statistic", statistic)
     count = whole_number("The number of permutations", n_resamples, 2)
     runner = Runner.checked(rng, jobs, scheduler, checkpoint)
+    Readings.of(fit.trial)  # It refuses whatever rerandomisation would.
     work: Refits | OwnStatistic
     if statistic is None:
         work = Refits(fit, permute, estimator_names(fit.downwind.batch, estimators))
@@ -78,14 +81,16 @@ def permutation_test(
     def settings() -> dict[str, Any]:
         shuffle = work.shuffle
         codes = pd.factorize(shuffle.schedule.ravel())[0]
-        blocks = (block.table_days for block in shuffle.blocks)
+        arrays = [codes, shuffle.corridors, *shuffle.days_by_block]
+        if shuffle.permute == "within-day":  # Blocks play no part, and format 1 has `within` here.
+            arrays[2:] = days_by_block(fit.trial, fit.trial.randomised.in_blocks_of("within"))
+        if shuffle.as_drawn.spell is not None:
+            arrays.append(shuffle.as_drawn.spell)
         # Terms and statistics are told apart by what they make of a few shuffles.
         probe = rough_digest(work.probe())
         chosen = {"permute": shuffle.permute, "names": list(work.estimates.index), "probe": probe}
-        return chosen | identity(fit, codes, shuffle.corridors, *blocks)
+        return chosen | identity(fit, *arrays)
 
-    unshuffled = fit.trial.randomised.left_behind(fit.trial.randomised.within)
-    doubts = warn(f"In the permutation test, {text}" for text in unshuffled)
     rows = runner.run("permutation", work, count, work.task_size, settings, work.need)
     how, cure = work.shuffle.permute, "try another way to permute"
     cure = work.record.cure(cure) if isinstance(work, Refits) else cure
@@ -93,8 +98,7 @@ def permutation_test(
     if np.allclose(rows, work.estimates, rtol=1e-9, atol=0):
         raise InputError(
             f"None of {count:,} {how} shuffles changed the estimate, so they test nothing. Devices "
-            "that are always switched together need between-days, and `within` needs blocks of "
-            "several days."
+            "that are always switched together need between-days."
         )
-    warnings = fit.warnings + doubts + warnings
+    warnings = fit.warnings + warnings
     return Permutation(fit, how, count, failed, runner.seed, warnings, work.estimates, rows)

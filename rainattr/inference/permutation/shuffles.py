@@ -1,29 +1,17 @@
 """Shuffle a trial's switches, and rebuild the columns that follow from them."""
 
-from dataclasses import dataclass
-from itertools import groupby
-
 import numpy as np
 import pandas as pd
 
 from rainattr.arrays import Array, Index
 from rainattr.errors import InputError, choose
-from rainattr.trials.schedules.blocks import members
+from rainattr.trials.schedules.blocks import Schedule, members
 from rainattr.trials.schedules.switching import reads_switch
 from rainattr.trials.spec import Randomisation
 from rainattr.trials.terms import Column, sources
 from rainattr.trials.trial import Trial
 
 PERMUTATIONS = ("within-day", "between-days", "both", "gauge-days")
-
-
-@dataclass(frozen=True, eq=False)
-class Block:
-    """Days that may swap patterns: one `within` value, and the same devices deployed."""
-
-    table_days: Index  # The day of each of the block's rows in the whole table.
-    rows: Index  # Which of the shuffled rows are in the block.
-
 
 # Each day's pattern of switches, and the day that each row, or else each day, takes its own from.
 Deal = tuple[np.ndarray, Index]
@@ -33,14 +21,13 @@ class Shuffle:
     """Draws new switch and target columns for some rows of a trial."""
 
     def __init__(self, trial: Trial, rows: Index, permute: str | None) -> None:
-        schedule, plan = trial.randomised.within, trial.randomised.plan
-        several = len(plan.switches) > 1
-        default = "within-day" if several else "between-days"
-        self.permute = choose("permutation", permute or default, PERMUTATIONS)
-        if self.permute == "within-day" and not several:
+        randomised, plan = trial.randomised, trial.randomised.plan
+        self.as_drawn = schedule = randomised.as_drawn
+        self.permute = choose("permutation", permute or "between-days", PERMUTATIONS)
+        if self.permute == "within-day" and len(plan.switches) == 1:
             raise InputError("One switch cannot be shuffled within a day. Use between-days.")
 
-        self.switches, self.targets, self.day = plan.switches, plan.targets, trial.day[rows]
+        self.switches, self.targets, self.day = plan.switches, plan.targets, randomised.day[rows]
         deployed = schedule.switches.notna().to_numpy()
         # A device that is not deployed exposes nobody.
         self.schedule = np.where(deployed, schedule.switches.to_numpy(), 0)
@@ -50,13 +37,8 @@ class Shuffle:
         corridors = trial.table[list(plan.corridors)].iloc[rows]
         self.corridors = np.nan_to_num(corridors.to_numpy(float).T.copy())
 
-        table_days, count = np.sort(trial.day[trial.day >= 0]), len(schedule.blocks)
-        in_table, in_rows = (members(schedule.block[day], count) for day in (table_days, self.day))
-        self.blocks = [
-            Block(table_days[theirs], own) for theirs, own in zip(in_table, in_rows, strict=True)
-        ]
-        # Successive blocks of one length are shuffled in one call, which draws the same numbers.
-        self.runs = [np.array([*run]) for _, run in groupby(schedule.blocks, len)]
+        self.days_by_block = days_by_block(trial, schedule)
+        self.rows_by_block = members(schedule.block[self.day], len(schedule.blocks))
 
     @property
     def keeps_days(self) -> bool:
@@ -77,13 +59,13 @@ class Shuffle:
             order = np.argsort(rng.random(schedule.shape) + self.absent, axis=1)
             order = (order + self.day_starts).take(self.ranks)
             schedule = schedule.take(order)
-        source = np.arange(len(schedule if self.keeps_days else self.day))
-        if not self.keeps_days:
-            for block in self.blocks:
-                source[block.rows] = rng.choice(block.table_days, len(block.rows), replace=False)
-        elif self.permute != "within-day":
-            for days in self.runs:
-                source[days] = rng.permuted(days, axis=1)
+        if self.permute == "within-day":
+            return schedule, self.as_drawn.leader
+        if self.keeps_days:
+            return schedule, self.as_drawn.draw_one(rng)
+        source = np.arange(len(self.day))
+        for days, rows in zip(self.days_by_block, self.rows_by_block, strict=True):
+            source[rows] = rng.choice(days, len(rows), replace=False)
         return schedule, source
 
     def columns(self, deal: Deal) -> dict[str, np.ndarray]:
@@ -99,6 +81,12 @@ class Shuffle:
         """Each switch on these days, with a column for each deal."""
         states = np.array([schedule.take(source[days], axis=0) for schedule, source in deals])
         return dict(zip(self.switches, np.ascontiguousarray(states.T), strict=True))
+
+
+def days_by_block(trial: Trial, schedule: Schedule) -> list[Index]:
+    """For each block, the day of each of its rows in the whole table."""
+    days = np.sort(trial.randomised.day[trial.day >= 0])
+    return [days[rows] for rows in members(schedule.block[days], len(schedule.blocks))]
 
 
 class Rebuild:

@@ -2,7 +2,6 @@
 
 import inspect
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -37,10 +36,9 @@ class Refits(NewDesigns):
         columns, rows = list(trial.downwind.columns.values()), trial.table.iloc[design.origin]
         self.shuffle, plan = Shuffle(trial, design.origin, permute), trial.randomised.plan
         self.rebuild = Rebuild(plan, columns, rows, design.w)
-        self.days, self.pieces = fit.downwind.day_positions, []
+        self.days, self.pieces = self.shuffle.day[design.starts], []
         if self.shuffle.keeps_days and can_batch(self.fit) and not record.effects:
-            with suppress(InputError):
-                self.pieces = pieces(plan, columns, rows)
+            self.pieces = pieces(plan, columns, rows)
         # The batch needs X to stay as it is, and each exposure to be one piece.
         if [piece.column for piece in self.pieces] == [*range(design.n_covariates, len(columns))]:
             with one_thread():

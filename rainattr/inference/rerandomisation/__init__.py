@@ -14,6 +14,7 @@ from rainattr.inference.monte_carlo import tails
 from rainattr.inference.rerandomisation.readings import Readings
 from rainattr.inference.rerandomisation.result import Rerandomisation
 from rainattr.inference.rerandomisation.schedule_sums import ScheduleSums, fingerprint
+from rainattr.inference.rerandomisation.statistics import has_unequal_weights
 from rainattr.inference.runner import Runner, Seed
 from rainattr.inference.settings import confidence_level, whole_number
 from rainattr.model.threads import one_thread
@@ -39,9 +40,9 @@ def rerandomise(
 ) -> Rerandomisation:
     """Estimate the gain at targets by comparing the real schedule with those it might have been.
 
-    Whole days swap their switches within the `blocks` of `[randomisation]`, or else `within`. The
-    interval holds each gain that, once taken out of the targets' rain, leaves the real schedule
-    looking ordinary. It takes the gain to be the same at every target; the p-values do not.
+    Whole days, or whole spells, swap their switches within the `blocks` of `[randomisation]`, or
+    else `within`. The interval holds each gain that, once taken out of the targets' rain, leaves
+    the real schedule looking ordinary. The p-values are of no effect at all.
 
     Parameters
     ----------
@@ -78,12 +79,11 @@ def rerandomise(
     schedule, n = work.readings.schedule, work.listed or asked
 
     def settings() -> dict[str, Any]:
-        chosen = {"statistics": list(work.statistics), "exact": bool(work.listed)}
-        return (
-            chosen
-            | {"schedule": fingerprint(trial, work.readings)}
-            | (identity(fitted) if fitted else {})
-        )
+        chosen: dict[str, Any] = {"statistics": list(work.statistics), "exact": bool(work.listed)}
+        chosen["schedule"] = fingerprint(trial, work.readings)
+        if has_unequal_weights(work.readings, work.statistics):
+            chosen["weighted"] = True  # Sums that were stored without the weights must go unused.
+        return chosen | (identity(fitted) if fitted else {})
 
     rows = runner.run("rerandomisation", work, n, work.task_size, settings)
     with one_thread(), np.errstate(all="ignore"):
@@ -93,14 +93,14 @@ def rerandomise(
     return replace(result, warnings=fit.warnings + warn(_concerns(result)))
 
 
-def has_too_few(result: Rerandomisation) -> bool:
+def _has_too_few(result: Rerandomisation) -> bool:
     """Whether even the smallest p-value would rule out no gain at this level."""
     return 1 / (result.n_resamples + (not result.exact)) > round(tails(result.level)[0], 12)
 
 
 def _concerns(result: Rerandomisation) -> list[str]:
     summary, level = result.summary(), f"{100 * result.level:g}%"
-    if has_too_few(result):
+    if _has_too_few(result):
         cause = (
             "The blocks allow only {:,} schedules"
             if result.exact

@@ -25,6 +25,7 @@ class Readings:
     ----------
     rain, day, is_target : for each row.
     is_on : for each piece of the exposures and each day, whether the real schedule has it on.
+    knows_dry : False if some gauge-days have no row, and might have been dry or else unread.
     """
 
     def __init__(
@@ -36,9 +37,10 @@ class Readings:
         is_target: np.ndarray,
         is_on: np.ndarray,
         reach: tuple[np.ndarray, Index],
+        knows_dry: bool = True,
     ) -> None:
         """`reach` is the distinct sets of pieces that can reach a row, and which each row has."""
-        self.name, self.schedule = name, schedule
+        self.name, self.schedule, self.knows_dry = name, schedule, knows_dry
         self.rain, self.day, self.is_target, self.is_on = rain, day, is_target, is_on
         self._patterns = distinct_rows(is_on.T)
         self._reaches, self._reach = reach
@@ -52,6 +54,7 @@ class Readings:
 
     @classmethod
     def of(cls, trial: Trial) -> "Readings":
+        """Refuse a trial that no shuffle could test."""
         # The trial itself is not kept, as every worker would be sent its whole table.
         schedule, plan, stage = trial.randomised.as_drawn, trial.randomised.plan, trial.downwind
         needed = dict.fromkeys([*sources(stage.exposures), *plan.corridors])
@@ -59,8 +62,16 @@ class Readings:
         parts = pieces(plan, stage.exposures, rows)
         is_on = _factors(trial.name, schedule, parts) != 0
         reach = distinct_rows(np.column_stack([part.by_row != 0 for part in parts]))
-        rain, day = trial.rain[stage.rows], trial.day[stage.rows]
-        return cls(trial.name, schedule, rain, day, stage.is_target(rows), is_on, reach)
+        rain, day = trial.rain[stage.rows], trial.randomised.day[stage.rows]
+        is_target = stage.is_target(rows)
+        readings = cls(trial.name, schedule, rain, day, is_target, is_on, reach, knows_dry(trial))
+        if np.isin(readings.chance, (0, 1)).all():
+            raise InputError(
+                f"{trial.name}: no shuffle would turn a target into a control, so there "
+                "is nothing to compare. Each block of [randomisation] needs days with different "
+                "switches, and a switch that is off must be 0, not blank."
+            )
+        return readings
 
     @property
     def width(self) -> int:
@@ -87,7 +98,7 @@ class Readings:
 
     @cached_property
     def chance(self) -> Array:
-        """π: the share of the days in each row's block whose pattern would make it a target."""
+        """π: the share of the leaders in each row's block whose pattern would make it a target."""
         block, chance = self.schedule.block, np.empty(len(self._cell_day))
         patterns, pattern = self._patterns
         in_blocks = members(block[self._cell_day], len(self.schedule.blocks))
@@ -117,6 +128,16 @@ class Shuffles:
 
     def __init__(self, readings: Readings, sources: Index) -> None:
         self.sources, self.targets = sources, readings.targets(sources)
+
+
+def knows_dry(trial: Trial) -> bool:
+    """Whether the table has dry readings, or else a row for every gauge on every scheduled day."""
+    if (trial.rain[trial.downwind.rows] == 0).any():
+        return True
+    day, gauge = trial.randomised.day, trial.spec.gauge
+    rows_a_day = np.bincount(day[day >= 0], minlength=len(trial.randomised.switches))
+    gauges = trial.table[gauge].nunique() if gauge else rows_a_day.max()
+    return bool(rows_a_day.min() >= gauges)
 
 
 def _factors(name: str, schedule: Schedule, parts: list[Piece]) -> Array:

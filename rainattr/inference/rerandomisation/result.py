@@ -94,6 +94,12 @@ class Rerandomisation(Tabular):
             },
         }
 
+    def _undiluted(self, name: str, quantity: str) -> list[float]:
+        """A statistic's estimate and ends, allowing for any overlap of a cross-over's corridors."""
+        test = self._tests[name]
+        ends = test.crossings.interval(tails(self.level)[0])
+        return self._as(quantity, test, test.undiluted, *ends).tolist()
+
     def _errors(self, quantity: str, test: Tested) -> tuple[float, ...]:
         crossings, n = test.crossings, self.n_resamples
 

@@ -6,10 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from rainattr.arrays import Array, Index
-from rainattr.errors import InputError
 from rainattr.fitting import Fit
 from rainattr.inference.checkpoint import digest
-from rainattr.inference.rerandomisation.inversion import Crossings, p_values
+from rainattr.inference.rerandomisation.inversion import Crossings, p_values, root
 from rainattr.inference.rerandomisation.readings import Readings, Shuffles
 from rainattr.inference.rerandomisation.statistics import STATISTICS, Statistic
 from rainattr.inference.runner import stream
@@ -19,9 +18,10 @@ from rainattr.trials.trial import Trial
 
 @dataclass(frozen=True, eq=False)
 class Tested:
-    """All that is kept of one statistic. Its estimate is of t = log(1 + g)."""
+    """All that is kept of one statistic. Its estimates are of t = log(1 + g)."""
 
     estimate: float
+    undiluted: float  # It differs only for `root_double`, where the corridors overlap.
     crossings: Crossings
     target_share: float
     observed: float
@@ -43,12 +43,6 @@ class ScheduleSums:
     @classmethod
     def of(cls, readings: Readings, fit: Fit | None, asked: int) -> "ScheduleSums":
         """With every statistic that the design allows."""
-        if not ((readings.chance > 0) & (readings.chance < 1)).any():
-            raise InputError(
-                f"{readings.name}: no shuffle would turn a target into a control, so there "
-                "is nothing to compare. Each block of [randomisation] needs days with different "
-                "switches, and a switch that is off must be 0, not blank."
-            )
         built = {name: build(readings, fit) for name, build in STATISTICS.items()}
         allowed = {name: statistic for name, statistic in built.items() if statistic}
         return cls(readings, allowed, readings.schedule.count(asked))
@@ -67,9 +61,9 @@ class ScheduleSums:
         for name, each, real, sums in self._by_statistic(rows):
             crossings = Crossings.find(each.value, real, sums, exact=bool(self.listed))
             at_zero = each.value(real, 0).item(), each.value(sums, 0)
-            tests[name] = Tested(
-                each.estimate(real, crossings), crossings, each.target_share, *at_zero
-            )
+            estimate = each.estimate(real, crossings)
+            undiluted = root(each.value, real) if name == "root_double" else estimate
+            tests[name] = Tested(estimate, undiluted, crossings, each.target_share, *at_zero)
         return tests
 
     def p_values(self, rows: Array) -> dict[str, tuple[float, float]]:
@@ -96,4 +90,7 @@ def fingerprint(trial: Trial, readings: Readings) -> str:
     columns = (*stage.covariates, *stage.exposures)
     parts = pieces(trial.randomised.plan, columns, trial.table.iloc[stage.rows])
     switched = (*(part.by_row for part in parts), *(p.by_day(schedule.switches) for p in parts))
-    return digest(readings.rain, readings.day, schedule.block, schedule.pattern, *switched)
+    arrays = [readings.rain, readings.day, schedule.block, schedule.pattern, *switched]
+    if schedule.spell is not None:
+        arrays.append(schedule.spell)
+    return digest(*arrays)

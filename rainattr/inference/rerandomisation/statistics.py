@@ -5,7 +5,7 @@ times h = 1 / (1 + g) at the real targets, and the reading elsewhere. A sum of r
 so a few sums for each shuffle give its statistic at every g.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -74,7 +74,7 @@ def single(readings: Readings, fit: Fit | None) -> Statistic:
 
 def total(readings: Readings, fit: Fit | None) -> Statistic | None:
     """The same, with each day's mean taken out of r."""
-    if not _varies_within_a_day(readings, readings.is_target):
+    if not (readings.knows_dry and _varies_within_a_day(readings, readings.is_target)):
         return None
     return excess(readings, readings.rain, by_day=True)
 
@@ -118,6 +118,14 @@ STATISTICS: dict[str, Callable[[Readings, Fit | None], Statistic | None]] = {
 }
 
 
+def has_unequal_weights(readings: Readings, names: Collection[str]) -> bool:
+    """Whether a double ratio is among these statistics, and weights some days above others."""
+    if not readings.two_states or not {"double", "root_double"} & set(names):
+        return False
+    days, _ = readings.two_states[0]
+    return bool(np.ptp(readings.schedule.chance_of(days)) > 0)
+
+
 def excess(readings: Readings, amount: Array, *, by_day: bool) -> Statistic:
     """Σ (T − π) × an amount in each row, less its day's mean if `by_day`."""
     parts = np.array([amount * ~readings.is_target, amount * readings.is_target])
@@ -140,13 +148,21 @@ def excess(readings: Readings, amount: Array, *, by_day: bool) -> Statistic:
 def _product_of_ratios(
     readings: Readings, ratios: list[tuple[np.ndarray, np.ndarray, float]]
 ) -> Statistic | None:
-    """The log of Π (an area's mean rain on some days, over its mean on the rest) ^ power."""
+    """The log of Π (an area's mean rain on some days, over its mean on the rest) ^ power.
+
+    A day is weighted by the inverse of its chance of being of its kind. One that is sure of its
+    kind has no days to be compared with, and is left out.
+    """
+    if not readings.knows_dry:
+        return None
     rain, is_target = readings.rain, readings.is_target
     tables, kinds = [], []
     for days, area, _ in ratios:
         table = readings.by_day(rain * area * ~is_target, rain * area * is_target, area * 1.0)
-        tables += [table, table]
-        kinds += [days * 1.0, ~days * 1.0]
+        for kind in (days, ~days):
+            chance = readings.schedule.chance_of(kind)
+            tables.append(table / np.where((chance > 0) & (chance < 1), chance, np.inf))
+            kinds.append(kind.astype(float))
     if not all((table[0] + table[1]) @ kind > 0 for table, kind in zip(tables, kinds, strict=True)):
         return None
     powers = np.array([[power, -power] for _, _, power in ratios]).ravel()

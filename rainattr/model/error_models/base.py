@@ -40,7 +40,7 @@ class ErrorModel(ABC):
 
     @abstractmethod
     def decorrelate(self, fit: FitBatch, residuals: Array) -> Array:
-        """The inverse of the fitted correlation of e, times N × 1 residuals."""
+        """The inverse of the fitted correlation of e, times columns of N residuals."""
 
     @abstractmethod
     def supports_estimator(self, name: str) -> bool: ...

@@ -16,6 +16,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 from rainattr import plots, show
+from rainattr.inference.sentences import SIMULATED
 from rainattr.publish.report import prose, tables
 from rainattr.trials.words import Words
 
@@ -53,7 +54,7 @@ show.text(f"# Rainfall attribution: {prose.plain(trial.name)}")
 
 # %% tags=["banner"]
 if trial.is_simulated:
-    show.text("**These data are simulated.** Nothing here is evidence about real rain.")
+    show.text(SIMULATED)
 
 # %% tags=["answer"]
 say("answer")
@@ -120,6 +121,23 @@ for log, name in ((False, "rain"), (True, "log rain")):
     figure(f"A Q-Q plot of {name}.", alt=f"Ordered {name} against normal quantiles.")
 
 # %%
+if analysis.rerandomisation:
+    say("rerandomisation")
+    show.table(tables.gains(analysis))
+    show.text(
+        "A gain is at the targets alone, and p is one-sided: small if rain was added. The "
+        "best of several statistics, if it were picked afterwards, would flatter the treatment."
+    )
+    by_method = analysis.intervals_by_method()
+    arrows = " An arrow is an unbounded end." if np.isinf(by_method).any(axis=None) else ""
+    plots.intervals(by_method, label="% of natural rain", ax=half())
+    figure(
+        "The gains as shares of natural rain, which is how the paper's method gives its result. "
+        f"The dotted line is no effect.{arrows}",
+        alt="A point and an interval for each method.",
+    )
+
+# %%
 say("estimators")
 
 show.text("### In percent of natural rain\n\nNatural rain is what would have fallen untreated.")
@@ -141,23 +159,6 @@ show.table(tables.estimators(analysis, "extra_rain"))
 if spec.propensity is not None:
     say("treatment_effects")
     show.table(tables.treatment_effects(analysis))
-
-# %%
-if shuffles := analysis.rerandomisation:
-    say("rerandomisation")
-    show.table(tables.gains(shuffles))
-    show.text(
-        "A gain is at the targets alone, and p is one-sided: small if rain was added. Choose a "
-        "statistic before you look: the best of several will flatter the treatment."
-    )
-    by_method = analysis.intervals_by_method()
-    arrows = " An arrow is an unbounded end." if np.isinf(by_method).any(axis=None) else ""
-    plots.intervals(by_method, label="% of natural rain", ax=half())
-    figure(
-        "The gains in rain as shares of natural rain, like the headline. The dotted line is no "
-        f"effect.{arrows}",
-        alt="A point and an interval for each method.",
-    )
 
 # %%
 if test:

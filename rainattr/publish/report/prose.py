@@ -47,12 +47,12 @@ def command(analysis: Analysis) -> str:
     # Windows' command prompt knows only double quotes.
     source = f'"{name}"' if " " in name and not re.search(r'["$`\\!]', name) else shlex.quote(name)
     options = [f"--spec {SPEC}", f"--bootstrap {boot.n_resamples if boot else 0}"]
-    if boot:
-        options.append(f"--scheme {boot.scheme}")
+    if analysis.named_scheme:
+        options.append(f"--scheme {analysis.named_scheme}")
     if test:
         options.append(f"--permutations {test.n_resamples} --permute {test.permute}")
     shuffles = analysis.rerandomisation
-    if analysis.fit.trial.spec.randomisation and not analysis.not_run:
+    if analysis.fit.trial.spec.randomisation:
         options.append(f"--rerandomisations {shuffles.n_resamples if shuffles else 0}")
     if analysis.level:
         options.append(f"--level {analysis.level}")
@@ -80,6 +80,7 @@ _PASSAGES.filters.update(
     commas="{:,}".format,
     counted=count,
     decimals=lambda value, places: f"{value:.{places}f}",
+    minus=lambda text: re.sub(r"(?<![\w.])-(?=\d)", "−", text),
     percent=lambda share: f"{100 * share:g}%",
     significant=tables.significant,
     variance=tables.variance,

@@ -72,8 +72,12 @@ def permutation(test: Permutation) -> pd.DataFrame:
     return table.assign(p=summary["p_value"].apply(significant, figures=2)).rename_axis("Estimator")
 
 
-def gains(shuffles: Rerandomisation) -> pd.DataFrame:
+def gains(analysis: Analysis) -> pd.DataFrame:
+    shuffles = analysis.rerandomisation
+    assert shuffles
     summary = shuffles.summary()
+    if analysis.has_few_dry:
+        summary.loc[summary.index == "wet", ["low", "high"]] = math.nan
     table = summary[["gain", "low", "high"]].map(_fixed, places=1)
     table = table.mask(summary.abs() == math.inf, "unbounded")
     table[["p", "Two-sided p"]] = summary[["p_value", "p_two_sided"]].map(significant, figures=2)

@@ -1,25 +1,30 @@
 """A trial's schedule, and the other schedules that its blocks could have given."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import groupby
 
 import numpy as np
 import pandas as pd
 
-from rainattr.arrays import Index
+from rainattr.arrays import Array, Index
 
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
     """Each day's pattern of switches, and the blocks within which days may swap patterns.
 
-    Another schedule is written as its *sources*: for each day, the day whose pattern it takes.
-    Several schedules stand side by side, a column for each.
+    This is the package's one shuffler. Another schedule is written as its *sources*: for each day,
+    the day whose pattern it takes. Several schedules stand side by side, a column for each.
+
+    Days that were switched together form a *spell*. Only its first day, the *leader*, is shuffled,
+    and the others follow.
     """
 
     switches: pd.DataFrame  # A row for each day. A device that is not deployed has no value.
     block: Index
+    spell: Index | None = None  # Without it, each day is its own.
 
     @classmethod
     def of(cls, switches: pd.DataFrame, labels: pd.Series | None) -> "Schedule":
@@ -28,10 +33,23 @@ class Schedule:
         groups["label"] = 0 if labels is None else pd.factorize(labels)[0]
         return cls(switches, _number_rows(groups))
 
+    def in_spells(self, labels: pd.Series) -> "Schedule":
+        """A spell is the days of one block that have one label."""
+        groups = pd.DataFrame({"block": self.block, "label": pd.factorize(labels)[0]})
+        return replace(self, spell=_number_rows(groups))
+
+    @cached_property
+    def leader(self) -> Index:
+        """For each day, the first of its spell."""
+        if self.spell is None:
+            return np.arange(len(self.block))
+        return np.unique(self.spell, return_index=True)[1][self.spell]
+
     @cached_property
     def blocks(self) -> list[Index]:
-        """The days of each block."""
-        return members(self.block, self.block.max() + 1)
+        """The leaders of each block."""
+        leaders = np.unique(self.leader)
+        return [leaders[each] for each in members(self.block[leaders], self.block.max() + 1)]
 
     @cached_property
     def pattern(self) -> Index:
@@ -43,13 +61,19 @@ class Schedule:
         """The sources of the schedule that the trial had."""
         return np.arange(len(self.block))[:, None]
 
+    def chance_of(self, is_wanted: np.ndarray) -> Array:
+        """For each day, the chance that a shuffle gives it the pattern of a wanted day."""
+        leaders = np.unique(self.leader)
+        block = self.block[leaders]
+        return (np.bincount(block, is_wanted[leaders]) / np.bincount(block))[self.block]
+
     def draw(self, rng: np.random.Generator, size: int) -> Index:
-        """Shuffle the days of every block, `size` times."""
-        sources = np.empty((len(self.block), size), dtype=np.intp)
-        for days in self._blocks_by_length:
-            shuffled = rng.permuted(np.broadcast_to(days, (size, *days.shape)), axis=2)
-            sources[days.ravel()] = shuffled.reshape(size, -1).T
-        return sources
+        """Shuffle every block, `size` times."""
+        return self._shuffle(rng, self._stacks_by_length, size)
+
+    def draw_one(self, rng: np.random.Generator) -> Index:
+        """The same once, taking the blocks in the order that stored permutation tests did."""
+        return self._shuffle(rng, self._stacks_in_order, 1)[:, 0]
 
     def count(self, most: int) -> int | None:
         """How many distinct schedules there are, or None if there are over `most`."""
@@ -76,14 +100,22 @@ class Schedule:
                 rank -= ends[pattern, each] - ways
                 left[pattern, each] -= 1
                 sources[day] = examples[pattern]
-        return sources
+        return sources[self.leader]
+
+    def _shuffle(self, rng: np.random.Generator, stacks: list[Index], size: int) -> Index:
+        sources = np.empty((len(self.block), size), dtype=np.intp)
+        for days in stacks:
+            shuffled = rng.permuted(np.broadcast_to(days, (size, *days.shape)), axis=2)
+            sources[days.ravel()] = shuffled.reshape(size, -1).T
+        return sources[self.leader]
 
     @cached_property
-    def _blocks_by_length(self) -> list[Index]:
-        """Blocks of one length are shuffled in one call."""
-        days = np.argsort(self.block, kind="stable")
-        length = np.bincount(self.block)[self.block[days]]
-        return [days[length == n].reshape(-1, n) for n in np.unique(length)]
+    def _stacks_by_length(self) -> list[Index]:
+        return _stacked(sorted(self.blocks, key=len))
+
+    @cached_property
+    def _stacks_in_order(self) -> list[Index]:
+        return _stacked(self.blocks)
 
     @cached_property
     def _urns(self) -> list[tuple[Index, Index, Index]]:
@@ -100,6 +132,11 @@ def members(group: Index, count: int) -> list[Index]:
     """The positions, in order, that belong to each of the groups from 0 to `count`."""
     ends = np.cumsum(np.bincount(group, minlength=count))
     return np.split(np.argsort(group, kind="stable"), ends[:-1])
+
+
+def _stacked(blocks: list[Index]) -> list[Index]:
+    """Successive blocks of one length as one array, which a single call shuffles."""
+    return [np.array([*alike]) for _, alike in groupby(blocks, len)]
 
 
 def _number_rows(table: pd.DataFrame) -> Index:

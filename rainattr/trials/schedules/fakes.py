@@ -47,8 +47,10 @@ def fake_schedule(
     if not (isinstance(rng, np.random.Generator) or (isinstance(rng, Integral) and rng >= 0)):
         raise InputError(f"The seed must be a whole number from 0, not {rng!r}.")
 
-    sources = trial.randomised.as_drawn.draw(np.random.default_rng(rng), 1)[:, 0]
-    changed = _switched(trial, sources)
+    randomised = trial.randomised
+    sources = randomised.as_drawn.draw(np.random.default_rng(rng), 1)[:, 0]
+    redrawn = randomised.switches.iloc[sources]
+    changed = _switched(trial, redrawn)
     if without_gain:
         natural = trial.rain / (1 + trial.downwind.is_target(trial.table) * without_gain / 100)
         changed[trial.spec.rain] = pd.Series(natural, trial.table.index)
@@ -58,7 +60,11 @@ def fake_schedule(
     outside = trial._before_keep.drop(index=table.index)
     whole = pd.concat([table, outside]) if len(outside) else table
     spec, name = trial.spec, trial.name.removesuffix(_LABEL) + _LABEL
-    source = replace(trial._source, frame=whole, name=name, origin=None)
+    on_rowless = redrawn.iloc[randomised.rowless_day].set_axis(randomised.rowless.index)
+    rowless = randomised.rowless.assign(**on_rowless)
+    source = replace(
+        trial._source, frame=whole, rowless=rowless, name=name, origin=None, is_fake=True
+    )
     if changed.keys() & {*spec.keep, *(spec.upwind.exclude if spec.upwind else ())}:
         return make_trial(source, spec)
     # The same rows are chosen, which spares most of the time that loading takes.
@@ -69,10 +75,10 @@ def fake_schedule(
     return replace(trial, table=table, name=name, _source=source, source_spec=spec)
 
 
-def _switched(trial: Trial, sources: np.ndarray) -> dict[str, pd.Series]:
-    """The switch, target and role columns when each day takes the pattern of its source."""
+def _switched(trial: Trial, switches: pd.DataFrame) -> dict[str, pd.Series]:
+    """The switch, target and role columns when the schedule's days have these switches."""
     table, plan, has_day = trial.table, trial.randomised.plan, trial.day >= 0
-    states = trial.randomised.switches.iloc[sources[trial.day]].set_axis(table.index)
+    states = switches.iloc[trial.randomised.day].set_axis(table.index)
     changed = {name: states[name].where(has_day, table[name]) for name in plan.switches}
     for switch, corridor, target in zip(plan.switches, plan.corridors, plan.targets, strict=False):
         product = changed[switch].fillna(0) * table[corridor].fillna(0)

@@ -14,13 +14,23 @@ from rainattr.tables.names import Headers
 from rainattr.trials.schedules import switching
 from rainattr.trials.schedules.blocks import Schedule
 from rainattr.trials.schedules.left_behind import left_behind, unread
+from rainattr.trials.schedules.spells import refuse_spells
 
 if TYPE_CHECKING:
     from rainattr.trials.trial import Trial
 
 
 class Randomised:
-    """The `[randomisation]` of a spec, checked against the table."""
+    """The `[randomisation]` of a spec, checked against the table.
+
+    The schedule's days are the table's, and those of a joined schedule that have no row in it.
+
+    Attributes
+    ----------
+    switches : a row for each of the schedule's days, in order.
+    day : the position among those of each row of the table; -1 where it has no day.
+    rowless, rowless_day : the joined schedule's rows for the other days, and their positions.
+    """
 
     def __init__(self, trial: Trial) -> None:
         with blame(trial.name):
@@ -31,56 +41,113 @@ class Randomised:
                 )
             self.trial, self.plan = trial, trial.spec.randomisation
             self._first_rows = np.unique(trial.day, return_index=True)[1][-len(trial.days) :]
-            by_day = {name: self._one_a_day(trial.table[name]) for name in self.plan.switches}
-            self.switches = pd.DataFrame(by_day)
+            self.rowless = self._rowless_days()
+            days = pd.Series([*trial.days, *self.rowless[trial.spec.day]])
+            self._order, self._is_dated = _in_order(days)
+            positions = np.argsort(self._order)
+            self.day = np.where(trial.day >= 0, positions[trial.day], -1)
+            self.rowless_day = positions[len(trial.days) :]
+
+            self.switches = pd.DataFrame({name: self._states(name) for name in self.plan.switches})
             self._check_targets()
             exposures = trial.downwind.exposures
             if not any(switching.reads_switch(self.plan, column) for column in exposures):
                 raise InputError(unread([column.name for column in exposures]))
 
+    @cached_property
+    def as_drawn(self) -> Schedule:
+        """The schedule as it was drawn, from which every shuffle starts."""
+        with blame(self.trial.name):
+            schedule = self.in_blocks_of(self._block_key)
+            if self.plan.spell:
+                schedule = self._in_spells(schedule)
+            if faults := self.left_behind(schedule):
+                raise InputError(" Also, ".join(faults))
+            if self._is_dated and not self.trial._source.is_fake:
+                refuse_spells(schedule)
+        return schedule
+
     def left_behind(self, schedule: Schedule) -> list[str]:
         """What a shuffle of this schedule would wrongly leave as it is."""
         trial = self.trial
-        return [*left_behind(self.plan, trial.downwind.exposures, trial.table, trial.day, schedule)]
+        return [*left_behind(self.plan, trial.downwind.exposures, trial.table, self.day, schedule)]
 
-    @cached_property
-    def within(self) -> Schedule:
-        """The schedule as a permutation test shuffles it."""
-        with blame(self.trial.name):
-            return self._in_blocks(self.trial.table.get(self.plan.within))
+    def in_blocks_of(self, key: str) -> Schedule:
+        """The schedule of single days, in the blocks of `blocks` or of `within`."""
+        return Schedule.of(self.switches, self._labels(key) if getattr(self.plan, key) else None)
 
-    @cached_property
-    def as_drawn(self) -> Schedule:
-        """The schedule as it was drawn. Every exposure must follow it."""
-        schedule = self._in_given_blocks(self.plan.blocks) if self.plan.blocks else self.within
-        with blame(self.trial.name):
-            if faults := self.left_behind(schedule):
-                raise InputError(" Also, ".join(faults))
+    @property
+    def _block_key(self) -> str:
+        return "blocks" if self.plan.blocks else "within"
+
+    def _in_spells(self, schedule: Schedule) -> Schedule:
+        spells = self._labels("spell")
+        if getattr(self.plan, self._block_key):
+            blocks = self._labels(self._block_key)
+            straddles = (spells == spells.shift()) & (blocks != blocks.shift())
+            if straddles.any():
+                raise InputError(
+                    f"the spell {spells[straddles].iloc[0]!r} of {self.plan.spell!r} lies in two "
+                    f"blocks of {blocks.name!r}. Give the blocks in which whole spells were drawn."
+                )
+        schedule = schedule.in_spells(spells)
+        if (differs := schedule.pattern != schedule.pattern[schedule.leader]).any():
+            raise InputError(
+                f"the switches change within the spell {spells[differs].iloc[0]!r} of "
+                f"{self.plan.spell!r}. Give each run of days that were switched together its own "
+                "label, and write the switches as they were scheduled."
+            )
         return schedule
 
-    def _in_given_blocks(self, name: str) -> Schedule:
-        with blame(self.trial.name):
-            return self._in_blocks(self._read_blocks(name))
+    def _rowless_days(self) -> pd.DataFrame:
+        """One whose block or spell is not known stays out, and the others' shuffles stay fair."""
+        plan, rowless = self.plan, self.trial._source.rowless
+        labelled = [name for name in (plan.blocks or plan.within, plan.spell) if name]
+        needed = list(dict.fromkeys([self.trial.spec.day, *plan.switches, *labelled]))
+        if rowless is None or not set(needed) <= set(rowless):
+            return pd.DataFrame(columns=needed)
+        rowless = rowless.dropna(subset=labelled)
+        if self.trial.spec.keep and labelled:
+            # The blocks that [keep] has emptied are no part of the trial.
+            kept = _spelled(self.trial.table[labelled[0]])
+            rowless = rowless[_spelled(rowless[labelled[0]]).isin(kept)]
+        return rowless
 
-    def _read_blocks(self, name: str) -> pd.Series:
-        """Nothing else needs this column, so loading a table neither asks for it nor cleans it."""
-        table = self.trial.table
+    def _states(self, name: str) -> pd.Series:
+        """A switch on each day, written as the table writes it."""
+        column, style = self.trial.table[name], self.trial._source.style(self.trial.spec)
+
+        def as_in_table(state: object) -> object:
+            match = cells.match_value(state, column, style)
+            return state if match is None else match
+
+        states = self._one_a_day(column)
+        others = self.rowless[name].astype("category").map(as_in_table, na_action="ignore")
+        return self._on_every_day(states, others)
+
+    def _labels(self, key: str) -> pd.Series:
+        """Each day's block or spell. Loading neither asks for that column nor cleans it."""
+        name, table = getattr(self.plan, key), self.trial.table
         headers = Headers(table.columns)
         try:
             headers.claim(name)
         except InputError as error:
             raise InputError(
-                f"for randomisation.blocks, {error} Add the column, or remove that key."
+                f"for randomisation.{key}, {error} Add the column, or remove that key."
             ) from None
         column = table.set_axis(headers.names(), axis="columns")[name]
-        return cells.identifiers(column, self.trial._source.style(self.trial.spec))
+        labels = cells.identifiers(column, self.trial._source.style(self.trial.spec))
+        noun = "spell" if key == "spell" else "block"
+        is_gap = labels.isna() & (self.trial.day >= 0)
+        cells.refuse(labels, is_gap, f"is no {noun}: the cell is empty or missing. Fill it in.")
+        others = self.rowless.get(name, pd.Series(np.nan, self.rowless.index))
+        return _spelled(self._on_every_day(self._one_a_day(labels), others))
 
-    def _in_blocks(self, labels: pd.Series | None) -> Schedule:
-        if labels is not None:
-            is_gap = labels.isna() & (self.trial.day >= 0)
-            cells.refuse(labels, is_gap, "is no block: the cell is empty or missing. Fill it in.")
-            labels = self._one_a_day(labels)
-        return Schedule.of(self.switches, labels)
+    def _on_every_day(self, with_rows: pd.Series, rowless: pd.Series) -> pd.Series:
+        if rowless.empty:
+            return with_rows
+        both = pd.Series([*with_rows, *rowless], name=with_rows.name)
+        return both.iloc[self._order].reset_index(drop=True)
 
     def _one_a_day(self, column: pd.Series) -> pd.Series:
         day, first, codes = self.trial.day, self._first_rows, pd.factorize(column)[0]
@@ -103,3 +170,19 @@ class Randomised:
             cause = f"is not {names[0]} times {names[1]}."
             cure = "Correct it, or the order in [randomisation]."
             cells.refuse(target, target.notna() & ~np.isclose(target, product), f"{cause} {cure}")
+
+
+def _in_order(days: pd.Series) -> tuple[np.ndarray, bool]:
+    """The order of the days, and whether that is the order of time, as only dates can show."""
+    digits = days.map(cells.label).str.replace("-", "")
+    dates = pd.to_datetime(digits.where(digits.str.len() == 8), format="%Y%m%d", errors="coerce")
+    if dates.notna().all():
+        return np.argsort(dates.to_numpy(), kind="stable"), True
+    if pd.api.types.is_numeric_dtype(days):
+        return np.argsort(days.to_numpy(), kind="stable"), False
+    return np.arange(len(days)), False
+
+
+def _spelled(labels: pd.Series) -> pd.Series:
+    """As text, so that one file's 7 is another's 7.0."""
+    return labels.astype("category").map(cells.label, na_action="ignore").astype(object)

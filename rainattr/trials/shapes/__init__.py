@@ -82,6 +82,7 @@ def arrange(
         warnings=(*source.warnings, *notes, *joiner.warnings()),
         origin=source,
         unscheduled=joiner.unscheduled(),
+        rowless=joiner.rowless(),
     )
     # The codes have done their work, and a day's sum could equal one by chance.
     return arranged, replace(simple, missing=(), dry=())

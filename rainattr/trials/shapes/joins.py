@@ -23,6 +23,9 @@ class Joiner:
         self._alone: dict[frozenset[str], tuple[list[str], list[str], np.ndarray]] = {}
         self._switches = spec.randomisation.switches if spec.randomisation else ()
         self._in_schedules: list[np.ndarray] = []
+        self._rowless: list[pd.DataFrame] = []
+        self._blocks_before: dict[object, float] = {}  # by the first day of each season's schedule
+        self._last_block = 0.0
 
     def add(self, other: pd.DataFrame, name: str, used: Collection[str]) -> None:
         keys = [key for key in (self.spec.day, self.spec.gauge) if key and key in other]
@@ -38,6 +41,10 @@ class Joiner:
             rows = f"{count(is_blank.sum(), 'row')}, such as row {is_blank.idxmax()},"
             self._notes.append(f"{name}: skipped {rows} with no {' or '.join(map(repr, keys))}.")
             other = other[~is_blank]
+        if self.spec.day in keys and self.spec.randomisation:
+            other = self._numbered_on(other, self.spec.randomisation.blocks)
+            ours, theirs = _codes(self.table[self.spec.day], other[self.spec.day], {})
+            self._rowless.append(other[~np.isin(theirs, ours)])
         partner = self._partners(other, name, keys)
         names, _, is_alone = self._alone.get(frozenset(other), ([], keys, partner < 0))
         self._alone[frozenset(other)] = [*names, name], keys, is_alone & (partner < 0)
@@ -68,18 +75,41 @@ class Joiner:
         has_switch = self.table.filter(self._switches).notna().any(axis=1)
         return self.table.index[~np.any(self._in_schedules, axis=0) & ~has_switch]
 
+    def rowless(self) -> pd.DataFrame | None:
+        """A row for each scheduled day that has no reading, as a dry day has none in a tip log."""
+        if not (parts := [part for part in self._rowless if len(part)]):
+            return None
+        rows = pd.concat([part.astype(object) for part in parts], ignore_index=True)
+        days = rows.groupby(rows[self.spec.day].map(lambda day: _spelling(day, {}))).first()
+        return days[days.filter(self._switches).notna().any(axis=1)]
+
+    def _numbered_on(self, other: pd.DataFrame, blocks: str | None) -> pd.DataFrame:
+        """A season that numbers its blocks from 1 goes on from where the earlier ones end."""
+        if not blocks or blocks not in other or not pd.api.types.is_numeric_dtype(other[blocks]):
+            return other
+        if other[blocks].min() == 1:
+            before = self._blocks_before.setdefault(other[self.spec.day].min(), self._last_block)
+            other = other.assign(**{blocks: other[blocks] + int(before)})
+        self._last_block = max(self._last_block, other[blocks].max())
+        return other
+
     def _partners(self, other: pd.DataFrame, name: str, keys: list[str]) -> Index:
         """For each reading, the position of its row in the other table, or -1."""
         pairs = [_codes(self.table[key], other[key], {}) for key in keys]
         ours, theirs = (pd.MultiIndex.from_arrays(side) for side in zip(*pairs, strict=True))
         if (is_repeat := theirs.duplicated(keep=False)).any():
             rows = other.index[theirs == theirs[is_repeat.argmax()]]
-            hint = (
-                "" if self.spec.gauge else " If its rows are of gauges, name `gauge` in the spec."
-            )
+            cure = "Keep one row for each."
+            if not self.spec.gauge:
+                cure += " If its rows are of gauges, name `gauge` in the spec."
+            elif keys == [self.spec.gauge]:
+                cure = (
+                    "If one is a copy, delete it. If a gauge was moved, keep both positions: add "
+                    f"the column {self.spec.day!r}, and give the file a row for each gauge and day."
+                )
             raise InputError(
                 f"it has several rows for {self._named(other[is_repeat], keys)}. The first is in "
-                f"rows {rows[0]} and {rows[1]}. Keep one row for each.{hint}"
+                f"rows {rows[0]} and {rows[1]}. {cure}"
             )
         partner = theirs.get_indexer(ours)
         if (partner < 0).all():

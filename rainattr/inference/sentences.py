@@ -1,0 +1,141 @@
+"""The answer in plain words, for the terminal, a notebook and the report alike.
+
+They are written for someone who will read nothing else, and give that reader nothing to do.
+"""
+
+from collections.abc import Callable
+from math import isfinite, isnan
+
+from rainattr.errors import count
+from rainattr.fitting import Fit
+from rainattr.inference import wild
+from rainattr.inference.answer import Answer, Interval, TotalRain
+from rainattr.inference.bootstrap import Bootstrap
+from rainattr.trials.words import Words
+
+SIMULATED = "These data are simulated. Nothing here is evidence about real rain."
+
+
+def paragraphs(fit: Fit, answer: Answer | None, boot: Bootstrap | None) -> list[str]:
+    """The estimate, how sure it is, what it rests on, the water, and the paper's own result."""
+    if answer is None:
+        gain = wild.typical_gain(fit.design, fit.downwind.batch.coefficients[:, 0])
+        unsure = "No interval was computed, so nothing here says how far off that may be."
+        return [_estimate("model", gain), unsure, _by_the_paper(fit, None)]
+
+    found = [_estimate(answer.statistic, answer.gain.estimate)]
+    if answer.method == "wild" and isnan(answer.p_value):
+        return [*found, _why_no_interval(fit), _by_the_paper(fit, None)]
+    found += [_how_sure(answer), _what_it_rests_on(fit, answer)]
+    if answer.total_rain:
+        found.append(_water(answer.total_rain, answer.statistic, fit.trial.spec.unit))
+    paper = _by_the_paper(fit, boot)
+    if boot and by_tho(boot).side != answer.gain.side:
+        paper += " Its interval rests on more assumptions than the one above."
+    return [*found, paper]
+
+
+def by_tho(boot: Bootstrap) -> Interval:
+    return Interval(*boot.summary().loc["tho", ["estimate", "low", "high"]])
+
+
+def _estimate(statistic: str, gain: float) -> str:
+    what = "typical gain in rain" if statistic == "model" else "gain in total rain"
+    size = f"is estimated at {_percent(gain)}" if isfinite(gain) else "cannot be estimated"
+    return f"At the targets, where the treatment was on, the {what} {size}."
+
+
+def _how_sure(answer: Answer) -> str:
+    gain, interval = answer.gain, f"The {100 * answer.level:g}% interval"
+    p = f"two-sided p = {answer.p_two_sided:.2g}"
+    if isnan(gain.low):
+        return f"{interval} is empty: no one gain at every target fits the rain ({p})."
+    if gain.side:
+        change = "gain" if gain.side == "above" else "loss"
+        verdict = f"It rules out zero ({p}), so luck alone is unlikely to explain the {change}."
+    else:
+        verdict = f"It does not rule out zero ({p}), so an effect is neither shown nor disproved."
+    if abs(answer.p_two_sided - (1 - answer.level)) < 2 * answer.mc_se["p_two_sided"]:
+        verdict += " That is so close that another run of the analysis could change it."
+    return f"{interval} for the true gain is {_span(gain, _percent)}. {verdict}"
+
+
+def _why_no_interval(fit: Fit) -> str:
+    if not wild.has_too_few_days(fit.design):
+        return "No interval can be given, because the targets' exposures average zero."
+    with_target, with_control = wild.wet_days(fit.design)
+    days, role = with_target, "target"
+    if with_target >= wild.FEWEST_DAYS:
+        days, role = with_control, "control"
+    return Words.of(fit.trial)(
+        f"No interval can be given, so that figure may be all luck. There is a wet {role} on "
+        f"{count(days, 'day')}, and at least {wild.FEWEST_DAYS} are needed."
+    )
+
+
+def _what_it_rests_on(fit: Fit, answer: Answer) -> str:
+    if answer.method == "wild":
+        return (
+            f"This rests on the {Words.of(fit.trial).day}s being independent (a wild bootstrap). "
+            "It makes no use of a random schedule, so it cannot tell a working treatment from "
+            "one given where or when more rain would have fallen anyway."
+        )
+    text = (
+        "This rests on the on/off schedule having been drawn at random (rerandomisation), and "
+        "takes the switches to be as scheduled."
+    )
+    if not fit.trial._source.has_protocol:
+        text += " The blocks in which it was drawn are inferred, not known."
+    return text
+
+
+def _water(total: TotalRain, leading: str, unit: str | None) -> str:
+    gain, extra, each = total.gain, total.extra_rain, total.extra_rain_per_reading
+    if not isfinite(gain.estimate):
+        return "The extra water at the targets cannot be estimated."
+    text = ""
+    if leading == "model":
+        text = f"The gain in total rain at the targets is {_percent(gain.estimate)} "
+        text += f"({_span(gain, _percent)}). "
+    suffix = f" {unit}" if unit else ""
+    text += "Summed over their readings" if unit else "In the table's unit, and over all targets"
+    text += f", the extra water is {_amount(extra.estimate)}{suffix} ({_span(extra, _amount)})"
+    if isfinite(each.estimate):
+        text += f", or {_amount(each.estimate)}{suffix} a reading"
+    return f"{text}."
+
+
+def _by_the_paper(fit: Fit, boot: Bootstrap | None) -> str:
+    theta = _percent(fit.attribution().at["tho", "percent_of_natural"])
+    if boot:
+        name = "cluster bootstrap" if boot.scheme == "cluster" else "bootstrap interval"
+        theta += f" ({name} {_span(by_tho(boot), _percent)})"
+    supposes = f"takes the gain to be the same for every {Words.of(fit.trial).day}"
+    if fit.counts["n_control"] and not fit.design.targets_only:
+        supposes = f"averages targets with untreated controls, and {supposes}"
+    return (
+        f"The paper's method (tho) gives {theta}. "
+        f"That method, of Tho, Chambers and Welsh, {supposes}."
+    )
+
+
+def _span(interval: Interval, written: Callable[[float], str]) -> str:
+    low, high = interval.low, interval.high
+    if isfinite(low) and isfinite(high):
+        return f"{written(low)} to {written(high)}"
+    if isfinite(low):
+        return f"{written(low)} or more, with no upper bound"
+    if isfinite(high):
+        return f"{written(high)} or less, with no lower bound"
+    return "unbounded" if low < high else "empty"
+
+
+def _percent(value: float) -> str:
+    return f"{value:+,.{1 if abs(value) < 100 else 0}f}%"
+
+
+def _amount(value: float) -> str:
+    """Three figures, since rain may come in any unit."""
+    rounded = f"{value:.2e}"
+    places = max(0, 2 - int(rounded.partition("e")[2]))
+    return f"{float(rounded):+,.{places}f}"
