@@ -55,11 +55,9 @@ def florida():
 def awkward_trial():
     """Makes a small trial with no mean effect, of a kind on which the bootstrap goes wrong."""
 
-    def make(kind, seed, gain=0.0):
+    def make(kind, seed, gain=0.0, size=None):
         rng = np.random.default_rng(seed)
-        days, gauges = {"correlated": (60, 10), "varying": (40, 10), "one gauge": (20, 1)}.get(
-            kind, (60, 10)
-        )
+        days, gauges = size or {"varying": (40, 10), "one gauge": (20, 1)}.get(kind, (60, 10))
         table = pd.DataFrame({"day": np.arange(days).repeat(gauges)})
         table["on"] = rng.permutation(days)[table.day] % 2
         table["near"] = np.tile(np.arange(gauges) < 5, days).astype(int)

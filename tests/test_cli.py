@@ -33,7 +33,7 @@ def run(monkeypatch, capsys):
 def files(tmp_path, small_table, small_spec):
     folder = tmp_path / "my trial"
     folder.mkdir()
-    small_table().to_csv(folder / "rain.csv", index=False)
+    small_table(dry=0.1).to_csv(folder / "rain.csv", index=False)
     (folder / "spec.toml").write_text(rainattr.Spec.from_dict(small_spec).to_toml(), "utf-8")
     return folder / "rain.csv", "--spec", folder / "spec.toml"
 
@@ -46,14 +46,15 @@ def test_help_imports_nothing_heavy():
     assert not imported & {"numpy", "pandas", "scipy", "matplotlib", "statsmodels", "papermill"}
 
 
-def test_analyse_prints_the_documented_json(run, files, fit_small):
+def test_analyse_prints_the_documented_json(run, files):
+    fit = rainattr.fit(rainattr.load(files[0], files[2]))
     words = (*files, "--bootstrap", 50, "--permutations", 20, "--level", 0.9, "--seed", 4, "--json")
     status, out, _ = run("analyse", *words)
     result = json.loads(out)
 
     assert status == 0
     assert list(result) == [
-        *("format", "n_obs", "n_days", "n_target", "n_control", "model", "attribution"),
+        *("format", "answer", "n_obs", "n_days", "n_target", "n_control", "model", "attribution"),
         *("totals", "n_rows", "n_without_rain", "tally", "roles", "warnings", "version", "seed"),
         *("bootstrap", "permutation", "rerandomisation"),
     ]
@@ -62,17 +63,23 @@ def test_analyse_prints_the_documented_json(run, files, fit_small):
         *(*ESTIMATORS, "coefficients"),
     ]
     assert list(result["permutation"]) == ["permute", "replicates", "failed", *ESTIMATORS, "alpha"]
-    expected = rainattr.bootstrap(fit_small(), 50, level=0.9, rng=4).summary().loc["tho"]
+    expected = rainattr.bootstrap(fit, 50, level=0.9, rng=4).summary().loc["tho"]
     assert result["bootstrap"]["tho"]["low"] == pytest.approx(expected["low"])
     assert run("analyze", *words)[1] == out
+    settings = {"bootstrap": 50, "permutations": 20, "level": 0.9, "rng": 4}
+    assert rainattr.analyse(files[0], files[2], **settings).to_dict() == result
+    assert list(result["answer"]) == [
+        *("method", "statistic", "level", "gain", "p_value", "p_two_sided"),
+        *("percent_of_natural", "total_rain", "mc_se"),
+    ]
 
     shuffles = result["rerandomisation"]
     assert list(shuffles) == [
         *("blocks", "replicates", "exact", "level"),
-        *("model", "total", "single", "root_double"),
+        *("model", "total", "single", "wet", "root_double"),
     ]
     assert list(shuffles["model"]["percent_of_natural"]) == ["estimate", "low", "high", "mc_se"]
-    expected = rainattr.rerandomise(fit_small(), 2000, level=0.9, rng=4).summary().loc["model"]
+    expected = rainattr.rerandomise(fit, 2000, level=0.9, rng=4).summary().loc["model"]
     assert {key: shuffles["model"][key] for key in expected.index} == pytest.approx(dict(expected))
 
 
@@ -96,28 +103,25 @@ def test_rerandomisation_can_be_turned_on_and_off(run, files, options, shuffles)
         (lambda table: table.assign(b_on=table.index % 2), "one value a day"),
     ],
 )
-def test_an_impossible_rerandomisation_stops_only_those_who_asked(
+def test_an_impossible_rerandomisation_is_refused_with_a_way_on(
     run, files, small_table, edit, cause
 ):
     edit(small_table()).to_csv(files[0], index=False)
-    status, out, _ = run("analyse", *files, "--bootstrap", 20, "--json")
-    result = json.loads(out)
-    assert status == 0 and "bootstrap" in result and "rerandomisation" not in result
-    assert any(
-        w.startswith("Rerandomisation was not run") and cause in w for w in result["warnings"]
+    status, out, err = run("analyse", *files, "--bootstrap", 20, "--json")
+    assert (status, out) == (2, "") and cause in err and "--rerandomisations 0" in err
+    status, out, _ = run("analyse", *files, "--bootstrap", 20, "--rerandomisations", 0, "--json")
+    assert status == 0 and json.loads(out)["answer"]["method"] == "wild"
+
+
+def test_the_answer_comes_first_and_the_tables_only_on_request(run, files):
+    short, whole = (
+        run("analyse", *files, "--bootstrap", 200, *more)[1] for more in ([], ["--all"])
     )
-    status, _, err = run("analyse", *files, "--rerandomisations", 100)
-    assert status == 2 and cause in err
-
-
-@pytest.mark.parametrize("source", ["oman", "tasmania", "clouds"])
-def test_a_real_trial_gets_both_intervals_with_no_options(run, request, source):
-    request.getfixturevalue(source)
-    status, out, _ = run("analyse", source)
-    assert status == 0
-    assert re.search(r"\(tho\): .* interval .*\nBy rerandomisation \(model\): .* interval ", out)
-    assert ("The two intervals disagree" in out) == (source == "oman")
-    assert "100.000  100.000" not in out
+    assert short == f"{rainattr.analyse(files[0], files[2], bootstrap=200)}\n"
+    assert re.search(r"\(tho\) gives \S+% \(bootstrap interval \S+% to \S+%\)", short)
+    assert whole.startswith(short)
+    for name in (*ESTIMATORS, "root_double"):
+        assert f"\n{name} " in whole and f"\n{name} " not in short
 
 
 def test_cautions_reach_the_terminal_and_the_json(run, files, awkward_trial, caplog):
@@ -132,7 +136,7 @@ def test_cautions_reach_the_terminal_and_the_json(run, files, awkward_trial, cap
 
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_every_scheme_works_from_the_command_line(run, files, scheme):
-    _, out, _ = run("analyse", *files, "--bootstrap", 20, "--scheme", scheme)
+    _, out, _ = run("analyse", *files, "--bootstrap", 20, "--scheme", scheme, "--all")
     assert f"20 {scheme} replicates" in out
     assert scheme in run("analyse", "--help")[1]
 
@@ -154,7 +158,7 @@ def test_simulate_gives_every_figure_its_error(run, files, replicates):
 
 
 def test_plan_prints_power_and_draws_it(run, files, tmp_path):
-    words = ("--effect", 20, "--days", "30, 300", "--datasets", 50, "--plot", tmp_path / "p.png")
+    words = ("--gain", 20, "--days", "30, 300", "--datasets", 50, "--plot", tmp_path / "p.png")
     short, long = json.loads(run("plan", *files, *words, "--json")[1])["lengths"]
     assert (short["days"], long["days"]) == (30, 300)
     assert short["power"] < long["power"]
@@ -173,9 +177,8 @@ def test_plan_takes_a_loss_and_rain_that_was_never_seeded(run, files, small_tabl
     assert result["lengths"][0]["power"] == 1 and result["gain_removed"] is None
     assert "Loss of 90%, single" in (tmp_path / "p.svg").read_text("utf-8")
 
-    for wrong in [("--effect", 10), ("--effect", 10, "--gain", 10), ()]:
-        status, _, err = run(*words, *wrong)
-        assert status == 2 and "--gain" in err
+    status, _, err = run(*words)
+    assert status == 2 and "--gain" in err
 
 
 def test_schedule_prints_a_seed_that_draws_it_again_and_overwrites_nothing(run, tmp_path):
@@ -236,8 +239,8 @@ def test_build_reads_repeated_parameters(run, monkeypatch):
         ("analyse simulated --rerandomisations -1", "at least 0"),
         ("analyse simulated --rerandomisations 10000001", "limit"),
         ("analyse simulated --level 95", "between 0 and 1"),
-        ("plan simulated --effect 5 --days 1O0", "whole numbers"),
-        ("plan simulated --effect 5 --days 100 --plot a.gif", ".png"),
+        ("plan simulated --gain 5 --days 1O0", "whole numbers"),
+        ("plan simulated --gain 5 --days 100 --plot a.gif", ".png"),
         ("build --quik", "no option --quik"),
         ("build -p seed", "a name and a value"),
     ],
@@ -258,6 +261,6 @@ def test_results_and_warnings_keep_apart_in_an_ascii_locale(files, small_table):
         capture_output=True,
         check=True,
     )
-    assert b"Attribution (tho)" in done.stdout
+    assert b"typical gain" in done.stdout
     assert b"fewer than 10" in done.stderr
     assert b"fewer than 10" not in done.stdout

@@ -71,3 +71,9 @@ def test_a_fit_shows_users_text_as_text_and_survives_pickling(fit_small, small_t
     fit = fit_small(small_table().rename(columns={"x": "<b>"}), downwind=downwind)
     assert "&lt;b&gt;" in fit.downwind._repr_html_()
     assert repr(pickle.loads(pickle.dumps(fit))) == repr(fit)
+
+
+def test_a_fits_summary_is_its_coefficients(fit_small):
+    summary = fit_small().summary()
+    assert list(summary) == ["estimate", "std_error"]
+    assert list(summary.index) == ["intercept", "x", "a", "b"]

@@ -1,4 +1,4 @@
-"""What has been released must keep working. `released.toml` lists it, and may only grow."""
+"""What has been released must keep working. `released.toml` follows the manual."""
 
 import dataclasses
 import inspect
@@ -95,6 +95,7 @@ def test_the_spec_keeps_its_keys_and_stays_a_frozen_dataclass(name, listed):
 @pytest.fixture(scope="module")
 def results(fit_small):
     fit, truths = fit_small(), []
+    analysis = rainattr.analyse(fit.trial, bootstrap=20)
 
     def scenario(truth, rng):
         truths.append(truth)
@@ -110,7 +111,8 @@ def results(fit_small):
         "Rerandomisation": rainattr.rerandomise(fit, 20),
         "Simulation": rainattr.simulate(fit, 2, 0, scenario=scenario),
         "Truth": truths[0],
-        "Plan": rainattr.plan(fit, 10, 30, n_datasets=20),
+        "Analysis": analysis,
+        "Answer": analysis.answer,
     }
 
 
@@ -158,7 +160,7 @@ def test_a_chapter_has_its_parameters():
 @each("json")
 def test_json_has_its_keys(small_table, small_spec, tmp_path, name, listed):
     command, section, *options = name.split()
-    table = small_table(days=60)
+    table = small_table(days=60, dry=0.1)
     table = table.assign(north=table.index % 12 / 50, east=0, role="Control")
     table["role"] = table.role.mask(table.a + table.b > 0, "Target").mask(table.x > 1, "Upwind")
     spec = small_spec | {"role": "role", "upwind": {"enters_as": "offset"}}

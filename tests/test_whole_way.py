@@ -84,5 +84,5 @@ def test_a_trial_is_drawn_run_and_reported(tmp_path, monkeypatch):
     assert found["warnings"] == [] and found["rerandomisation"]["blocks"] == DAYS / 2
     for interval in (found["bootstrap"]["tho"], found["rerandomisation"]["model"]):
         assert GAIN - 25 < interval["low"] < GAIN < interval["high"] < GAIN + 25
-    estimate = found["attribution"]["tho"]["percent_of_natural"]
-    assert f"{estimate:.1f}% more rain" in (tmp_path / "report" / "report.html").read_text("utf-8")
+    estimate = found["answer"]["gain"]["estimate"]
+    assert f"{estimate:+.1f}%" in (tmp_path / "report" / "report.html").read_text("utf-8")

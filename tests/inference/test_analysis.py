@@ -10,8 +10,8 @@ from rainattr.result_formats import to_json
 
 
 def saved(trial, replicates=0, permutations=0, **more):
-    settings = {"scheme": None, "permute": None, "level": 0.9, "rng": 7} | more
-    analysis = analyse(trial, replicates=replicates, permutations=permutations, **settings)
+    settings = {"level": 0.9, "rng": 7} | more
+    analysis = analyse(trial, bootstrap=replicates, permutations=permutations, **settings)
     return analysis, json.loads(to_json(analysis))
 
 

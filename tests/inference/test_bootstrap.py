@@ -193,10 +193,14 @@ def test_one_day_cannot_be_resampled_by_days(fit_small, small_table):
         rainattr.bootstrap(fit, 10, scheme="cluster")
 
 
-def test_a_block_scheme_warns_when_few_days_have_two_rows(fit_small, small_table):
+def test_cluster_takes_over_when_few_days_have_two_rows(fit_small, small_table):
     table = small_table(days=60, sizes=(1, 1))
     fit = fit_small(table.assign(day=np.where(table.day < 12, table.day // 2, table.day)))
-    assert "few residuals" in rainattr.bootstrap(fit, 20).warnings[-1]
+    default, named = (rainattr.bootstrap(fit, 20, scheme=name) for name in (None, "preb1"))
+    assert default.replicates().equals(rainattr.bootstrap(fit, 20, scheme="cluster").replicates())
+    assert (default.scheme, named.scheme) == ("cluster", "preb1")
+    assert "few residuals" in default.warnings[-1] and "used in its place" in default.warnings[-1]
+    assert "Use the cluster scheme" in named.warnings[-1]
     assert rainattr.bootstrap(fit, 20, scheme="parametric").warnings == fit.warnings
 
 
@@ -208,13 +212,16 @@ def test_results_carry_their_fits_warnings(fit_small, small_table):
 
 
 @pytest.mark.parametrize(("kind", "least", "most"), [("correlated", 44, 60), ("plain", 0, 1)])
-def test_a_bootstrap_warns_when_the_model_understates_its_error(awkward_trial, kind, least, most):
+def test_cluster_takes_over_when_the_model_understates_its_error(awkward_trial, kind, least, most):
     # Another implementation warned in 85% of the correlated trials, and in none of the others.
     fits = [rainattr.fit(awkward_trial(kind, seed)) for seed in range(60)]
-    warned = [f for f in fits if "Use the cluster scheme" in str(rainattr.bootstrap(f, 2).warnings)]
+    warned = [f for f in fits if rainattr.bootstrap(f, 2).scheme == "cluster"]
     assert least <= len(warned) <= most
     for fit in warned[:3]:
         assert rainattr.bootstrap(fit, 2, scheme="cluster").warnings == fit.warnings
+        with_options = rainattr.fit(fit.trial.respecify(bootstrap={"tip": 0.2}))
+        kept = rainattr.bootstrap(with_options, 2)
+        assert kept.scheme == "preb1" and "Remove [bootstrap]" in str(kept.warnings)
 
 
 @pytest.mark.parametrize("is_spatial", [False, True])
@@ -260,8 +267,6 @@ def test_a_share_of_all_is_not_certain(fit_small, small_table):
     study = rainattr.simulate(fit, 5, 400, level=0.999, estimators="tho")
     assert study.summary().coverage["tho"] == 100
     assert study.monte_carlo_error().coverage["tho"] == pytest.approx(100 / 6)
-    plan = rainattr.plan(fit, 500, 100, n_datasets=30).summary()
-    assert (plan.power[100], plan.mc_se[100]) == (1, 1 / 31)
 
 
 @pytest.mark.parametrize("scheme", ["preb1", "preb2"])
@@ -287,9 +292,5 @@ def test_slips_in_a_call_are_named(simulated, simulated_fit):
         rainattr.simulate(simulated_fit, scenario="heavy tails")
     with pytest.raises(rainattr.InputError, match="at least 2"):
         rainattr.simulate(simulated_fit, 5, 1)
-    with pytest.raises(rainattr.InputError, match="at least 1000"):
-        rainattr.plan(simulated_fit, 5, 100, level=0.999, n_datasets=100)
-    with pytest.raises(rainattr.InputError, match="no estimator None"):
-        rainattr.plan(simulated_fit, 5, 100, estimator=None)
     names = simulated_fit.attribution().index
     assert rainattr.bootstrap(simulated_fit, 2, estimators=names).summary().index.equals(names)

@@ -131,8 +131,6 @@ def test_other_trials_seeds_and_settings_are_never_mixed_in(fit_small, small_tab
         (rainattr.simulate, fit, {"n_resamples": 20, "level": 0.5}),
         (rainattr.simulate, fit, {"n_resamples": 20, "scenario": scaled(1)}),
         (rainattr.simulate, fit, {"n_resamples": 20, "scenario": scaled(2)}),
-        (rainattr.plan, fit, {"days": 30, "n_datasets": 20}),
-        (rainattr.plan, fit, {"days": 31, "n_datasets": 20}),
     ]
     for function, each, options in calls:
         kept = function(each, 10, checkpoint=tmp_path, **options)
@@ -150,7 +148,6 @@ def test_checkpoints_of_format_1_still_resume(tmp_path, tasks_run):
         return [
             rainattr.bootstrap(fit, 10, **where).summary(),
             rainattr.simulate(fit, 4, 20, **where).summary(),
-            rainattr.plan(fit, 10, 30, n_datasets=20, **where).summary(),
         ]
 
     resumed = summaries(checkpoint=tmp_path)
@@ -173,10 +170,21 @@ STORED_RUNS = {
     "cluster": ({}, rainattr.bootstrap, 130, {"scheme": "cluster"}),
     "rerandomisation": ({}, rainattr.rerandomise, 260, {}),
     "spatial": (SPATIAL, rainattr.bootstrap, 5, {}),
-    "statistic": ({}, rainattr.permutation_test, 130, {"statistic": mean_gap}),
+    "statistic": (
+        {},
+        rainattr.permutation_test,
+        130,
+        {"statistic": mean_gap, "permute": "within-day"},
+    ),
+    "within-day": ({}, rainattr.permutation_test, 130, {"permute": "within-day"}),
     **{
-        how: ({}, rainattr.permutation_test, 130, {"permute": how})
-        for how in ("within-day", "between-days", "both", "gauge-days")
+        how: (
+            {"randomisation": {"within": "Year"}},
+            rainattr.permutation_test,
+            130,
+            {"permute": how},
+        )
+        for how in ("between-days", "both", "gauge-days")
     },
 }
 
@@ -192,6 +200,16 @@ def test_changed_designs_resume_and_seeds_keep_their_results(simulated, tmp_path
     assert tasks_run == []
     fresh = function(fit, count, **options).replicates()
     np.testing.assert_allclose(fresh, stored, rtol=0, atol=1e-5 if name == "spatial" else 1e-8)
+
+
+def test_shuffles_that_ignored_the_blocks_are_left_untouched_and_unused(
+    simulated_fit, tmp_path, tasks_run
+):
+    shutil.copytree(Path(__file__).with_name("checkpoints-1"), tmp_path, dirs_exist_ok=True)
+    before = {path: path.read_bytes() for path in tmp_path.glob("*/*")}
+    rainattr.permutation_test(simulated_fit, 130, checkpoint=tmp_path)
+    assert tasks_run == [0, 128]
+    assert all(path.read_bytes() == content for path, content in before.items())
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")

@@ -48,7 +48,7 @@ def test_between_days_draws_as_if_block_by_block(simulated):
     table = simulated.table.assign(label=labels[simulated.day])
     trial = rainattr.load(table, simulated.spec).respecify(randomisation={"within": "label"})
     rng, expected = stream(1), np.arange(len(trial.days))
-    for days in trial.randomised.within.blocks:
+    for days in trial.randomised.as_drawn.blocks:
         expected[days] = rng.permutation(days)
 
     _, source = Shuffle(trial, trial.downwind.wet, "between-days").deal(stream(1))
@@ -57,7 +57,9 @@ def test_between_days_draws_as_if_block_by_block(simulated):
 
 
 def test_gauge_days_breaks_days_up(simulated):
-    before, after = shuffled_switches(simulated, "gauge-days")
+    before, after = shuffled_switches(
+        simulated.respecify(randomisation={"within": "Year"}), "gauge-days"
+    )
     assert after.sum(axis=None) == before.sum(axis=None)
     assert (after.groupby(simulated.day).nunique() > 1).any(axis=1).all()
 
@@ -161,18 +163,26 @@ def test_the_rows_follow_each_shuffle(simulated, permute):
         ("gauge-days", [0.015, 1.88, 2.13]),
     ],
 )
-def test_oman_matches_the_reference_values(oman_fit, permute, expected):
-    test = rainattr.permutation_test(oman_fit, 2000, permute=permute, estimators="tho")
+def test_oman_by_years_matches_the_reference_values(oman, permute, expected):
+    fit = rainattr.fit(oman.respecify(randomisation={"within": "Year"}))
+    test = rainattr.permutation_test(fit, 2000, permute=permute, estimators="tho")
     figures = ["p_value", "mean", "sd"]
     allowed = [0.0005, 0.005, 0.005] + 3 * 2**0.5 * test.monte_carlo_error().loc["tho", figures]
     assert (abs(test.summary().loc["tho", figures] - expected) < allowed).all()
+
+
+def test_by_default_oman_is_shuffled_as_by_rerandomisation(oman_fit):
+    test = rainattr.permutation_test(oman_fit, 5000, estimators="tho")
+    allowed = 0.0005 + 3 * 2**0.5 * test.monte_carlo_error().p_value["tho"]
+    assert test.permute == "between-days"
+    assert test.summary().p_value["tho"] == pytest.approx(0.032, abs=allowed)
 
 
 def test_shuffles_that_change_nothing_are_refused(fit_small, small_table):
     table = small_table()
     together = fit_small(table.assign(b_on=table.a_on, b=table.a_on * table.b_near))
     with pytest.raises(rainattr.InputError, match="need between-days"):
-        rainattr.permutation_test(together, 20)
+        rainattr.permutation_test(together, 20, permute="within-day")
     assert rainattr.permutation_test(together, 20, permute="between-days").summary().sd.all()
 
 

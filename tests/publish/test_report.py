@@ -19,8 +19,7 @@ import rainattr
 from rainattr.cli import app
 from rainattr.errors import InputError
 from rainattr.files import book_root
-from rainattr.inference.analysis import Analysis, Interval, analyse
-from rainattr.inference.cautions import disagreement
+from rainattr.inference.analysis import analyse
 from rainattr.publish import report
 from rainattr.publish.report import CSV, JSON, PAGE, SPEC, prose, tables
 from rainattr.publish.report.page import render
@@ -46,8 +45,7 @@ FILE_NAME = "my_trial_ [1] & é.csv"
 
 
 def run(trial, replicates=200, permutations=0, level=0.95):
-    settings = {"scheme": None, "permute": None, "level": level, "rng": 7}
-    return analyse(trial, replicates=replicates, permutations=permutations, **settings)
+    return analyse(trial, bootstrap=replicates, permutations=permutations, level=level, rng=7)
 
 
 def small_trial(gain=0.0, days=60, gauges=4, **spec):
@@ -102,9 +100,10 @@ def quick_page(monkeypatch):
 
 def test_the_page_gives_the_result_and_every_section(full):
     analysis, page = full
-    text, tho = text_of(page), analysis.bootstrap.summary().loc["tho"]
-    assert f"{tho.estimate:.1f}% more rain" in text
-    assert f"The 90% interval runs from {tho.low:+.1f}% to {tho.high:+.1f}%" in text
+    text = text_of(page)
+    opening = text.replace("−", "-").partition("Before you rely on it")[0]
+    assert all(paragraph in opening for paragraph in analysis.paragraphs)
+    assert "These data are simulated" in opening and "as scheduled" in opening
     for row in analysis.bootstrap.summary().itertuples():
         assert f"{row.Index}{row.estimate:.2f}{row.low:.2f}{row.high:.2f}" in text.replace("−", "-")
     for part in (
@@ -182,29 +181,30 @@ def test_a_spatial_model_of_simulated_data_says_both(simulated, tmp_path):
 @pytest.mark.parametrize(
     ("gain", "said"),
     [
-        (0.5, ["more rain", "lies above 0", "it finds a gain"]),
-        (-0.5, ["less rain", "lies below 0", "does not find a gain"]),
-        (0.0, ["includes 0"]),
+        (0.5, "finds a gain"),
+        (-0.5, "does not find a gain"),
     ],
 )
-def test_the_verdict_follows_the_result(gain, said):
-    answer = passage("answer", run(small_trial(gain), permutations=40))
-    assert [part for part in said if part not in answer] == []
+def test_the_permutation_tests_verdict_follows_the_result(gain, said):
+    assert said in passage("permutation", run(small_trial(gain), permutations=40))
 
 
-def test_a_disagreement_is_said_in_plain_words(oman):
-    analysis = run(oman, 1000)
-    answer = passage("answer", analysis)
-    assert "bootstrap's excludes zero, and rerandomisation's includes it" in answer
-    assert "Rerandomisation rests on fewer assumptions" in answer and "evidence" not in answer
-    assert str(analysis.disagreement) in analysis.to_dict()["warnings"]
-    assert "may lean high" in passage("caveats", analysis)
+def test_the_first_screen_gives_a_manager_nothing_to_do(florida):
+    analysis = run(florida.respecify(randomisation=None))
+    assert not re.search(r"--|\[|spec|\b(Use|Add|Give)\b", passage("answer", analysis))
+    assert "The trial is small" in passage("estimators", analysis)
 
 
-def test_a_small_trial_is_not_called_evidence(florida):
-    answer = passage("answer", run(florida.respecify(randomisation=None), 10_000))
-    assert "lies above 0" in answer and "evidence" not in answer
-    assert "add [randomisation]" in answer
+def test_wet_has_no_interval_where_few_readings_are_dry(tasmania, simulated):
+    few, many = (tables.gains(run(trial, 2)).loc["wet"] for trial in (tasmania, simulated))
+    assert few["95% low"] == few["95% high"] == "–" != few["p"]
+    assert "–" not in many.tolist()
+
+
+def test_a_scheme_that_chose_itself_is_left_to_do_so_again(awkward_trial):
+    analysis = run(awkward_trial("correlated", 1))
+    assert analysis.bootstrap.scheme == "cluster" and "--scheme" not in prose.command(analysis)
+    assert "--scheme reb1" in prose.command(analyse(small_trial(), bootstrap=20, scheme="reb1"))
 
 
 def test_a_short_trial_of_periods_has_its_own_words_and_an_unbounded_interval(tmp_path):
@@ -216,53 +216,25 @@ def test_a_short_trial_of_periods_has_its_own_words_and_an_unbounded_interval(tm
     shown = re.sub(r'(?s)<(style|code)>.*?</\1>|"data:[^"]+"', "", source)  # Alt text stays in.
     assert "in 6 periods" in shown and "The area that caught the most rain" in shown
     assert re.findall(r"(?i)\b(days?|daily|gauges?|downwind|upwind)\b", shown) == []
-    assert "95% interval is unbounded" in text and "all 20 schedules" in text
+    assert "for the true gain is unbounded" in text and "all 20 schedules" in text
     assert not re.search(r"\b(nan|inf)\b", text)
 
 
-@pytest.mark.parametrize(
-    ("ends", "said"),
-    [
-        ((5, 1, np.inf), "runs up from **+1.0%**, with no upper bound. That lies above 0."),
-        ((-5, -np.inf, 2), "runs up to **+2.0%**, with no lower bound. That includes 0."),
-        ((np.nan, np.nan, np.nan), "It gives no estimate, and its 95% interval is empty."),
-    ],
-)
-def test_an_interval_that_lacks_an_end_says_which(monkeypatch, ends, said):
-    monkeypatch.setattr(Analysis, "by_rerandomisation", Interval(*ends, level=0.95))
-    assert passage("answer", run(small_trial())).endswith(said)
-
-
 def test_too_few_resamples_give_no_verdict():
-    answer = passage("answer", run(small_trial(0.5), 20, permutations=5))
-    assert "too few shuffles" in answer and "too few replicates" in answer
-    assert "evidence" not in answer
-
-
-@pytest.mark.parametrize(("gain", "is_close"), [(0.5, False), (None, True)])
-def test_a_disagreement_says_when_another_seed_could_undo_it(gain, is_close):
-    found = run(small_trial(), 1000).rerandomisation.summary().loc["model"]
-    # A gain moves the interval by just that much, so this puts its lower end a hair above zero.
-    gain = gain or 1e-6 - np.log1p(found.low / 100)
-    wide = rainattr.bootstrap(rainattr.fit(small_trial(-np.log1p(found.gain / 100))), 1000)
-    said = str(disagreement(wide, run(small_trial(gain), 1000).rerandomisation))
-    assert "bootstrap's includes zero, and rerandomisation's excludes it" in said
-    assert ("another seed" in said) == is_close
-
-
-def test_too_few_shuffles_make_no_disagreement():
-    settings = {"scheme": None, "permute": None, "level": 0.95, "permutations": 0}
-    analysis = analyse(small_trial(0.5), replicates=200, rerandomisations=20, **settings)
-    assert analysis.disagreement is None and "only 20 shuffles" in analysis.warnings[0]
+    analysis = analyse(small_trial(0.5), bootstrap=20, permutations=5, rerandomisations=20)
+    assert "too few shuffles" in passage("permutation", analysis)
+    assert "Too few lie beyond its ends" in passage("estimators", analysis)
+    assert "does not rule out zero" in passage("answer", analysis)
+    assert "only 20 shuffles" in passage("caveats", analysis)
 
 
 def test_the_gain_at_targets_is_what_targets_only_would_give():
     only = run(small_trial(0.5, downwind={"exposures": ["on"], "targets_only": True}), 0)
     theta = only.fit.attribution().at["tho", "percent_of_natural"]
     assert f"targets alone the change is +{theta:.1f}%" in passage(
-        "meaning", run(small_trial(0.5), 0)
+        "estimators", run(small_trial(0.5), 0)
     )
-    assert "wet readings of targets." in passage("answer", only)
+    assert "natural rain at wet targets." in passage("estimators", only)
 
 
 @pytest.mark.parametrize(
@@ -340,6 +312,8 @@ def test_the_page_fits_a_phone(full, browser):
     page = browser.new_page(viewport={"width": 360, "height": 700})
     page.goto(full[1].as_uri())
     assert page.evaluate("document.documentElement.scrollWidth") == 360
+    answer = page.locator(".answer").bounding_box()
+    assert answer["y"] + answer["height"] <= 700
     images = page.evaluate("[...document.images].map(i => i.naturalWidth > 0 && i.alt !== '')")
     assert images and all(images)
     # Figures are drawn at 150 dots to the inch. At 85 pixels to the inch, 9 pt is over 10 pixels.

@@ -16,8 +16,7 @@ from rainattr.publish.report import page, prose, tables
 
 
 def run(table, spec):
-    settings = {"scheme": None, "permute": None, "level": 0.95, "permutations": 0}
-    return analyse(rainattr.load(table, spec), replicates=0, **settings)
+    return analyse(table, spec, bootstrap=0)
 
 
 def passage(name, analysis):

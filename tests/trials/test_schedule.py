@@ -1,7 +1,6 @@
 """Schedules and their blocks, exposures that would not follow a shuffle, and fake schedules."""
 
 import itertools
-import re
 
 import numpy as np
 import pandas as pd
@@ -37,14 +36,12 @@ def test_every_schedule_is_drawn_as_often(schedule):
     assert counts.nunique() == 24 and chisquare(counts.value_counts()).pvalue > 0.001
 
 
-def test_only_rerandomisation_needs_the_column_of_blocks(simulated, simulated_fit):
+def test_only_a_shuffle_needs_the_column_of_blocks(simulated):
     trial = rainattr.load(simulated.table.drop(columns="Schedule.Block"), simulated.spec)
-    found, expected = (
-        rainattr.permutation_test(f, 5) for f in (rainattr.fit(trial), simulated_fit)
-    )
-    assert trial.warnings == () and found.replicates().equals(expected.replicates())
-    with pytest.raises(rainattr.InputError, match=r"randomisation\.blocks.*'Schedule\.Block'"):
-        rainattr.rerandomise(trial)
+    assert trial.warnings == ()
+    for shuffle in (rainattr.rerandomise, rainattr.permutation_test):
+        with pytest.raises(rainattr.InputError, match=r"randomisation\.blocks.*'Schedule\.Block'"):
+            shuffle(rainattr.fit(trial))
 
 
 @pytest.mark.parametrize(
@@ -71,8 +68,9 @@ def test_respecifying_within_alone_drops_the_blocks(simulated, change, blocks):
 )
 def test_bad_blocks_are_refused(fit_small, small_table, small_spec, block, message):
     plan = small_spec["randomisation"] | {"blocks": "block"}
-    with pytest.raises(rainattr.InputError, match=message):
-        rainattr.rerandomise(fit_small(small_table().assign(block=block), randomisation=plan))
+    for shuffle in (rainattr.rerandomise, rainattr.permutation_test):
+        with pytest.raises(rainattr.InputError, match=message):
+            shuffle(fit_small(small_table().assign(block=block), randomisation=plan))
 
 
 def with_doses(table):
@@ -108,7 +106,7 @@ def with_doses(table):
     ],
 )
 def test_an_exposure_that_would_not_follow_a_shuffle_is_named(
-    fit_small, small_table, small_spec, caplog, exposures, plan, message
+    fit_small, small_table, small_spec, exposures, plan, message
 ):
     plan = plan or small_spec["randomisation"]
     fit = fit_small(
@@ -117,8 +115,8 @@ def test_an_exposure_that_would_not_follow_a_shuffle_is_named(
     for refuses in (rainattr.rerandomise, rainattr.fake_schedule):
         with pytest.raises(rainattr.InputError, match=message):
             refuses(fit.trial)
-    assert re.search(message, rainattr.permutation_test(fit, 5).warnings[-1])
-    assert re.search(message, caplog.text)
+    with pytest.raises(rainattr.InputError, match=message):
+        rainattr.permutation_test(fit, 5)
 
 
 @pytest.mark.parametrize(
@@ -132,13 +130,13 @@ def test_the_cures_work(fit_small, small_table, exposure, switches):
     assert np.isfinite(rainattr.rerandomise(fit, 99).summary().gain["model"])
 
 
-def test_a_permutation_can_compare_a_target_whose_corridor_has_many_values(fit_small, small_table):
+def test_a_level_of_a_target_whose_corridor_has_many_values_is_refused(fit_small, small_table):
     table = small_table(days=100, sizes=(20, 20))
     table["a_near"] = np.minimum(2 * np.random.default_rng(1).random(len(table)), 1)
     fit = fit_small(table.assign(a=table.a_on * table.a_near), downwind={"exposures": ["a=1"]})
-    assert rainattr.permutation_test(fit, 5).warnings == fit.warnings
-    with pytest.raises(rainattr.InputError, match="over 500 values"):
-        rainattr.rerandomise(fit)
+    for shuffle in (rainattr.rerandomise, rainattr.permutation_test):
+        with pytest.raises(rainattr.InputError, match="over 500 values"):
+            shuffle(fit)
 
 
 def test_weather_that_chanced_to_fall_on_days_that_were_on_is_no_dose(fit_small, small_table):
@@ -207,7 +205,7 @@ def test_a_drawn_schedule_is_balanced_over_days_and_devices(design, sizes, devic
 )
 def test_every_order_of_a_drawn_block_is_as_likely(design, devices, orders):
     drawn = rainattr.draw_schedule(list(devices), "2027-06-01", 36_000, design=design, rng=1)
-    blocks = drawn[list(devices)].to_numpy().reshape(drawn["block"].max(), -1)
+    blocks = drawn[list(devices)].to_numpy().reshape(drawn["block"].nunique(), -1)
     counts = np.unique(blocks, axis=0, return_counts=True)[1]
     assert len(counts) == orders and chisquare(counts).pvalue > 0.001
 

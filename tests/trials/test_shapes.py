@@ -340,3 +340,14 @@ def test_corridors_name_the_key_too(change, key, monkeypatch):
     keys["join"] = keys["join"] if keys["wide"] else None
     with pytest.raises(InputError, match=key):
         rainattr.add_corridors("simulated-readings.csv", "devices.csv", keys)
+
+
+def test_a_moved_gauge_is_told_to_give_its_positions_by_day(table, spec, tmp_path):
+    path = tmp_path / "gauges.csv"
+    table.loc[(table.gauge == "Ibri") & (table.day > 6), "height"] = 900
+    readings, spec = table.drop(columns="height"), spec | {"gauge": "gauge", "join": [path]}
+    table[["gauge", "height"]].drop_duplicates().to_csv(path, index=False)
+    with pytest.raises(rainattr.InputError, match=r"was moved.*'day'.*each gauge and day"):
+        rainattr.load(readings, spec)
+    table[["day", "gauge", "height"]].to_csv(path, index=False)
+    assert rainattr.load(readings, spec).table.height.tolist() == table.height.tolist()

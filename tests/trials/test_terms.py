@@ -3,6 +3,7 @@ import pickle
 import numpy as np
 import pytest
 
+import rainattr
 from rainattr import InputError, load
 from rainattr.trials.terms import matrix
 
@@ -63,3 +64,9 @@ def test_pickled_columns_read_a_dictionary_of_arrays(table, spec):
     copies = pickle.loads(pickle.dumps(columns))
     np.testing.assert_array_equal(matrix(copies, arrays), matrix(columns, table))
     assert matrix((), table).shape == (48, 0)
+
+
+@pytest.mark.parametrize("written", ["C(zone)", "as.factor(zone)", "heat:C(zone, Treatment)"])
+def test_a_factor_in_another_programs_words_is_told_its_form_here(table, spec, written):
+    with pytest.raises(rainattr.InputError, match=r"write factor\(zone\)"):
+        rainattr.load(table, spec | {"downwind": {"covariates": [written], "exposures": ["on"]}})

@@ -90,7 +90,10 @@ def rerandomise(
         tests = work.tests(rows)
     blocks, exact = len(schedule.blocks), bool(work.listed)
     result = Rerandomisation(trial, blocks, n, exact, level, runner.seed, (), tests)
-    return replace(result, warnings=fit.warnings + warn(_concerns(result)))
+    concerns = _concerns(result)
+    if _has_too_few(result):  # The others are plain from the intervals themselves.
+        warn(concerns)
+    return replace(result, warnings=(*fit.warnings, *concerns))
 
 
 def _has_too_few(result: Rerandomisation) -> bool:

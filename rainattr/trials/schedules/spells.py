@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.special import gammaln
 
 from rainattr.arrays import Array
-from rainattr.errors import InputError
+from rainattr.errors import InputError, count
 from rainattr.trials.schedules.blocks import Schedule
 
 _BEYOND_CHANCE = 1e-6
@@ -23,16 +23,36 @@ def refuse_spells(schedule: Schedule) -> None:
         # Doses and arms are judged by their commonest state, against all the others.
         is_usual = codes == np.bincount(codes[codes >= 0], minlength=1).argmax()
         orders = [is_usual[days] for days in blocks if 0 < is_usual[days].sum() < len(days)]
-        changes = sum(int(np.diff(order).sum()) for order in orders)
-        expected = sum(2 * order.sum() * (1 - order.mean()) for order in orders)
-        if changes < expected and _chance_of_so_few(changes, orders) < _BEYOND_CHANCE:
+        if sign := _too_few_changes(orders) or _too_long_a_run(orders):
             raise InputError(
-                f"the switch {name!r} comes in spells: within its blocks it has {changes:,} "
-                f"changes, where chance would give about {expected:,.0f}. A shuffle that broke "
-                "them up would find false effects. If several days were switched together, such "
-                'as a week, name their column under [randomisation], as in spell = "week". If a '
-                "device started late or stood idle, give those days `blocks` of their own."
+                f"the switch {name!r} comes in spells: {sign}. A shuffle that broke them up would "
+                "find false effects. If several days were switched together, such as a week, name "
+                'their column under [randomisation], as in spell = "week". If a device started '
+                "late or stood idle, give those days `blocks` of their own."
             )
+
+
+def _too_few_changes(orders: list[np.ndarray]) -> str | None:
+    changes = sum(int(np.diff(order).sum()) for order in orders)
+    expected = sum(2 * order.sum() * (1 - order.mean()) for order in orders)
+    if changes >= expected or _chance_of_so_few(changes, orders) >= _BEYOND_CHANCE:
+        return None
+    return (
+        f"within its blocks it has {count(changes, 'change')}, where chance gives {expected:,.0f}"
+    )
+
+
+def _too_long_a_run(orders: list[np.ndarray]) -> str | None:
+    """A late start is one long run, which a count of the changes can miss."""
+    places = sum(map(len, orders))  # at which a run could begin
+    for order in orders:
+        starts = np.flatnonzero(np.diff(order, prepend=not order[0]))
+        lengths = np.diff(starts, append=len(order))
+        alike = np.where(order[starts], order.sum(), (~order).sum())
+        chances = np.exp(_log_choose(alike, lengths) - _log_choose(len(order), lengths))
+        if places * chances.min() < _BEYOND_CHANCE:
+            return f"it stays the same {lengths[chances.argmin()]:,} times running"
+    return None
 
 
 def _chance_of_so_few(changes: int, orders: list[np.ndarray]) -> float:
@@ -57,5 +77,5 @@ def _chances_of_changes(on: int, off: int) -> Array:
     return np.append(0, np.exp(starting_on - every_order) + np.exp(starting_off - every_order))
 
 
-def _log_choose(n: int, k: int | np.ndarray) -> Array:
+def _log_choose(n: int | np.ndarray, k: int | np.ndarray) -> Array:
     return gammaln(n + 1) - gammaln(k + 1) - gammaln(n - k + 1)
