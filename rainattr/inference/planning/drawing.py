@@ -49,14 +49,15 @@ def draw_schedule(
     Returns
     -------
     DataFrame
-        A row for each day: its `date`, its `block` from 1, and 1 or 0 for each device.
+        A row for each day: its `date`, its `block`, and 1 or 0 for each device. A block bears its
+        first date as a number, such as 20270601, so that no two seasons share one.
 
     Examples
     --------
     >>> import rainattr
     >>> schedule = rainattr.draw_schedule(["North", "South"], "2027-06-01", 6, rng=7)
-    >>> schedule.groupby("block")["North"].sum().tolist()
-    [1, 1, 1]
+    >>> schedule.groupby("block")["North"].sum().to_dict()
+    {20270601: 1, 20270603: 1, 20270605: 1}
     """
     names, first = _names(devices), _date(start)
     length = whole_number("The number of days", days, 2, MAX_DAYS)
@@ -68,7 +69,8 @@ def draw_schedule(
     seed = Runner.checked(rng, 1, None, None).seed
     table = pd.DataFrame(draw_switches(stream(seed), block, len(names)), columns=names)
     table.insert(0, "date", pd.date_range(first, periods=length, unit="s"))
-    table.insert(1, "block", block + 1)
+    first_dates = table["date"].groupby(block).transform("first")
+    table.insert(1, "block", first_dates.dt.strftime("%Y%m%d").astype(np.int64))
     return table
 
 
