@@ -60,7 +60,7 @@ def refusal(capsys):
         (f"{ANALYSE} --report .", "report-spec.toml"),
         (f"{ANALYSE} --checkpoint .", "bootstrap-1/settings.json"),
         ("simulate rain.csv --spec spec.toml --checkpoint kept", "kept"),
-        ("plan rain.csv --spec spec.toml --effect 10 --days 30 --plot power.svg", "power.svg"),
+        ("plan rain.csv --spec spec.toml --gain 10 --days 30 --plot power.svg", "power.svg"),
     ],
 )
 def test_no_output_replaces_an_input(refusal, command, output, source):

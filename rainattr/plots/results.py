@@ -29,7 +29,7 @@ from rainattr.plots.style import (
 )
 
 if TYPE_CHECKING:  # a chapter that only draws readings need not import these
-    from rainattr.inference.planning import GainPlan, Plan
+    from rainattr.inference.planning import GainPlan
     from rainattr.inference.simulation import Simulation
 
 
@@ -133,7 +133,7 @@ def coverage(study: Simulation, estimator: str = "tho", *, ax: Axes | None = Non
 
 
 def power_curve(
-    plans: Plan | GainPlan | Sequence[Plan | GainPlan],
+    plans: GainPlan | Sequence[GainPlan],
     *,
     target: float | None = 0.8,
     ax: Axes | None = None,
@@ -143,8 +143,8 @@ def power_curve(
     Parameters
     ----------
     plans
-        What `rainattr.plan` returned, or a list of such plans. A gain has a curve for each
-        statistic, of its one-sided test.
+        What `rainattr.plan` returned, or a list of such plans. Each has a curve for each
+        statistic, of its one-sided test, and the headline's comes first.
     target
         The power at which to draw a dotted line, or None for no line.
     ax
@@ -152,14 +152,18 @@ def power_curve(
     """
     ax = axes(ax)
     chosen = plans if isinstance(plans, Sequence) else [plans]
-    curves = [curve for plan in chosen for curve in plan._curves().items()]
+    curves = [
+        (f"{plan._change.capitalize()}, {name}", table.droplevel("statistic"))
+        for plan in chosen
+        for name, table in plan.summary().groupby("statistic", sort=False)
+    ]
     for (label, table), colour, marker in zip(curves, cycle(CYCLE), cycle("osD^v")):
         days, power, error = table.index.to_numpy(), table["power"], 2 * table["mc_se"]
         sns.lineplot(x=days, y=power.to_numpy(), color=colour, marker=marker, label=label, ax=ax)
         ax.fill_between(days, power - error, power + error, color=colour, alpha=0.18, linewidth=0)
     if target is not None:
         ax.axhline(target, **DOTTED)
-    ax.set(xlabel="Length of the trial (days)", ylabel="Chance of detecting the effect")
+    ax.set(xlabel="Length of the trial (days)", ylabel="Chance of detection")
     ax.set(xlim=(0, None), ylim=(0, 1.03))
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     legend_above(ax)

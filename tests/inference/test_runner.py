@@ -17,7 +17,9 @@ RUNS = {
     ).replicates(),
     "rerandomisation": lambda fit, **where: rainattr.rerandomise(fit, 300, **where).replicates(),
     "simulation": lambda fit, **where: rainattr.simulate(fit, 6, 1000, **where).datasets,
-    "plan": lambda fit, **where: rainattr.plan(fit, 10, [99, 200], n_datasets=70, **where).datasets,
+    "plan": lambda fit, **where: (
+        rainattr.plan(fit, gain=10, days=[19, 40], n_datasets=20, **where).datasets
+    ),
 }
 
 

@@ -61,6 +61,6 @@ def test_every_other_method_runs_on_it(fit, fit_small):
     for run in (
         lambda fit: rainattr.permutation_test(fit, 4).replicates()["tho"],
         lambda fit: rainattr.simulate(fit, 3, 4, scheme="parametric").summary().mse_theta["tho"],
-        lambda fit: rainattr.plan(fit, 10, 30, n_datasets=20).datasets[:4],
+        lambda fit: rainattr.plan(fit, gain=10, days=30, n_datasets=20).datasets["p_value"],
     ):
         np.testing.assert_allclose(run(fit), run(plain), rtol=1e-6)

@@ -317,10 +317,12 @@ def test_coverage_puts_the_misses_on_top(small_fit):
         plots.coverage(rainattr.simulate(small_fit, n_datasets=3, n_resamples=0))
 
 
-def test_power_curve_draws_the_plan(simulated_fit):
-    plan = rainattr.plan(simulated_fit, effect=20, days=[200, 100], n_datasets=40)
-    expected = plan.summary()["power"].sort_index().reset_index()
-    np.testing.assert_allclose(plots.power_curve(plan).lines[0].get_xydata(), expected)
+def test_power_curve_draws_the_headline_first(fit_small):
+    trial = fit_small().trial.respecify(randomisation={"statistic": "single"})
+    plan = rainattr.plan(trial, gain=50, days=[40, 20], n_datasets=20)
+    first = plots.power_curve(plan).lines[0]
+    assert first.get_label() == "Gain of 50%, single"
+    np.testing.assert_allclose(first.get_xydata(), plan.summary().power["single"].reset_index())
 
 
 @pytest.mark.parametrize(

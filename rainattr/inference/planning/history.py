@@ -16,6 +16,7 @@ from rainattr.inference.rerandomisation.readings import Readings
 from rainattr.inference.rerandomisation.statistics import STATISTICS, Statistic, mean_effect
 from rainattr.model.design import Design, distinct_rows, number_days
 from rainattr.model.error_models.independent import Independent
+from rainattr.trials.roles import DOWNWIND
 from rainattr.trials.schedules.blocks import Schedule
 from rainattr.trials.schedules.switching import pieces
 
@@ -29,7 +30,10 @@ class History:
     Attributes
     ----------
     rain, day : for each downwind reading, in the order of the days.
-    calendar : the days, in the order of time.
+    calendar : the days that a trial may draw, in the order of time.
+    unread_days : how many days have no reading at any gauge.
+    shows_dry : whether any reading is 0. If none is, a blank may be the record's mark for dry.
+    share_in_reach : of all the readings, those that are targets when every device is on.
     deployed : for each day and device, whether it is there to be switched.
     was_seeded : whether any wet reading was a real target.
     old_gain : the gain that was taken out of those, as a share; None if it can't be estimated.
@@ -40,6 +44,12 @@ class History:
         # The trial itself is not kept, as every worker would be sent its whole table.
         trial, stage, plan = fit.trial, fit.trial.downwind, fit.trial.randomised.plan
         self.name, self.switches, self.calendar = trial.name, plan.switches, _in_time(trial.days)
+        is_reading = ~np.isnan(trial.rain) & (trial.day >= 0)
+        is_read = np.isin(self.calendar, trial.day[is_reading])
+        self.unread_days, self.shows_dry = int((~is_read).sum()), bool((trial.rain == 0).any())
+        if self.shows_dry:
+            self.calendar = self.calendar[is_read]
+
         self.rain, self.day = trial.rain[stage.rows], trial.day[stage.rows]
         self._sizes = np.bincount(self.day, minlength=len(trial.days))
         self._wet_row = np.cumsum(self.rain > 0) - 1
@@ -47,6 +57,8 @@ class History:
         self._exposures = pieces(plan, stage.exposures, trial.table.iloc[stage.rows])
         reach = np.column_stack([part.by_row != 0 for part in self._exposures])
         self._reaches, self._reach = distinct_rows(reach)
+        elsewhere = is_reading & ~pd.Series(trial.role).isin(DOWNWIND).to_numpy()
+        self.share_in_reach = float(reach.any(axis=1).sum() / (len(reach) + elsewhere.sum()))
         self._near, self._design = fit.downwind.batch, fit.design
         self._terms = pieces(plan, list(stage.columns.values()), trial.table.iloc[stage.wet])
 
@@ -61,11 +73,6 @@ class History:
         self.was_seeded = bool(was_target[self.rain > 0].any())
         self.old_gain = self._old_gain(reach, was_target) if self.was_seeded else None
         self.rain = self.rain / (1 + was_target * (self.old_gain or 0))
-
-    @property
-    def share_in_reach(self) -> float:
-        """Of the readings, those that are targets when every device is on."""
-        return float(self._reaches[self._reach].any(axis=1).mean())
 
     def draw_days(self, rng: np.random.Generator, length: int, design: str) -> Index:
         """Each block is a run of successive days, from anywhere. The last leads to the first."""

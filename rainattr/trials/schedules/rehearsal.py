@@ -6,6 +6,8 @@ through every check that the coming trial will meet.
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from difflib import SequenceMatcher
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -30,14 +32,25 @@ _NAME_THEM = (
 )
 
 
-def rehearse(source: Source, spec: Spec) -> tuple[Trial, pd.DataFrame]:
-    """The trial under a stand-in schedule, and the switches that its days really had.
+class Rehearsal(NamedTuple):
+    trial: Trial  # under the stand-in schedule, in which every switch is 1 or 0
+    real: pd.DataFrame  # the switches that its days really had, and NaN for a blank
+    recorded: pd.Series  # the day of each row, with those that [keep] drops only for their switches
 
-    Every switch becomes 1 or 0. A real one is NaN on a day when it was blank.
-    """
+
+def rehearse(source: Source, spec: Spec) -> Rehearsal:
     spec, doubts = replace(spec, propensity=None, spatial=None, bootstrap=None), []
     with blame(source.name), hints.for_absent_columns(spec, Headers(source.frame.columns), ()):
+        if spec.randomisation and spec.randomisation.spell:
+            raise InputError(
+                "the spec has randomisation.spell, but a plan switches the devices day by day, "
+                "which has more power. If the new trial will do so too, remove `spell`. If not, "
+                "also sum each gauge's rain by spell, and name the spells' column as `day`: the "
+                "lengths then count spells."
+            )
+        refuse_misspelt(_absent(spec, Headers(source.frame.columns)), source, spec)
         if spec.role and spec.role not in Headers(source.frame.columns):
+            _refuse_misspelt_role(spec.role, source, spec)
             doubts += [f"the table has no {spec.role!r}, so the plan takes every row as downwind."]
             spec = replace(spec, role=None, upwind=None)
         if _are_placeless(source, spec):
@@ -57,6 +70,8 @@ def rehearse(source: Source, spec: Spec) -> tuple[Trial, pd.DataFrame]:
         table, day = past.table, past.table[spec.day]
         plan = spec.randomisation or Randomisation(_find_switches(exposures, table, day))
         real = pd.DataFrame({name: _was_on(name, exposures, past, day) for name in plan.switches})
+        refuse_lost_switches(table, plan.switches, plan.targets)
+        recorded = _recorded(past, spec, plan, source.unscheduled)
 
         stand_in = _stand_in(plan, table, day)
         downwind = Downwind(_rewritten(covariates, plan), _rewritten(exposures, plan))
@@ -74,15 +89,97 @@ def rehearse(source: Source, spec: Spec) -> tuple[Trial, pd.DataFrame]:
         if settled:
             source = replace(source, frame=source.frame[np.all(past.select(settled), axis=0)])
     trial = make_trial(source, spec)
-    if len(trial.days) < _FEWEST_DAYS:
+    if (read := trial.table.dropna(subset=spec.rain)[spec.day].nunique()) < _FEWEST_DAYS:
         raise InputError(
-            f"{trial.name}: it has {count(len(trial.days), 'day')} of rain, and a plan needs at "
+            f"{trial.name}: it has {count(read, 'day')} of rain, and a plan needs at "
             f"least {_FEWEST_DAYS}. Give a longer record."
         )
     real = real.loc[trial.table.index].groupby(trial.day).first().loc[0:]
     if faults := trial.randomised.left_behind(Schedule.of(real, None)):
         raise InputError(f"{trial.name}: {' Also, '.join(faults)}")
-    return replace(trial, warnings=trial.warnings + warn(doubts)), real
+    return Rehearsal(replace(trial, warnings=trial.warnings + warn(doubts)), real, recorded)
+
+
+def refuse_misspelt(absent: Iterable[str], source: Source, spec: Spec) -> None:
+    """Refuse to take a switch or a target as never on, if the table has it by a like name.
+
+    A name is not enough, as Month is like North: the column must hold only on and off.
+    """
+    taken = set(map(fold, _in_other_use(spec, Headers(source.frame.columns))))
+    for name in absent:
+        for header, values in _columns_like(name, source, spec):
+            if fold(header) in taken or "corridor" in fold(header):
+                continue
+            states = {cells.SWITCH_WORDS.get(value, value) for value in values}
+            are_two_words = len(states) <= 2 and not any(map(str.isdigit, states))
+            if states <= {"0", "1"} or are_two_words:
+                raise _near_miss(name, header)
+
+
+def refuse_lost_switches(
+    table: pd.DataFrame, switches: Iterable[str], targets: Iterable[str]
+) -> None:
+    """A gauge that was a target shows that its device was on, whatever became of the switch."""
+    for switch, target in zip(switches, targets, strict=False):
+        if target not in table or table[switch].dropna().ne(0).any():
+            continue
+        if cells.labels(table[target], cells.Style()).eq(1).any():
+            raise InputError(
+                f"{target!r} shows that the rain was seeded, but the switch {switch!r} is absent "
+                "or never on. Correct its name, or list the schedule under `join`."
+            )
+
+
+def _refuse_misspelt_role(name: str, source: Source, spec: Spec) -> None:
+    for header, values in _columns_like(name, source, spec):
+        if values & set(map(fold, roles.ROLES)):
+            raise _near_miss(name, header)
+
+
+def _near_miss(name: str, header: str) -> InputError:
+    return InputError(
+        f"there is no column {name!r}. Did you mean {header!r}? If so, spell the two alike. If "
+        "that column is something else, give it a name that is less like this one."
+    )
+
+
+def _columns_like(name: str, source: Source, spec: Spec) -> Iterator[tuple[str, set[str]]]:
+    """The columns with nearly this name, the nearest first, and the values that each holds."""
+
+    def likeness(header: object) -> float:
+        return SequenceMatcher(None, fold(name), fold(header)[:100]).ratio()
+
+    # `wide = true` will have taken a column that the spec misspells for a gauge.
+    for table in (source, source.as_given):
+        for header, column in sorted(table.frame.items(), key=lambda item: -likeness(item[0])):
+            # Short names are alike by chance, as "on" and "zone" are, but seldom start alike.
+            if likeness(header) >= (0.6 if fold(header)[:1] == fold(name)[:1] else 0.75):
+                values = cells.levels(cells.labels(column, table.style(spec)))
+                yield str(header), {fold(cells.label(value)) for value in values}
+
+
+def _in_other_use(spec: Spec, headers: Headers) -> list[str]:
+    """The columns to which the spec gives a part of their own."""
+    plan = spec.randomisation
+    drawn = [*plan.switches, *plan.corridors, *plan.targets] if plan else []
+    names = [spec.rain, spec.day, spec.role or "", *drawn]
+    for written in (*spec.downwind.covariates, *spec.downwind.exposures):
+        columns = [part.column for part in terms.split(written, headers)]
+        # An exposure that reads nothing of [randomisation] may hold the right spelling.
+        is_stray = plan and set(map(fold, drawn)).isdisjoint(map(fold, columns))
+        if written in spec.downwind.covariates or not is_stray:
+            names += columns
+    return names
+
+
+def _recorded(
+    past: Cleaned, spec: Spec, plan: Randomisation, unscheduled: pd.Index | None
+) -> pd.Series:
+    """A switch was drawn at random, so to choose days by it leaves the rest no wetter."""
+    is_kept = ~past.table.index.isin([] if unscheduled is None else unscheduled)
+    for mask in past.select({k: v for k, v in spec.keep.items() if k not in plan.switches}):
+        is_kept &= mask
+    return past.table.loc[is_kept, spec.day]
 
 
 def _are_placeless(source: Source, spec: Spec) -> bool:
@@ -183,7 +280,9 @@ def _was_on(name: str, exposures: Sequence[Term], past: Cleaned, day: pd.Series)
         )
     parts = (part for term in exposures for part in term.parts if part.column == name)
     if named := next((part for part in parts if part.kind == "equals"), None):
-        is_on = column == cells.match_value(named.level, column, past.style)
+        # Rain that was never seeded lacks the level that means on. With two levels, one must be it.
+        find = cells.find_value if len(states) == 2 else cells.match_value
+        is_on = column == find(named.level, column, past.style)
     else:
         is_on = column != (0 if pd.api.types.is_numeric_dtype(column) else states[0])
     return is_on.astype(float).where(column.notna())
