@@ -15,6 +15,7 @@ from rainattr.tables.text import doubting
 from rainattr.trials import hints
 from rainattr.trials.cleaning import degrees, latitudes, longitudes
 from rainattr.trials.roles import CONTROL, OUT_OF_SCOPE, TARGET, UPWIND
+from rainattr.trials.schedules.rehearsal import refuse_lost_switches, refuse_misspelt
 from rainattr.trials.shapes import arrange, read_source
 from rainattr.trials.source import Source
 from rainattr.trials.spec import Corridors, Spec, SpecLike, as_spec
@@ -36,8 +37,9 @@ def add_corridors(gauge_days: TableLike, devices: TableLike, spec: SpecLike) -> 
     ----------
     gauge_days
         A path or a DataFrame with the columns that `[corridors]` names, and a switch for each
-        device: 1 for on, 0 for off, and empty before it is deployed. The spec's `join`, `wide` and
-        `day_starts` apply, as in `load`.
+        device: 1 for on, 0 for off, and empty before it is deployed. If every switch is absent or
+        empty, the rain was never seeded, and every device is written as off. The spec's `join`,
+        `wide` and `day_starts` apply, as in `load`.
     devices
         A path or a DataFrame with a name, a latitude and a longitude for each device.
     spec
@@ -78,6 +80,8 @@ def add_corridors(gauge_days: TableLike, devices: TableLike, spec: SpecLike) -> 
     )
     source, spec = arrange(source, spec, cleaners | dict.fromkeys(switches, _switch))
     with blame(source.name), doubting(source.guessed_encoding):
+        absent = dict.fromkeys(_absent_switches(sites, source, spec), np.nan)
+        source = replace(source, frame=source.frame.assign(**absent))
         headers, style = Headers(source.frame.columns), source.style(spec)
         with hints.for_absent_columns(replace(spec, corridors=None), headers, source.warnings):
             headers.claim(*cleaners)
@@ -92,6 +96,15 @@ def add_corridors(gauge_days: TableLike, devices: TableLike, spec: SpecLike) -> 
         replaced = [name for name in added if name in headers]
         headers.claim(*replaced)
         table = source.convert(headers.rename(source.frame), cleaners, style)
+        if table[sites["switch"]].isna().all(axis=None):
+            refuse_lost_switches(table, sites["switch"], sites["target"])
+            # Written as off, so that a schedule that is joined later clashes with this table.
+            table[sites["switch"].tolist()] = 0
+            notes.append(
+                "no switch has a value, so the rain is taken as never seeded, with every device "
+                "off. That serves `rainattr plan`. To analyse a trial, give its switches in the "
+                "table, or list its schedule under `join`."
+            )
     new = corridor_columns(table, sites, shape, role)
     if replaced:
         notes.append(f"replaced the columns {quoted(replaced, 4)}.")
@@ -130,6 +143,27 @@ def corridor_columns(
     new[role] = roles.take(np.select(cases, [0, 1, 2], default=3))
     is_unknown = np.isnan(latitude + longitude + wind_from)
     return new.mask(pd.Series(is_unknown, table.index), axis=0) if is_unknown.any() else new
+
+
+def _absent_switches(sites: pd.DataFrame, source: Source, spec: Spec) -> list[str]:
+    """The names of all the switches, if the table has none of them. To lack only some is a slip."""
+    headers = Headers(source.frame.columns)
+    found = [c for c in headers.written for device in sites["name"] if _is_switch_of(c, device)]
+    if not spec.randomisation:
+        if found:
+            return []
+        refuse_misspelt([*sites["name"], *(sites["name"] + "_on")], source, spec)
+        return sites["name"].tolist()
+    names = list(spec.randomisation.switches)
+    if any(name in headers for name in names):
+        return []
+    if found:
+        raise InputError(
+            f"there is no column {names[0]!r}. If {quoted(found)} holds the switches, list that in "
+            "randomisation.switches."
+        )
+    refuse_misspelt(names, source, spec)
+    return names
 
 
 def _switch(column: pd.Series, style: cells.Style) -> pd.Series:

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import rainattr
 from rainattr import InputError, Spec, add_corridors, load
 from rainattr.tables.writing import write_table
 
@@ -66,7 +67,10 @@ def test_the_published_oman_flags_are_nearly_all_recovered(oman):
         (gauges((1, 1), wind=400), DEVICES, "'400' is not a direction"),
         (gauges((1, 1), A=2), DEVICES, "'2' is not a switch"),
         (gauges((1, 1), lat=123), DEVICES, "not a latitude"),
-        (gauges((1, 1)), DEVICES.assign(Name="B"), "'B' needs one switch column"),
+        (gauges((1, 1)), pd.concat([DEVICES, DEVICES.assign(Name="B")]), "'B' needs one switch"),
+        (gauges((1, 1), Nroth=1), DEVICES.assign(Name="North"), "Did you mean 'Nroth'"),
+        (gauges((1, 1), B_om=1), DEVICES.assign(Name="B"), "Did you mean 'B_om'"),
+        (gauges((1, 1), A=None, target_A=1), DEVICES, "shows that the rain was seeded"),
         (gauges((1, 1)), pd.concat([DEVICES] * 2), "listed twice"),
         (gauges((1, 1)), DEVICES.assign(Latitude=np.nan), "is no position"),
         (gauges((1, 1)), DEVICES.drop(columns="Longitude"), "no column 'longitude'"),
@@ -75,6 +79,53 @@ def test_the_published_oman_flags_are_nearly_all_recovered(oman):
 def test_bad_input_is_refused(table, devices, message):
     with pytest.raises(InputError, match=message):
         add_corridors(table, devices, SPEC)
+
+
+TRIAL = SPEC | {
+    "role": "role",
+    "downwind": {"exposures": ["target_A"]},
+    "randomisation": {"switches": ["A"], "corridors": ["corridor_A"], "targets": ["target_A"]},
+}
+
+
+def history():
+    """Two gauges in the corridor and one upwind, on 12 days, with no switch."""
+    table = gauges(*[(40, 0), (20, 5), (-40, 0)] * 12, day=np.arange(12).repeat(3))
+    return table.drop(columns="A").assign(rain=np.random.default_rng(0).lognormal(size=36))
+
+
+@pytest.mark.parametrize("switch", [{}, {"A": np.nan}, {"A": ""}])
+def test_rain_that_was_never_seeded_can_be_planned_from_but_not_analysed(switch, caplog):
+    table = add_corridors(history().assign(**switch), DEVICES, TRIAL)
+    assert "taken as never seeded" in caplog.text
+    assert table.equals(add_corridors(history().assign(A=0), DEVICES, TRIAL))
+    found = rainattr.plan(table, gain=10, days=20, spec=TRIAL, n_datasets=20)
+    assert "67% of the readings" in found.assumptions[1]
+    with pytest.raises(InputError, match="no targets"):
+        load(table, TRIAL)
+
+
+def test_a_schedule_that_was_forgotten_cannot_be_joined_afterwards(tmp_path):
+    pd.DataFrame({"day": range(12), "A": [0, 1] * 6}).to_csv(tmp_path / "on.csv", index=False)
+    table = add_corridors(history(), DEVICES, SPEC)
+    with pytest.raises(InputError, match="differs"):
+        load(table, TRIAL | {"join": [str(tmp_path / "on.csv")]})
+
+
+@pytest.mark.parametrize(
+    ("listed", "columns", "message"),
+    [
+        (["A", "B"], {"A": 1}, "no column 'B'"),
+        (["A", "B"], {"A": np.nan}, "no column 'B'"),
+        (["A", "B"], {"switch_A": 1, "switch_B": 0}, "'switch_A', 'switch_B'"),
+        (["first", "second"], {"frist": 1, "secnod": 0}, "Did you mean 'frist'"),
+    ],
+)
+def test_switches_that_are_misspelt_or_partly_there_are_refused(listed, columns, message):
+    devices = pd.concat([DEVICES, DEVICES.assign(Name="B")])
+    spec = SPEC | {"randomisation": {"switches": listed}}
+    with pytest.raises(InputError, match=message):
+        add_corridors(history().assign(**columns), devices, spec)
 
 
 @pytest.mark.parametrize("suffix", ["csv", "tsv", "parquet"])
