@@ -2,7 +2,7 @@
 # jupyter:
 #   kernelspec: {display_name: Python 3, language: python, name: python3}
 #   rainattr:
-#     quick: {permutations: 400, replicates: 200, datasets: 60, jobs: 1}
+#     quick: {permutations: 400, replicates: 200, datasets: 20, jobs: 1}
 # ---
 
 # %% [markdown]
@@ -30,7 +30,7 @@ data = "oman"  # or "simulated"
 seed = 1
 permutations = 20_000
 replicates = 10_000
-datasets = 500  # for Exercise 3
+datasets = 200  # for Exercise 3
 level = 0.95
 jobs = -1  # every core
 
@@ -275,7 +275,7 @@ show.table(flat.reset_index(), errors=flat_errors.reset_index(drop=True))
 
 # %%
 fit = rainattr.fit(trial)
-older = rainattr.bootstrap(fit, replicates, estimators="chambers", **options)
+older = rainattr.bootstrap(fit, replicates, scheme="preb1", estimators="chambers", **options)
 test, _ = real[OURS]
 six, six_errors = tabulate(
     {
@@ -499,25 +499,20 @@ show.table(quoted, 1, errors=noise)
 # sure as its interval claims. Whatever the upwind pick found, the ions did not make it.
 
 # %% [markdown] tags=["exercise"]
-# **Exercise 3 (a small study).** Check the days by another method. `rainattr.plan` simulates new
-# trials from the fitted model, as in [chapter 15](15-plan-a-trial.ipynb). Ask it for the chance of
-# detecting a gain of 10% in the days that we found for `model`. Take care over two things: its
-# `effect` is $\theta$, not the gain, and its test is one-sided.
+# **Exercise 3 (a small study).** Check the days by another method. `rainattr.plan` rehearses new
+# trials on these days' rain, as in [chapter 15](15-plan-a-trial.ipynb). Ask it for the chance of
+# detecting a gain of 10% in the days that we found for `model`. It gives two powers. Which of them
+# did our formula aim at?
 
 # %% tags=["solution"]
-gauge_days = fit.gauge_days("tho")
-at_targets = gauge_days.loc[gauge_days["role"] == "Target", "natural_rain"].sum()
-theta = 10 * at_targets / gauge_days["natural_rain"].sum()
-
 days = needed.at["model", 10]
-lengths = [len(trial.days), *([round(days)] if np.isfinite(days) else [])]
-one_sided = options | {"level": (1 + level) / 2}
-count = max(datasets, round(4 / (1 - level)))  # enough to place the test's threshold
-power = rainattr.plan(fit, theta, lengths, n_datasets=count, **one_sided).summary()
-show.table(power["power"], errors=power["mc_se"])
+length = round(days) if np.isfinite(days) else len(trial.days)
+plan = rainattr.plan(trial, gain=10, days=length, n_datasets=max(datasets, 20), **options)
+power = plan.summary()
+show.table(power["power_two_sided"], errors=power["mc_se_two_sided"])
 
 # %% [markdown] tags=["solution"]
-# Compare the last row with 0.8. Expect only rough agreement. Our formula reads the noise from the
-# real rain, and supposes one gain everywhere. `plan` makes rain in which gauges share nothing but
-# their day, keeps the fitted differences between ionizers, and tests `tho`. Where the two differ,
-# plan for the longer trial. The first row is the chance that a trial of Oman's own length had.
+# The two-sided one, as we asked for an interval that excludes zero. Compare the row for `model`
+# with 0.8, and expect only rough agreement. Our formula reads the noise from one interval, under
+# the schedule that the trial had. `plan` draws its days with replacement, and gives them new
+# schedules in pairs. Where the two differ, plan for the longer trial.
