@@ -12,6 +12,7 @@ import rainattr
 from benchmarks import peers, scaling
 from benchmarks.timing import Run, best_times, time_once
 from rainattr.inference.bootstrap.schemes import SCHEMES
+from rainattr.inference.wild import by_wild_bootstrap
 from rainattr.model.threads import one_thread
 
 COMPARE = {"<=": operator.le, ">=": operator.ge}
@@ -85,8 +86,9 @@ def whole_runs(fit: rainattr.Fit, source: str, times: dict[str, float]) -> None:
     commands = {"both": command, "bootstrap": [*command, "--rerandomisations", "0"]}
     commands["longer"] = [*commands["bootstrap"], "--bootstrap", "60000"]
     runs = {name: (partial(analyse, words), 1) for name, words in commands.items()}
+    runs["wild"] = (partial(by_wild_bootstrap, fit, 0.95, 1), 1)
     with one_thread():
-        both, alone, longer, *floor_times = best_times(runs | floors(fit)).values()
+        both, alone, longer, wild, *floor_times = best_times(runs | floors(fit)).values()
     each = (longer - alone) / 50_000  # The difference leaves out starting Python and loading.
     report(f"preb1 by the command ({1e6 * each:.0f} us) / floor", each / min(floor_times), "<=", 4)
     report(
@@ -96,6 +98,9 @@ def whole_runs(fit: rainattr.Fit, source: str, times: dict[str, float]) -> None:
         5,
     )
     report(f"analyse {source} ({both:.2f} s) / bootstrap alone", both / alone, "<=", 2)
+    report(
+        f"wild bootstrap ({wild:.3f} s) / the rest of its command", wild / (alone - wild), "<=", 0.1
+    )
 
     one, two = (time_once(partial(rainattr.simulate, fit, jobs=jobs)) for jobs in (1, 2))
     report(f"simulation study, one core ({one:.1f} s) / two ({two:.1f} s)", one / two, ">=", 1.7)

@@ -78,7 +78,9 @@ def compare(shape: str) -> None:
     count = COUNTS.get(shape, 16)
     few = min(count, 50_000)
     runs = {
-        "bootstrap": partial(rainattr.bootstrap, fit, count),
+        "bootstrap": partial(
+            rainattr.bootstrap, fit, count, scheme=fit.downwind.batch.errors.default_scheme
+        ),
         "cluster": partial(rainattr.bootstrap, fit, few, scheme="cluster"),
         "permutations": partial(rainattr.permutation_test, fit, few),
         "rerandomisation": partial(rainattr.rerandomise, fit, 2 * few),

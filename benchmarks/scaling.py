@@ -40,7 +40,7 @@ def _measure(table: pd.DataFrame, spec: dict, copies: int) -> tuple[float, float
     table = pd.concat([table.assign(day=table.day * copies + i) for i in range(copies)])
     fit = rainattr.fit(rainattr.load(table.reset_index(drop=True), spec))
     count = 19_200 // copies
-    run = partial(rainattr.bootstrap, fit, count)
+    run = partial(rainattr.bootstrap, fit, count, scheme="preb1")
     run()
     done.set()  # The watcher would slow the timed runs.
     floors = {f"floor {size}": floor(fit.design, size, count // 2) for size in (1, 4, 32)}
@@ -54,7 +54,7 @@ def bytes_a_replicate(fit: rainattr.Fit) -> tuple[float, int]:
     peaks, counts = [], (20_000, 120_000)
     for count in counts:
         tracemalloc.start()
-        boot = rainattr.bootstrap(fit, count)
+        boot = rainattr.bootstrap(fit, count, scheme="preb1")
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     return (np.diff(peaks) / np.diff(counts)).item(), boot._rows[0].nbytes

@@ -457,7 +457,7 @@ show.table(compared.set_axis(names), digits=3, errors=spread_noise.set_axis(name
 # %% tags=["solution"]
 fewer, figures = max(replicates // 10, 200), ["low", "high", "p_value"]
 runs = [
-    rainattr.bootstrap(fit, fewer, level=level, estimators="tho", rng=seed + k)
+    rainattr.bootstrap(fit, fewer, scheme="preb1", level=level, estimators="tho", rng=seed + k)
     for k in range(1, 21)
 ]
 found = pd.concat([run.summary()[figures] for run in runs])

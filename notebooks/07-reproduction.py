@@ -207,7 +207,7 @@ report(pd.concat([pd.Series(derived), theta.add_prefix("theta:")]), more_digits=
 
 # %%
 common = {"estimators": both, "rng": seed, "jobs": jobs}
-boot = rainattr.bootstrap(fit, replicates, **common)
+boot = rainattr.bootstrap(fit, replicates, scheme="preb1", **common)
 
 
 # %% [markdown] tags=["aside"]

@@ -306,7 +306,7 @@ show.text(
 
 # %%
 close = ["tho", "naive", "joint"]
-boot = rainattr.bootstrap(fit, replicates, level=level, estimators=close, rng=rng)
+boot = rainattr.bootstrap(fit, replicates, scheme="preb1", level=level, estimators=close, rng=rng)
 intervals = boot.summary()
 
 # %% tags=["hide-input"]

@@ -369,7 +369,7 @@ variants = {"none": boots["preb1"]}
 for label, chosen in choices.items():
     n = fewer if "redraw_wet_gauges" in chosen else replicates
     refit = rainattr.fit(trial.respecify(bootstrap=chosen))
-    variants[label] = rainattr.bootstrap(refit, n, **common)
+    variants[label] = rainattr.bootstrap(refit, n, scheme="preb1", **common)
 
 # %% [markdown]
 # Compare each row with the first, which is the paper's bootstrap. Look at the spread of $\theta$

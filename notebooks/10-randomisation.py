@@ -178,10 +178,7 @@ p = (1 + (null >= gap).sum()) / (1 + len(null))
 # numbers differ from ours, so the two null distributions should agree closely, but not exactly.
 
 # %%
-in_blocks = rainattr.fit(trial.respecify(randomisation={"within": "Schedule.Block"}))
-check = rainattr.permutation_test(
-    in_blocks, 400, permute="between-days", statistic=lambda y, t: {"gap": log_gap(y, t)}, rng=seed
-)
+check = rainattr.permutation_test(fit, 400, statistic=lambda y, t: {"gap": log_gap(y, t)}, rng=seed)
 theirs = check.summary().loc["gap"]
 error = theirs["sd"] * np.sqrt(1 / len(null) + 1 / check.n_resamples)
 assert np.isclose(theirs["estimate"], gap)
@@ -245,7 +242,12 @@ def analyse_fakes(trial, seeds, without_gain):
     for its_seed in seeds:
         fake = rainattr.fit(rainattr.fake_schedule(trial, its_seed, without_gain=without_gain))
         found[its_seed] = rainattr.bootstrap(
-            fake, study_replicates, level=level, estimators=["tho", "joint"], rng=its_seed
+            fake,
+            study_replicates,
+            scheme="preb1",
+            level=level,
+            estimators=["tho", "joint"],
+            rng=its_seed,
         ).summary()
     logging.getLogger("rainattr").setLevel("NOTSET")
     return pd.concat(found).swaplevel()
@@ -298,8 +300,8 @@ show.text(
 
 # %%
 @cache  # We shall want the same test again.
-def shuffle_test(trial, within, how):
-    refit = rainattr.fit(trial.respecify(randomisation={"within": within}))
+def shuffle_test(trial, blocks, how):
+    refit = rainattr.fit(trial.respecify(randomisation={"blocks": blocks}))
     return rainattr.permutation_test(
         refit, permutations // 2, permute=how, estimators="tho", rng=seed, jobs=jobs
     )
@@ -480,7 +482,7 @@ options = {"level": level, "rng": seed, "jobs": jobs}
 fits = {"The paper's model": fit, "With corridor terms": rainattr.fit(with_corridors)}
 results = {}
 for model, its_fit in fits.items():
-    boot = rainattr.bootstrap(its_fit, replicates, estimators="tho", **options)
+    boot = rainattr.bootstrap(its_fit, replicates, scheme="preb1", estimators="tho", **options)
     test = inverted if its_fit is fit else rainattr.rerandomise(its_fit, permutations, **options)
     results[model, "Bootstrap"] = boot, "tho"
     results[model, "Rerandomisation"] = test, "model"
@@ -548,9 +550,9 @@ guesses = {
     "Ionizers swap within a day": ("Year", "within-day"),
 }
 tests = {}
-for guess, (within, how) in guesses.items():
+for guess, (blocks, how) in guesses.items():
     for model, its_trial in zip(fits, [paper, with_corridors], strict=True):
-        tests[guess, model] = shuffle_test(its_trial, within, how)
+        tests[guess, model] = shuffle_test(its_trial, blocks, how)
 
 # %% tags=["hide-input"]
 every_p = pd.Series({key: test.summary().at["tho", "p_value"] for key, test in tests.items()})
@@ -602,9 +604,7 @@ show.excerpt(
 
 # %% tags=["solution"]
 names, columns = ["naive", "tho", "joint", "chambers"], ["estimate", "mean", "p_value"]
-test = rainattr.permutation_test(
-    in_blocks, permutations // 5, permute="between-days", estimators=names, rng=seed, jobs=jobs
-)
+test = rainattr.permutation_test(fit, permutations // 5, estimators=names, rng=seed, jobs=jobs)
 show.table(test.summary()[columns], {"p_value": 3}, errors=test.monte_carlo_error()[columns[1:]])
 
 # %% [markdown] tags=["solution"]
@@ -641,8 +641,9 @@ show.table(again.summary().loc[["model"], ["low", "high"]].assign(level=100 * to
 # null keeps so little of the schedule that it is nearly the same for every fake.
 
 # %% tags=["solution"]
+by_season = rainattr.fit(trial.respecify(randomisation={"within": "Year"}))
 loose = rainattr.permutation_test(
-    fit, few, permute="gauge-days", estimators="tho", rng=seed, jobs=jobs
+    by_season, few, permute="gauge-days", estimators="tho", rng=seed, jobs=jobs
 )
 alarm = tho["estimate"] > loose.replicates()["tho"].quantile(level)
 show.text(

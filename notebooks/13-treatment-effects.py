@@ -340,8 +340,7 @@ show.text(
 # stays valid with a poor propensity model, so long as our blocks are right.
 
 # %%
-in_blocks = rainattr.fit(fit.trial.respecify(randomisation={"within": plan.blocks}))
-test = rainattr.permutation_test(in_blocks, permutations, permute="between-days", **options)
+test = rainattr.permutation_test(fit, permutations, **options)
 
 # %% tags=["remove-input"]
 null, noise = test.summary(), test.monte_carlo_error()

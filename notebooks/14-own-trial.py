@@ -2,7 +2,7 @@
 # jupyter:
 #   kernelspec: {display_name: Python 3, language: python, name: python3}
 #   rainattr:
-#     quick: {replicates: 200, permutations: 50}
+#     quick: {replicates: 200, permutations: 200}
 # ---
 
 # %% [markdown]
@@ -14,9 +14,8 @@
 # there to a result that you can defend?
 #
 # This chapter makes that journey with a small **simulated** trial that comes with the package, so
-# at the end we can look up the true answer. The model, the estimator and the bootstrap are the
-# [paper's](../book/bibliography.md). The reading of files, the checks, the interval from the
-# schedule and the report are this book's.
+# at the end we can look up the true answer. The model is the [paper's](../book/bibliography.md).
+# The reading of files, the answer and the report are this book's.
 #
 # If you are in a hurry, these lines do everything, in any empty folder. The rest of the chapter
 # explains them, and shows what to do when your own file is refused.
@@ -34,19 +33,17 @@
 # - write a spec that makes one table of gauge-days from separate raw files;
 # - turn positions, winds and switches into targets and controls;
 # - read a refusal, and choose a cure that does not bend the result;
-# - get an interval from the model and one from the schedule, and know which to lead with;
-# - make a report, and say what it does and does not show.
+# - get the answer, and say what it rests on;
+# - make a report to hand over.
 
 # %% tags=["parameters"]
 seed = 1
 replicates = 10_000
-permutations = 500
+permutations = 2000  # shuffles of the schedule
 level = 0.95
 
 # %%
-import json
 import logging
-import re
 import runpy
 import subprocess
 import sys
@@ -75,17 +72,17 @@ show.text("**This chapter uses a simulated trial.** Nothing below is a finding a
 
 # %%
 def run(command, folder):
-    """Run a rainattr command in a folder, as a terminal would, and print its results."""
+    """Run a rainattr command in a folder, as a terminal would, and return what it prints."""
     words = [sys.executable, "-m", *command.split()]
     done = subprocess.run(words, cwd=folder, capture_output=True, encoding="utf-8")
     if done.returncode:
         raise RuntimeError(done.stderr)
-    print(done.stdout, end="")
+    return done.stdout
 
 
 temporary = tempfile.TemporaryDirectory()
 home = Path(temporary.name)
-run("rainattr init mybook", home)
+print(run("rainattr init mybook", home))
 
 # %% [markdown]
 # Before any program reads a file, look at it yourself. Here is how each of the five begins.
@@ -107,7 +104,11 @@ for path in (readings, *others, devices):
 #
 # The design is a cross-over. There are two ionizers, and each day one of them is on. The days come
 # in pairs, and within each pair a coin decided which ionizer went first. The schedule was drawn by
-# [`rainattr schedule`](15-plan-a-trial.ipynb), whose column `block` numbers the pairs.
+# [`rainattr schedule`](15-plan-a-trial.ipynb), whose column `block` gives each pair's first date.
+#
+# **The switches must be those that were scheduled,** even on days when a device failed or was
+# stopped. Operators stop devices because of the weather, so what ran is no longer random.
+# Exercise 2 shows a useless device that then seems to take rain away.
 #
 # ## From raw files to gauge-days
 #
@@ -256,87 +257,51 @@ show.figure(
 )
 
 # %% [markdown]
-# ## The estimate and its interval
+# ## The answer
 #
-# From here on, your trial is handled exactly as Oman's was. The last two coefficients are the
-# ionizers' effects on log rain.
+# One call fits the models, shuffles the schedule and says what it found.
 
 # %%
-fit = rainattr.fit(trial)
-show.table(fit.downwind.summary(), digits=3)
+settings = {"bootstrap": replicates, "rerandomisations": permutations, "level": level, "rng": seed}
+analysis = rainattr.analyse(trial, **settings)
+print(analysis)
 
 # %% [markdown]
-# [Attribution](04-attribution.ipynb) turns them into a share of rain, and
-# [the bootstrap](05-preb-bootstrap.ipynb) gives that share an interval. The paper's estimator is
-# `tho`. The figures are percentages of natural rain, and each ± is a Monte Carlo error.
-
-# %%
-boot = rainattr.bootstrap(fit, replicates, level=level, rng=seed)
-show.table(boot.summary()[["estimate", "low", "high"]], 1, errors=boot.monte_carlo_error())
-
-# %% [markdown]
-# ## An interval that rests on the schedule
+# Three different quantities are in those lines.
 #
-# The bootstrap believes the model. If the model credits a wet place to an ionizer, the interval
-# sits too high, as [fake schedules](10-randomisation.ipynb) show for Oman. **Rerandomisation**
-# believes only that the schedule was drawn at random. Its interval holds each gain, the same at
-# every target, whose removal leaves the real schedule looking like any other.
-#
-# **If your schedule was random, lead with `rainattr.rerandomise`**, and report the bootstrap beside
-# it. Our schedule was drawn in pairs of days, so each redrawing only swaps days within pairs. If
-# yours was drawn for the whole season at once, leave `blocks` out.
-
-# %%
-shuffles = rainattr.rerandomise(fit, level=level, rng=seed)
-for columns in (["gain", "p_value"], ["low", "high"]):
-    digits = dict.fromkeys(columns, 1) | {"p_value": 3}
-    show.table(shuffles.summary()[columns], digits, errors=shuffles.monte_carlo_error())
-
-# %% [markdown]
-# These gains are percentages *at the targets*, and the p-values are one-sided. The rows measure the
-# gain in different ways: `model` by the model's effect on wet gauges, `wet` by how often it rained,
-# and the others by [total rain](16-total-rain.ipynb). Choose your row before you see the tables.
-# [The manual](../book/reference/intervals.md) explains them, and says what to do if the two
-# intervals disagree, or if the schedule was not random.
-#
-# ## The true answer
+# - **The typical gain** is what a wet target usually gained. Its interval comes from
+#   [rerandomisation](10-randomisation.ipynb), which trusts only that the schedule was random. With
+#   no `[randomisation]` in the spec, [a weaker method](../book/reference/intervals.md) takes over.
+# - **The gain in [total rain](16-total-rain.ipynb)** counts every reading by its size, so it is the
+#   one that turns into millimetres. A few cloudbursts sway it, and its interval is wider.
+# - **The paper's [attribution](04-attribution.ipynb)** is a share of the rain at targets *and*
+#   controls. Controls gain nothing, so it shrinks as you add them.
 #
 # With a real trial, that is all you ever learn. Here we can open the script that made the data. An
-# ionizer that was on multiplied the rain in its corridor by a fixed gain, so dividing by that gain
-# gives back the natural rain, apart from the rounding of the readings.
+# ionizer that was on multiplied the rain in its corridor by a fixed gain.
 
 # %%
-gain = runpy.run_path(example / "generate.py")["GAIN"]
-wet = trial.table.loc[fit.gauge_days().index]
-natural = wet["Rain"] / gain ** (wet["target_North"] + wet["target_South"])
-truth = 100 * (wet["Rain"].sum() / natural.sum() - 1)
+truth = 100 * (runpy.run_path(example / "generate.py")["GAIN"] - 1)
+answer = analysis.answer
+gains = pd.DataFrame([answer.gain, answer.total_rain.gain], ["Typical gain", "In total rain"])
 
-# %% tags=["remove-input"]
-tho, model = boot.summary().loc["tho"], shuffles.summary("percent_of_natural").loc["model"]
-show.text(
-    f"The true attribution is **{truth:.1f}%**, from a gain of {gain - 1:.0%} at each target. "
-    f"`tho` estimates {show.number(tho.estimate, 1)}%, and rerandomisation by `model` gives "
-    f"{show.number(model.estimate, 1)}%."
-)
-plots.intervals(pd.DataFrame([model, tho], ["Rerandomisation", "Bootstrap"]), reference=truth)
+# %% tags=["hide-input"]
+plots.intervals(gains, reference=truth, label="Gain at targets (%)")
 show.figure(
-    f"Two {100 * level:g}% intervals for the simulated trial. The dotted line is the truth. Set "
-    "each estimate's distance from it beside the width of its interval.",
-    alt="Two horizontal intervals for attribution, and a dotted line at the true value.",
+    f"The answer's two {100 * level:g}% intervals for the simulated trial. The dotted line is the "
+    f"true gain of {truth:.0f}%. With intervals this wide, an estimate that lands on it was lucky.",
+    alt="Two horizontal intervals for the gain, and a dotted line at the true value.",
 )
+errors = analysis.rerandomisation.monte_carlo_error().loc[["model", answer.total_rain.statistic]]
+show.table(gains, 1, errors=errors.rename(columns={"gain": "estimate"}).set_axis(gains.index))
 
 # %% [markdown]
-# With intervals this wide, an estimate that lands on the truth has been lucky.
-#
-# The gain and the attribution differ because $\theta$ is a share of the natural rain at targets
-# *and* controls, and controls gain nothing. Whenever you quote an attribution, say what it is a
-# share of.
+# Each ± is a Monte Carlo error: how far another seed would move that figure.
 #
 # ## The report
 #
 # None of this needs Python. Once the spec is in a file, one command adds the corridors, and a
-# second does the analysis and writes the report. With `[randomisation]` in the spec, it gives both
-# intervals. We also ask for a [permutation test](10-randomisation.ipynb).
+# second prints the same answer and writes a report. Add `--all` to see every estimator too.
 
 # %%
 run(
@@ -344,42 +309,19 @@ run(
     " --out simulated-trial.csv",
     example,
 )
-
-# %%
-run(
+printed = run(
     "rainattr analyse simulated-trial.csv --spec spec.toml --report report"
-    f" --bootstrap {replicates} --permutations {permutations} --level {level} --seed {seed}",
+    f" --bootstrap {replicates} --rerandomisations {permutations} --level {level} --seed {seed}",
     example,
 )
+assert printed.strip() == str(analysis)
+print(*sorted(path.name for path in (example / "report").iterdir()), sep="\n")
 
 # %% [markdown]
-# The folder `report` now holds four files. With the same seed, its numbers are the ones that we
-# found above.
-
-# %%
-report = example / "report"
-print(*sorted(path.name for path in report.iterdir()), sep="\n")
-
-saved = json.loads((report / "report.json").read_text(encoding="utf-8"))["bootstrap"]["tho"]
-assert np.allclose([saved["low"], saved["high"]], boot.summary().loc["tho", ["low", "high"]])
-print("\nThe command line and Python agree.")
-
-# %% [markdown]
-# `report.html` is the page to hand over. It is a single file, which opens without a network and
-# prints from any browser. This is how it begins.
-
-# %% tags=["remove-input"]
-page = (report / "report.html").read_text(encoding="utf-8")
-opening = page.split('<div class="answer">')[1].split("</div>")[0].strip()
-for tag, mark in {"<p>": "> ", "</p>\n": "\n>\n", "</p>": ""}.items():
-    opening = opening.replace(tag, mark)
-show.text(re.sub("</?em>", "*", re.sub("</?strong>", "**", opening)))
-
-# %% [markdown]
-# It goes on to the limits of that result, the rows used and left out, every estimator, both models
-# with their diagnostics, and the command that repeats it. Beside it are the same results as JSON,
-# the spec, and a table of each wet gauge-day's attribution that opens in a spreadsheet.
-# [The reference](../book/reference/report.md) describes them.
+# `report.html` is the page to hand over. It is a single file, which opens without a network, and
+# its first screen is the answer. It goes on to the limits, the data, every estimator, both models
+# with their diagnostics, and the command that repeats it.
+# [The reference](../book/reference/report.md) describes the other three files.
 #
 # Read the page before you send it, with three questions that no program can answer for you.
 #
@@ -398,9 +340,8 @@ show.text(re.sub("</?em>", "*", re.sub("</?strong>", "**", opening)))
 # - An analysis is the raw files, a spec and a seed. Keep all three, and anyone can repeat it.
 # - A refusal names the cause and a cure, but the choice of cure is a judgement about the trial.
 # - Check the tally and a map before you look at the estimate.
-# - If the schedule was random, lead with the interval that rests on it.
-# - Attribution is a share of the natural rain at wet targets and controls together. It is not the
-#   gain at a target.
+# - Analyse the switches as they were scheduled, not as they ran.
+# - Lead with the typical gain at targets, and take amounts of water from the gain in total rain.
 # - An interval allows for chance. It does not allow for choices made after seeing the data.
 
 # %% [markdown]
@@ -409,13 +350,12 @@ show.text(re.sub("</?em>", "*", re.sub("</?strong>", "**", opening)))
 # %% [markdown] tags=["exercise"]
 # **Exercise 1.** Not every code is as plain as −999. Suppose that the observers had written 888.8
 # for a broken gauge, and nobody had told you. What does the package say, and what happens to the
-# extra rain if you take no notice?
+# answer if you take no notice?
 
 # %% tags=["solution"]
-coded = rainattr.load(table.fillna({"Rain": 888.8}), spec)
-both = {"As it was": fit, "With 888.8": rainattr.fit(coded)}
-answers = {name: each.attribution().loc["tho"] for name, each in both.items()}
-show.table(pd.DataFrame(answers).T[["percent_of_natural", "extra_rain"]], digits=1)
+quickly = settings | {"bootstrap": 0}
+coded = rainattr.analyse(table.fillna({"Rain": 888.8}), spec, **quickly).answer
+print(f"Typical gain: {answer.gain.estimate:.0f}% before, {coded.gain.estimate:.0f}% now.")
 
 # %% [markdown] tags=["solution"]
 # It warns, and goes on, since a number that could be rain is yours to judge. A few such cells hold
@@ -427,38 +367,50 @@ show.table(pd.DataFrame(answers).T[["percent_of_natural", "extra_rain"]], digits
 logging.getLogger("rainattr").setLevel(logging.ERROR)
 
 # %% [markdown] tags=["exercise"]
-# **Exercise 2.** The ministry asks how much more rain fell *where an ionizer was working*. Set
-# `targets_only` under `[downwind]`, and compare the answer with the true gain. Does the amount of
-# extra rain change?
+# **Exercise 2.** Simulate a useless device that covers one gauge, on a random schedule. For safety,
+# the operators stop it on the stormiest day in five. Analyse the switches as they were scheduled,
+# and then as they ran.
 
 # %% tags=["solution"]
-on_targets = rainattr.fit(trial.respecify(downwind={"targets_only": True}))
-both = {"Targets and controls": fit, "Targets only": on_targets}
-answers = {name: each.attribution().loc["tho"] for name, each in both.items()}
-show.table(pd.DataFrame(answers).T[["percent_of_natural", "extra_rain"]], digits=1)
+rng = np.random.default_rng(seed)
+days = rainattr.draw_schedule("scheduled", "2027-01-01", 1000, rng=rng)
+days["rain"] = rng.lognormal(0, 0.6, len(days))
+days["ran"] = days["scheduled"].mask(days["rain"] > days["rain"].quantile(0.8), 0)
+
+found = {}
+for switch in ("scheduled", "ran"):
+    model = {"downwind": {"exposures": switch}, "randomisation": {"switches": switch}}
+    model["randomisation"]["blocks"] = "block"
+    found[switch] = rainattr.analyse(
+        days, {"rain": "rain", "day": "date"} | model, **quickly
+    ).answer
+
+
+def compare(answers):
+    errors = pd.DataFrame({name: each.mc_se for name, each in answers.items()}).T
+    gains = pd.DataFrame([each.gain for each in answers.values()], errors.index)
+    show.table(gains, 1, errors=errors.rename(columns={"gain": "estimate"}))
+
+
+compare(found)
 
 # %% [markdown] tags=["solution"]
-# The second row estimates the true gain at a target, which we looked up above. The fit is the same,
-# and `tho` gives controls nothing, so the extra rain is the same too. Only the total that it is
-# divided by has changed.
+# The device did nothing, yet as it ran it was never on in a storm, and the analysis blames it for
+# that. No program can see this in the table. The scheduled switches give the effect of *ordering*
+# the device on. That is smaller than its effect when it runs, but it is a fair comparison.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 3.** Nobody knows how wide a real plume is. Repeat the analysis with corridors 15, 20,
-# 30 and 40 km wide, of which 20 is the truth here. Estimate the gain at targets, with its interval.
-# What does each kind of mistake do, and why not simply report the best width?
+# 30 and 40 km wide, of which 20 is the truth here. What does each kind of mistake do, and why not
+# simply report the best width?
 
 # %% tags=["solution"]
-rows, errors = {}, {}
+found = {}
 for width in (15, 20, 30, 40):
     other = spec | {"corridors": spec["corridors"] | {"width_km": width}}
-    other["downwind"] = spec["downwind"] | {"targets_only": True}
     redrawn = rainattr.add_corridors(readings, devices, other)
-    refit = rainattr.fit(rainattr.load(redrawn, other))
-    again = rainattr.bootstrap(refit, replicates, level=level, estimators="tho", rng=seed)
-    rows[f"{width} km"] = {"wet targets": refit.counts["n_target"], **again.summary().loc["tho"]}
-    errors[f"{width} km"] = again.monte_carlo_error().loc["tho"]
-found = pd.DataFrame.from_dict(rows, orient="index")[["wet targets", "estimate", "low", "high"]]
-show.table(found, digits=1, errors=pd.DataFrame(errors).T)
+    found[f"{width} km"] = rainattr.analyse(redrawn, other, **quickly).answer
+compare(found)
 
 # %% [markdown] tags=["solution"]
 # A corridor that is too narrow throws true targets away, which costs precision. One that is too

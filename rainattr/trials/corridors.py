@@ -14,8 +14,8 @@ from rainattr.tables.reading import TableLike
 from rainattr.tables.text import doubting
 from rainattr.trials import hints
 from rainattr.trials.cleaning import degrees, latitudes, longitudes
+from rainattr.trials.near_misses import refuse_lost_switches, refuse_misspelt
 from rainattr.trials.roles import CONTROL, OUT_OF_SCOPE, TARGET, UPWIND
-from rainattr.trials.schedules.rehearsal import refuse_lost_switches, refuse_misspelt
 from rainattr.trials.shapes import arrange, read_source
 from rainattr.trials.source import Source
 from rainattr.trials.spec import Corridors, Spec, SpecLike, as_spec

@@ -305,3 +305,10 @@ def test_a_plan_that_cannot_be_made_is_refused(change, message):
     settings = {"gain": 10, "days": 20, "spec": BARE, "n_datasets": 20}
     with pytest.raises(rainattr.InputError, match=message):
         rainattr.plan(past_rain(days=12), **settings | change)
+
+
+def test_a_record_that_shows_no_dry_gauge_is_planned_without_total(small_table, small_spec):
+    for dry, allowed in ((0.2, "model total single root_double"), (0, "model single")):
+        table = small_table(dry=dry)
+        found = rainattr.plan(table, spec=small_spec, gain=20, days=20, n_datasets=20)
+        assert found.summary().index.unique("statistic").tolist() == allowed.split()

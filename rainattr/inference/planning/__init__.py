@@ -106,8 +106,9 @@ def plan(
 
     def settings() -> dict[str, Any]:
         chosen = {"gain": work.gain, "design": design, "days": lengths, "datasets": each}
-        if not history.deployed.all() and {"double", "root_double"} & {*work.names}:
-            # Only here do the ratios' weights differ, so only here is an unweighted run of no use.
+        is_weighted = not history.deployed.all() and {"double", "root_double"} & {*work.names}
+        if is_weighted or not history.knows_dry:
+            # A run that was stored without the weights, or with more statistics, must go unused.
             chosen["statistics"] = work.names
         past = digest(real.fillna(-1), history.calendar)
         rows = {"past": past, "readings": fingerprint(trial, Readings.of(trial))}

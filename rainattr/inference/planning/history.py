@@ -12,7 +12,7 @@ from rainattr.arrays import Array, Index
 from rainattr.fitting import Fit
 from rainattr.inference.planning.drawing import BLOCK_DAYS, blocks, draw_switches
 from rainattr.inference.replicates import FAILURES
-from rainattr.inference.rerandomisation.readings import Readings
+from rainattr.inference.rerandomisation.readings import Readings, knows_dry
 from rainattr.inference.rerandomisation.statistics import STATISTICS, Statistic, mean_effect
 from rainattr.model.design import Design, distinct_rows, number_days
 from rainattr.model.error_models.independent import Independent
@@ -33,6 +33,7 @@ class History:
     calendar : the days that a trial may draw, in the order of time.
     unread_days : how many days have no reading at any gauge.
     shows_dry : whether any reading is 0. If none is, a blank may be the record's mark for dry.
+    knows_dry : as for `Readings`.
     share_in_reach : of all the readings, those that are targets when every device is on.
     deployed : for each day and device, whether it is there to be switched.
     was_seeded : whether any wet reading was a real target.
@@ -51,6 +52,7 @@ class History:
             self.calendar = self.calendar[is_read]
 
         self.rain, self.day = trial.rain[stage.rows], trial.day[stage.rows]
+        self.knows_dry = knows_dry(trial)
         self._sizes = np.bincount(self.day, minlength=len(trial.days))
         self._wet_row = np.cumsum(self.rain > 0) - 1
 
@@ -106,7 +108,7 @@ class History:
         is_target = (self._reaches[reach] & is_on.T[day]).any(axis=1)
         rain = self.rain[rows] * (1 + gain * is_target)
         readings = _InShortBlocks(
-            self.name, schedule, rain, day, is_target, is_on, (self._reaches, reach)
+            self.name, schedule, rain, day, is_target, is_on, (self._reaches, reach), self.knows_dry
         )
         if not rain.any():
             return readings, {}

@@ -94,7 +94,8 @@ assert abs(reb_variance / solution["reb_variance"] - 1) < 0.001, why
 # percentile method, and from these `replicates`, what figure do you give? Call it `at_least`.
 
 # %%
-replicates = rainattr.bootstrap(fit, 4000, estimators="tho", rng=seed).replicates()["tho"]
+boot = rainattr.bootstrap(fit, 4000, scheme="preb1", estimators="tho", rng=seed)
+replicates = boot.replicates()["tho"]
 replicates.describe().round(2)
 
 # %% answer="at_least"
