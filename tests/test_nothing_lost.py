@@ -124,7 +124,7 @@ def test_a_memory_error_reads_the_same_from_the_command_and_from_python(refusal,
         (rainattr.permutation_test, fit),
         (rainattr.rerandomise, fit),
         (rainattr.simulate, fit),
-        (rainattr.plan, fit, 10, 30),
+        (lambda: rainattr.plan(fit, gain=10, days=30),),
     ]
     for function, *arguments in calls:
         with (

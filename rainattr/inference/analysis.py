@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from rainattr.errors import InputError
+from rainattr.errors import InputError, warn
 from rainattr.fitting import Fit, fit
 from rainattr.inference import sentences
 from rainattr.inference.answer import Answer, Interval, by_rerandomisation
@@ -21,7 +21,12 @@ from rainattr.inference.cautions import Caution, cautions
 from rainattr.inference.permutation import Permutation, permutation_test
 from rainattr.inference.rerandomisation import SHUFFLES, Rerandomisation, Unshufflable, rerandomise
 from rainattr.inference.runner import Runner, Seed
-from rainattr.inference.settings import confidence_level, replicates_or_none, whole_number
+from rainattr.inference.settings import (
+    TooManyFailed,
+    confidence_level,
+    replicates_or_none,
+    whole_number,
+)
 from rainattr.inference.wild import by_wild_bootstrap
 from rainattr.result_formats import FORMAT, plain
 from rainattr.tables.reading import TableLike
@@ -72,7 +77,8 @@ class Analysis:
     bootstrap: Bootstrap | None
     permutation: Permutation | None
     rerandomisation: Rerandomisation | None
-    named_scheme: str | None  # If none was named, the bootstrap chose its own, and may say why.
+    asked: dict[str, Any]  # The options that would repeat it. None stands for the default.
+    not_given: tuple[str, ...]
 
     @cached_property
     def paragraphs(self) -> list[str]:
@@ -91,8 +97,7 @@ class Analysis:
     @property
     def seed(self) -> int | None:
         """The seed, if anything was drawn."""
-        seeded = self.bootstrap or self.permutation or self.rerandomisation
-        return seeded.seed if seeded else None
+        return self.asked["seed"] if self.answer or self.permutation else None
 
     @cached_property
     def by_permutation(self) -> Verdict | None:
@@ -182,7 +187,7 @@ class Analysis:
         """The warnings of every part, each once."""
         parts = (self.fit, self.rerandomisation, self.permutation, self.bootstrap)
         found = (warning for part in parts if part for warning in part.warnings)
-        return tuple(dict.fromkeys(found))
+        return (*dict.fromkeys(found), *self.not_given)
 
     @cached_property
     def cautions(self) -> list[Caution]:
@@ -324,9 +329,17 @@ def analyse(
         answer = by_wild_bootstrap(fitted, level, seed)
     if permutations:
         test = permutation_test(fitted, permutations, permute=permute, **where)
+    not_given: tuple[str, ...] = ()
     if bootstrap != 0:
-        boot = run_bootstrap(fitted, bootstrap, scheme=scheme, level=level, **where)
-    return Analysis(answer, fitted, boot, test, shuffles, scheme)
+        try:
+            boot = run_bootstrap(fitted, bootstrap, scheme=scheme, level=level, **where)
+        except TooManyFailed:
+            if scheme is not None:
+                raise
+            # The answer does not need it.
+            not_given = warn(["The paper's estimate has no interval: too many replicates failed."])
+    asked = {"bootstrap": boot.n_resamples if boot else bootstrap, "scheme": scheme, "seed": seed}
+    return Analysis(answer, fitted, boot, test, shuffles, asked, not_given)
 
 
 def _with_errors(test: Permutation | Rerandomisation) -> dict[str, Any]:

@@ -6,7 +6,6 @@ They are written for someone who will read nothing else, and give that reader no
 from collections.abc import Callable
 from math import isfinite, isnan
 
-from rainattr.errors import count
 from rainattr.fitting import Fit
 from rainattr.inference import wild
 from rainattr.inference.answer import Answer, Interval, TotalRain
@@ -14,6 +13,7 @@ from rainattr.inference.bootstrap import Bootstrap
 from rainattr.trials.words import Words
 
 SIMULATED = "These data are simulated. Nothing here is evidence about real rain."
+_UNLIKELY = 0.05
 
 
 def paragraphs(fit: Fit, answer: Answer | None, boot: Bootstrap | None) -> list[str]:
@@ -31,7 +31,7 @@ def paragraphs(fit: Fit, answer: Answer | None, boot: Bootstrap | None) -> list[
         found.append(_water(answer.total_rain, answer.statistic, fit.trial.spec.unit))
     paper = _by_the_paper(fit, boot)
     if boot and by_tho(boot).side != answer.gain.side:
-        paper += " Its interval rests on more assumptions than the one above."
+        paper += " It assumes more, so where the two disagree the first answer is the safer."
     return [*found, paper]
 
 
@@ -53,56 +53,60 @@ def _how_sure(answer: Answer) -> str:
     if gain.side:
         change = "gain" if gain.side == "above" else "loss"
         verdict = f"It rules out zero ({p}), so luck alone is unlikely to explain the {change}."
+        if answer.p_two_sided > _UNLIKELY:
+            verdict = f"It rules out zero ({p}), but a 95% interval would not."
     else:
         verdict = f"It does not rule out zero ({p}), so an effect is neither shown nor disproved."
-    if abs(answer.p_two_sided - (1 - answer.level)) < 2 * answer.mc_se["p_two_sided"]:
+    is_close = abs(answer.p_two_sided - (1 - answer.level)) < 2 * answer.mc_se["p_two_sided"]
+    if is_close and (isfinite(gain.low) or isfinite(gain.high)):
         verdict += " That is so close that another run of the analysis could change it."
     return f"{interval} for the true gain is {_span(gain, _percent)}. {verdict}"
 
 
 def _why_no_interval(fit: Fit) -> str:
-    if not wild.has_too_few_days(fit.design):
-        return "No interval can be given, because the targets' exposures average zero."
-    with_target, with_control = wild.wet_days(fit.design)
-    days, role = with_target, "target"
-    if with_target >= wild.FEWEST_DAYS:
-        days, role = with_control, "control"
-    return Words.of(fit.trial)(
-        f"No interval can be given, so that figure may be all luck. There is a wet {role} on "
-        f"{count(days, 'day')}, and at least {wild.FEWEST_DAYS} are needed."
+    return (
+        "No interval can be given, so that figure may be all luck. It takes at least "
+        f"{wild.FEWEST_DAYS} wet {_independent_unit(fit)}s with the treatment on, and as many with "
+        "it off."
     )
 
 
 def _what_it_rests_on(fit: Fit, answer: Answer) -> str:
     if answer.method == "wild":
         return (
-            f"This rests on the {Words.of(fit.trial).day}s being independent (a wild bootstrap). "
-            "It makes no use of a random schedule, so it cannot tell a working treatment from "
-            "one given where or when more rain would have fallen anyway."
+            f"This rests on each {_independent_unit(fit)} being independent of the others (a wild "
+            "bootstrap). It makes no use of a random schedule, so it cannot tell a working "
+            "treatment from one given where or when more rain would have fallen anyway."
         )
     text = (
         "This rests on the on/off schedule having been drawn at random (rerandomisation), and "
         "takes the switches to be as scheduled."
     )
     if not fit.trial._source.has_protocol:
-        text += " The blocks in which it was drawn are inferred, not known."
+        text += " Its blocks, the groups of days that were drawn together, are only inferred."
     return text
+
+
+def _independent_unit(fit: Fit) -> str:
+    plan = fit.trial.spec.randomisation
+    return "spell" if plan and plan.spell else Words.of(fit.trial).day
 
 
 def _water(total: TotalRain, leading: str, unit: str | None) -> str:
     gain, extra, each = total.gain, total.extra_rain, total.extra_rain_per_reading
     if not isfinite(gain.estimate):
         return "The extra water at the targets cannot be estimated."
-    text = ""
+    text, suffix = "", f" {unit}" if unit else ""
     if leading == "model":
-        text = f"The gain in total rain at the targets is {_percent(gain.estimate)} "
-        text += f"({_span(gain, _percent)}). "
-    suffix = f" {unit}" if unit else ""
-    text += "Summed over their readings" if unit else "In the table's unit, and over all targets"
-    text += f", the extra water is {_amount(extra.estimate)}{suffix} ({_span(extra, _amount)})"
+        text = (
+            "Adding up all that fell at the targets, the gain in total rain is "
+            f"{_percent(gain.estimate)} ({_span(gain, _percent)}). "
+        )
+    text += "The extra water is " if unit else "In the table's unit, the extra water is "
     if isfinite(each.estimate):
-        text += f", or {_amount(each.estimate)}{suffix} a reading"
-    return f"{text}."
+        text += f"{_amount(each.estimate)}{suffix} a reading, or "
+    summed = f"{_amount(extra.estimate)}{suffix} ({_span(extra, _amount)})"
+    return f"{text}{summed} summed over all the targets' readings."
 
 
 def _by_the_paper(fit: Fit, boot: Bootstrap | None) -> str:
@@ -112,10 +116,10 @@ def _by_the_paper(fit: Fit, boot: Bootstrap | None) -> str:
         theta += f" ({name} {_span(by_tho(boot), _percent)})"
     supposes = f"takes the gain to be the same for every {Words.of(fit.trial).day}"
     if fit.counts["n_control"] and not fit.design.targets_only:
-        supposes = f"averages targets with untreated controls, and {supposes}"
+        supposes = f"averages targets with untreated controls, which dilutes a gain, and {supposes}"
     return (
         f"The paper's method (tho) gives {theta}. "
-        f"That method, of Tho, Chambers and Welsh, {supposes}."
+        f"That method, published by Tho, Chambers and Welsh, {supposes}."
     )
 
 
@@ -126,7 +130,7 @@ def _span(interval: Interval, written: Callable[[float], str]) -> str:
     if isfinite(low):
         return f"{written(low)} or more, with no upper bound"
     if isfinite(high):
-        return f"{written(high)} or less, with no lower bound"
+        return f"{written(high)} or less"
     return "unbounded" if low < high else "empty"
 
 

@@ -11,6 +11,10 @@ from rainattr.fitting import Fit
 MAX_REPLICATES = 10_000_000
 
 
+class TooManyFailed(InputError):
+    """A run in which too many replicates could not be fitted."""
+
+
 def whole_number(what: str, value: object, least: int, most: int = MAX_REPLICATES) -> int:
     """Accept 10000 or 1e4, within limits."""
     if isinstance(value, bool) or not isinstance(value, Real) or value % 1 != 0:
@@ -55,7 +59,7 @@ def without_failures(rows: Array, what: str, cure: str) -> tuple[Array, int, tup
         return rows, 0, ()
     tally = f"{count:,} of {len(rows):,} {what} could not be fitted"
     if too_many_failed(count, len(rows)):
-        raise InputError(
+        raise TooManyFailed(
             f"{tally}. That is over 1%, so the rest would give a misleading interval or p-value. "
             f"The trial is too small for this way of resampling. Use fewer terms, or {cure}."
         )

@@ -3,8 +3,10 @@
 from math import ceil, nan
 
 import numpy as np
+import pandas as pd
 
-from rainattr.arrays import Array
+from rainattr.arrays import Array, Index
+from rainattr.errors import blame
 from rainattr.fitting import Fit
 from rainattr.inference.answer import Answer, Interval
 from rainattr.inference.monte_carlo import quantile_error, share_error
@@ -12,9 +14,13 @@ from rainattr.inference.runner import stream
 from rainattr.model.design import Design
 from rainattr.model.sandwich import Sandwich
 from rainattr.model.threads import one_thread
+from rainattr.trials.schedules.randomised import labels_by_row
 
 DRAWS = 10_000
 FEWEST_DAYS = 5  # With fewer that are seeded, or that are not, the interval misses too often.
+_FEWEST_EFFECTIVE_DAYS = (
+    4  # Five against many count as five or so, and fewer if they differ in size.
+)
 
 
 def by_wild_bootstrap(fit: Fit, level: float, seed: int, draws: int = DRAWS) -> Answer:
@@ -24,11 +30,14 @@ def by_wild_bootstrap(fit: Fit, level: float, seed: int, draws: int = DRAWS) -> 
     contrasts[0, design.n_covariates :] = _mean_z(design)  # the typical gain's
     contrasts[1, design.n_covariates :] = _natural_rain(design, gamma) @ design.z  # θ's
     gain, theta = typical_gain(design, gamma), _theta(design, gamma)
-    if has_too_few_days(design) or not contrasts.any(axis=1).all():
-        return Answer("wild", "model", level, Interval(gain), nan, nan, Interval(theta), None, {})
-
+    spell = _spells(fit)
     with one_thread(), np.errstate(all="ignore"):
-        sandwich = Sandwich(fit.downwind.batch, contrasts)
+        sandwich = Sandwich(fit.downwind.batch, contrasts, spell)
+        if _are_too_few(design, spell, sandwich):
+            return Answer(
+                "wild", "model", level, Interval(gain), nan, nan, Interval(theta), None, {}
+            )
+
         t = sandwich.estimates[0] / sandwich.std_errors[0]
         t_star = sandwich.wild_t(stream(seed), draws)
         sizes = np.sort(np.abs(t_star), axis=1)
@@ -69,14 +78,25 @@ def typical_gain(design: Design, gamma: Array) -> float:
     return float(100 * np.expm1(_mean_z(design) @ gamma[design.n_covariates :]))
 
 
-def wet_days(design: Design) -> tuple[int, int]:
-    """How many have a wet target, and how many a wet control."""
-    return len(set(design.day[design.is_target])), len(set(design.day[~design.is_target]))
+def _spells(fit: Fit) -> Index:
+    """The spell of each fitted row, or else its day. Spells' weather is nearer to independent."""
+    plan = fit.trial.spec.randomisation
+    if not (plan and plan.spell):
+        return fit.design.day
+    keys = [key for key in ("spell", "blocks", "within") if getattr(plan, key)][:2]
+    with blame(fit.trial.name):
+        labels = [labels_by_row(fit.trial, key).iloc[fit.design.origin] for key in keys]
+    return pd.MultiIndex.from_arrays(labels).factorize()[0]
 
 
-def has_too_few_days(design: Design) -> bool:
-    with_target, with_control = wet_days(design)
-    return with_target < FEWEST_DAYS or 0 < with_control < FEWEST_DAYS
+def _are_too_few(design: Design, spell: Index, sandwich: Sandwich) -> bool:
+    with_target, with_control = (
+        len(set(spell[rows])) for rows in (design.is_target, ~design.is_target)
+    )
+    if with_target < FEWEST_DAYS or 0 < with_control < FEWEST_DAYS:
+        return True
+    # A control area has controls every day, though the comparison rests on the days that were off.
+    return not sandwich.effective_days >= _FEWEST_EFFECTIVE_DAYS
 
 
 def _theta(design: Design, gamma: Array) -> float:

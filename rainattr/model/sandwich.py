@@ -1,8 +1,9 @@
 """Standard errors that assume only that days are independent, and their wild bootstrap."""
 
 import numpy as np
+from scipy.sparse import csr_array
 
-from rainattr.arrays import Array
+from rainattr.arrays import Array, Index
 from rainattr.model.batch import FitBatch
 
 _WEIGHTS = np.sqrt([1.5, 1, 0.5, 0.5, 1, 1.5]) * [-1, -1, -1, 1, 1, 1]
@@ -19,23 +20,25 @@ class Sandwich:
     ----------
     estimates, std_errors : a value for each contrast.
     directions : a / c'a, a column for each: the likeliest change in γ that raises c'γ by 1.
+    effective_days : how many days with equal shares in the first contrast's variance it amounts to.
     """
 
-    def __init__(self, fit: FitBatch, contrasts: Array) -> None:
-        """`contrasts` has a row c for each."""
-        design, basis = fit.design, fit.design.basis
+    def __init__(self, fit: FitBatch, contrasts: Array, spell: Index | None = None) -> None:
+        """`contrasts` has a row c for each. Given each row's `spell`, those stand for the days."""
+        design, basis, n = fit.design, fit.design.basis, len(fit.design.day)
+        by_day = design.sum_by_day if spell is None else csr_array((np.ones(n), (spell, range(n))))
         residuals = fit.log_rain - design.predict(fit.coefficients)
         weighted = _times_inverse_covariance(fit, basis.q)
-        scores = design.sum_by_day @ (weighted * residuals)
+        scores = by_day @ (weighted * residuals)
         inverse = np.linalg.inv(basis.q.T @ weighted)
         c = basis.transform.T @ contrasts.T
         a = inverse @ c
 
         self._shifts = scores @ inverse  # A⁻¹sₜ: what each day does to γ̂
         self._parts = (scores @ a).T  # a'sₜ
-        self._leverages = [
-            design.sum_by_day @ (weighted * (basis.q @ each)[:, None]) for each in a.T
-        ]
+        self._leverages = [by_day @ (weighted * (basis.q @ each)[:, None]) for each in a.T]  # a'Aₜ
+        shares = self._leverages[0] @ a[:, 0] / (c[:, 0] @ a[:, 0])
+        self.effective_days = float(1 / np.sum(shares**2))
         self.estimates = contrasts @ fit.coefficients[:, 0]
         self.std_errors = _std_error(self._parts)
         self.directions = basis.transform @ a / (c * a).sum(axis=0)
@@ -66,7 +69,7 @@ def understatement(fit: FitBatch) -> float:
 
 def _std_error(parts: Array) -> Array:
     """From each day's part in an estimate, along the last axis."""
-    days = parts.shape[-1]
+    days = np.float64(parts.shape[-1])  # One day gives no error, and no exception.
     return np.sqrt(days / (days - 1) * np.einsum("...t,...t->...", parts, parts))
 
 

@@ -80,11 +80,13 @@ def add_corridors(gauge_days: TableLike, devices: TableLike, spec: SpecLike) -> 
     )
     source, spec = arrange(source, spec, cleaners | dict.fromkeys(switches, _switch))
     with blame(source.name), doubting(source.guessed_encoding):
-        absent = dict.fromkeys(_absent_switches(sites, source, spec), np.nan)
-        source = replace(source, frame=source.frame.assign(**absent))
         headers, style = Headers(source.frame.columns), source.style(spec)
         with hints.for_absent_columns(replace(spec, corridors=None), headers, source.warnings):
             headers.claim(*cleaners)
+            if absent := _absent_switches(sites, source, spec):
+                source = replace(source, frame=source.frame.assign(**dict.fromkeys(absent, np.nan)))
+                headers = Headers(source.frame.columns)
+                headers.claim(*cleaners)
             sites, notes = _name_columns(sites, headers, spec)
             headers.claim(*sites["switch"])
         role = spec.role or "role"

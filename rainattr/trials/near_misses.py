@@ -24,8 +24,8 @@ def refuse_misspelt(absent: Iterable[str], source: Source, spec: Spec) -> None:
             if fold(header) in taken or "corridor" in fold(header):
                 continue
             states = {cells.SWITCH_WORDS.get(value, value) for value in values}
-            are_two_words = len(states) <= 2 and not any(map(str.isdigit, states))
-            if states <= {"0", "1"} or are_two_words:
+            are_words = not any(map(str.isdigit, states))
+            if len(states) <= 2 and (are_words or "0" in states or states == {"1"}):
                 raise _near_miss(name, header)
 
 

@@ -59,7 +59,7 @@ def test_with_no_schedule_the_wild_bootstrap_leads(florida):
     answer, text = analysis.to_dict()["answer"], words(analysis)
     assert (answer["method"], answer["total_rain"]) == ("wild", None)
     assert "+99.4%" in text and "does not rule out zero" in text
-    assert analysis.bootstrap.summary().low["tho"] > 0 and "rests on more assumptions" in text
+    assert analysis.bootstrap.summary().low["tho"] > 0 and "the first answer is the safer" in text
     assert rainattr.analyse(florida, rerandomisations=0).answer == analysis.answer
 
 
@@ -131,7 +131,7 @@ def test_overlapping_corridors_do_not_dilute_the_water(small_spec):
         ((-5, -9, -1), "unlikely to explain the loss"),
         ((5, -1, 900), "is -1.0% to +900%. It does not rule out zero"),
         ((5, 1, inf), "+1.0% or more, with no upper bound. It rules out zero"),
-        ((-5, -inf, 2), "+2.0% or less, with no lower bound. It does not rule out"),
+        ((-5, -inf, 2), "+2.0% or less. It does not rule out"),
         ((5, -inf, inf), "is unbounded. It does not rule out"),
         ((nan, nan, nan), "cannot be estimated. The 95% interval is empty"),
     ],
@@ -147,6 +147,24 @@ def test_a_close_call_says_that_another_run_could_change_it(awkward_trial):
     # A gain moves the interval by just that much, so this puts its lower end at zero.
     assert "another run" in words(quick(awkward_trial("plain", 1, 100 / (100 + low) - 1)))
     assert "another run" not in words(quick(awkward_trial("plain", 1, 2)))
+
+
+def test_a_low_level_does_not_make_luck_unlikely(awkward_trial):
+    trials = (quick(awkward_trial("plain", seed), level=0.5) for seed in range(100))
+    analysis = next(each for each in trials if 0.1 < each.answer.p_two_sided < 0.4)
+    assert "a 95% interval would not" in words(analysis) and "unlikely" not in words(analysis)
+
+
+def test_a_bootstrap_that_fails_costs_only_the_papers_interval(awkward_trial):
+    trial = awkward_trial("correlated", 1)
+    # A draw of days without the one that was off can't tell the exposure from the place.
+    table = trial.table.assign(on=(trial.table.day > 0) * 1)[::9]
+    trial = rainattr.load(table, trial.spec).respecify(downwind={"covariates": ["near"]})
+    with pytest.raises(rainattr.InputError, match="could not be fitted"):
+        rainattr.analyse(trial, bootstrap=100, scheme="cluster")
+    analysis = rainattr.analyse(trial, bootstrap=100)
+    assert analysis.bootstrap is None and analysis.answer.method == "rerandomisation"
+    assert "The paper's estimate has no interval" in str(analysis.warnings)
 
 
 def test_with_no_interval_there_is_no_answer(fit_small):

@@ -312,3 +312,10 @@ def test_a_record_that_shows_no_dry_gauge_is_planned_without_total(small_table, 
         table = small_table(dry=dry)
         found = rainattr.plan(table, spec=small_spec, gain=20, days=20, n_datasets=20)
         assert found.summary().index.unique("statistic").tolist() == allowed.split()
+
+
+def test_a_misspelt_dose_is_refused(small_table):
+    table = small_table().assign(Seeded=lambda table: 2.5 * table.a_on)
+    spec = {"rain": "rain", "day": "day", "downwind": {"exposures": ["Seded"]}}
+    with pytest.raises(rainattr.InputError, match="Did you mean 'Seeded'"):
+        rainattr.plan(table, spec=spec, gain=20, days=20, n_datasets=20)

@@ -72,6 +72,7 @@ def test_with_three_arms_the_default_compares_with_off():
         lambda t: t,
         lambda t: t.assign(date=t.date.dt.strftime("%d %b %Y")),
         lambda t: t.assign(date=t.date.dt.strftime("%Y%m%d").astype(int)),
+        lambda t: t.assign(date=t.date.dt.strftime("%Y%j").astype(int)),
         lambda t: t.assign(on=t.on * (1 + t.week / 10)),
         lambda t: t.assign(on=(t.index > 60) * np.random.default_rng(1).integers(1, 3, len(t))),
     ],
@@ -129,6 +130,8 @@ def test_spells_of_unequal_length_move_whole_and_are_counted():
     for on in drawn:
         weekly = on.groupby(table.week).mean()
         assert sorted(weekly) == [0, 0, 0, 1, 1, 1]
+    with pytest.raises(rainattr.InputError, match="break up the spells"):
+        Shuffle(trial, rows, "gauge-days")
     result = rainattr.rerandomise(trial)
     assert (result.exact, result.n_resamples) == (True, 20)
     assert result.replicates()["single"].mean() == pytest.approx(0, abs=1e-9)
@@ -254,6 +257,31 @@ def test_blocks_that_keep_has_emptied_are_no_part_of_the_shuffle(tip_log):
     assert rainattr.rerandomise(trial.respecify(keep={"block": chosen})).n_resamples == 2**8
 
 
+@pytest.mark.parametrize("blocks", [None, "season"])
+def test_days_that_keep_may_have_dropped_are_not_shuffled(tip_log, blocks):
+    table, spec = tip_log
+    schedule = pd.read_csv(spec["join"][0])
+    schedule.assign(on=schedule.on * (schedule.index > 19), season=1).to_csv(spec["join"][0])
+    spec["randomisation"]["blocks"] = blocks
+    wet = table.assign(started=table.date > "2027-06-20")[table.rain > 0]
+    kept = rainattr.load(wet, spec | {"keep": {"started": [True]}})
+    assert len(kept.randomised.switches) == len(kept.days) < 40
+
+
+def test_a_tip_log_needs_the_blocks_of_its_dry_days(tip_log):
+    table, spec = tip_log
+    wet = rainattr.load(table[table.rain > 0], spec).table
+    pd.read_csv(spec["join"][0]).drop(columns="block").to_csv(spec["join"][0], index=False)
+    with pytest.raises(rainattr.InputError, match="only the readings have 'block'"):
+        rainattr.rerandomise(rainattr.load(wet, spec))
+
+
+def test_a_stray_zero_does_not_make_a_tip_log_whole(tip_log):
+    table, spec = tip_log
+    trial = rainattr.load(table[(table.rain > 0) | (table.index == table.rain.idxmin())], spec)
+    assert list(rainattr.rerandomise(trial, 20).summary().index) == ["single"]
+
+
 def test_oman_without_its_dry_rows_has_no_total(oman):
     wet = oman.respecify(keep={"Rainfall.Event": [1]})
     assert list(rainattr.rerandomise(wet, 20).summary().index) == ["single"]
@@ -272,5 +300,6 @@ def test_seasons_that_each_number_their_blocks_from_1_can_be_joined(tmp_path, de
     plan = {"switches": ["on", "other"], "blocks": "block"}
     spec = SPEC | {"join": paths, "randomisation": plan}
     trial = rainattr.load(table, spec)
-    for each in (trial, rainattr.load(trial.table, spec)):
+    as_in_the_files = table.assign(block=1 + table.index % 20 // 2)
+    for each in (trial, rainattr.load(trial.table, spec), rainattr.load(as_in_the_files, spec)):
         assert each.table.block.tolist() == (1 + np.arange(60) // 2).tolist()

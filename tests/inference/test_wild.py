@@ -71,10 +71,16 @@ def test_each_draw_is_a_refit_by_the_full_covariance_matrix(awkward_trial, is_sp
         ("plain", (30, 10), 0.042),
         ("correlated", (60, 10), 0.050),
         ("correlated", (15, 10), 0.063),
+        ("correlated", (8, 10), 0.067),
         ("plain", (20, 1), 0.034),
     ],
 )
-def test_with_no_effect_it_misses_about_one_time_in_twenty(awkward_trial, kind, size, reference):
+def test_with_no_effect_it_misses_about_one_time_in_twenty(
+    awkward_trial, monkeypatch, kind, size, reference
+):
+    # The reference has 8 days, of which 4 are seeded: one fewer than an interval needs.
+    monkeypatch.setattr("rainattr.inference.wild.FEWEST_DAYS", 4)
+    monkeypatch.setattr("rainattr.inference.wild._FEWEST_EFFECTIVE_DAYS", 0)
     trials = 400  # These tell 5% from 10%. preb1 misses 15% and 18% on the correlated designs.
     fits = (rainattr.fit(awkward_trial(kind, seed, size=size)) for seed in range(trials))
     answers = [by_wild_bootstrap(fit, 0.95, seed, draws=399) for seed, fit in enumerate(fits)]
@@ -107,17 +113,38 @@ def test_monte_carlo_errors_are_the_spread_between_seeds(awkward_trial):
     np.testing.assert_allclose(claimed, spread, rtol=0.25)  # over three standard errors
 
 
-@pytest.mark.parametrize(("seeded", "lacking"), [(4, "target"), (5, None), (26, "control")])
-def test_it_needs_five_days_of_each_kind(seeded, lacking):
-    table = pd.DataFrame({"day": np.arange(30).repeat(3)})
+@pytest.mark.parametrize(
+    ("seeded", "has_control_area", "has_interval"),
+    [(4, False, False), (5, False, True), (26, False, False), (25, True, True), (27, True, False)],
+)
+def test_it_needs_five_days_of_each_kind(seeded, has_control_area, has_interval):
+    table = pd.DataFrame({"day": np.arange(30).repeat(4), "near": np.tile([1, 1, 0, 0], 30)})
     table["on"] = (table.day < seeded).astype(int)
     table["rain"] = np.random.default_rng(1).lognormal(size=len(table))
-    spec = {"rain": "rain", "day": "day", "downwind": {"exposures": ["on"]}}
+    model = {"exposures": ["on"]}
+    if has_control_area:
+        model = {"covariates": ["near"], "exposures": ["on:near"]}
+    spec = {"rain": "rain", "day": "day", "downwind": model}
     analysis = rainattr.analyse(table, spec, bootstrap=200)
     answer, text = analysis.to_dict()["answer"], " ".join(analysis.paragraphs)
-    assert (answer["gain"]["low"] is None) == (answer["p_value"] is None) == bool(lacking)
-    assert (f"wet {lacking} on 4 days, and at least 5" in text) == bool(lacking)
-    assert ("bootstrap" in text) == (not lacking)
+    assert (answer["gain"]["low"] is not None) == (answer["p_value"] is not None) == has_interval
+    assert ("at least 5 wet days" not in text) == ("bootstrap" in text) == has_interval
+
+
+def test_with_spells_it_weights_whole_spells():
+    week = np.arange(7 * 16) // 7
+    spec = {"rain": "rain", "day": "day", "downwind": {"exposures": ["on"]}}
+    misses = {"week": 0, None: 0}
+    for seed in range(150):
+        rng = np.random.default_rng(seed)
+        table = pd.DataFrame({"day": range(len(week)), "week": week})
+        table["on"] = rng.permutation(16)[week] % 2
+        table["rain"] = rng.lognormal(rng.normal(0, 0.7, 16)[week])
+        for spell in misses:
+            plan = {"switches": ["on"], "spell": spell}
+            fit = rainattr.fit(rainattr.load(table, spec | {"randomisation": plan}))
+            misses[spell] += by_wild_bootstrap(fit, 0.95, seed, draws=199).gain.side is not None
+    assert binomtest(misses["week"], 150, 0.05).pvalue > 0.001 and misses[None] > 25
 
 
 def test_memory_does_not_grow_as_draws_times_days(awkward_trial):

@@ -332,7 +332,7 @@ def test_a_wrong_shape_is_named(change, message, plain):
 
 @pytest.mark.parametrize(
     ("change", "key"),
-    [({"wide": None}, "wide = true"), ({"join": ["gauges.csv", "weather.csv"]}, r"join = \[")],
+    [({"wide": None}, "wide = true"), ({"join": ["gauges.csv", "schedule.csv"]}, r"join = \[")],
 )
 def test_corridors_name_the_key_too(change, key, monkeypatch):
     monkeypatch.chdir(book_root() / "data" / "example")

@@ -92,6 +92,7 @@ def bootstrap(
     )
     level, runner = confidence_level(level), Runner.checked(rng, jobs, scheduler, checkpoint)
     scheme, doubts = _sound_scheme(fit, scheme)
+    said = warn(map(Words.of(fit.trial), doubts))
     names, gauges = estimator_names(batch, estimators), Gauges.of(fit)
     record = Record.of(fit, names, dry_too=bool(gauges and gauges.redraws))
     with one_thread():
@@ -105,8 +106,7 @@ def bootstrap(
     cure = f"try the {_others(scheme)} scheme. With --bootstrap 0 you get the estimate alone"
     rows, failed, warnings = without_failures(rows, "bootstrap replicates", record.cure(cure))
     boot = Bootstrap(fit, scheme, count, failed, level, runner.seed, (), record, rows)
-    warnings += warn(map(Words.of(fit.trial), doubts))
-    return replace(boot, warnings=(*fit.warnings, *warnings, *_at_caps(boot)))
+    return replace(boot, warnings=(*fit.warnings, *said, *warnings, *_at_caps(boot)))
 
 
 def check_room(fit: Fit, count: int) -> None:

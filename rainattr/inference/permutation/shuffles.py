@@ -26,6 +26,8 @@ class Shuffle:
         self.permute = choose("permutation", permute or "between-days", PERMUTATIONS)
         if self.permute == "within-day" and len(plan.switches) == 1:
             raise InputError("One switch cannot be shuffled within a day. Use between-days.")
+        if self.permute == "gauge-days" and plan.spell:
+            raise InputError("A gauge-days shuffle would break up the spells. Use between-days.")
 
         self.switches, self.targets, self.day = plan.switches, plan.targets, randomised.day[rows]
         deployed = schedule.switches.notna().to_numpy()

@@ -4,9 +4,9 @@ import pandas as pd
 
 from rainattr.errors import InputError, count, quoted
 from rainattr.tables import cells
+from rainattr.trials.shapes.calendar import as_dates
 from rainattr.trials.spec import Spec
 
-_NUMBERED_DATES = ("%Y%m%d", "%Y%j", "%Y%m", "%y%m%d")
 _SHORTEST_BREAK = 7  # skipped days
 _FEW_BREAKS = 3
 # A trial that is a twentieth shorter has at most two points less power, which is about the Monte
@@ -50,18 +50,8 @@ def _steps(days: pd.Series) -> pd.Series:
         parts = days.str.extract(r"^(.*?)([0-9]+)([^0-9]*)$").dropna()
         steps = parts[1].astype(float).sort_values().groupby([parts[0], parts[2]]).diff()
     else:
-        steps = _as_dates(days).sort_values().diff()
+        # As numbers, 20270630 and 20270701 would seem to have a gap between them.
+        steps = as_dates(days).sort_values().diff()
     if pd.api.types.is_timedelta64_dtype(steps):
         steps = steps.dt.days
     return steps[steps > 0]
-
-
-def _as_dates(days: pd.Series) -> pd.Series:
-    """Numbers such as 20270630 jump at the end of a month, where no day is skipped."""
-    if pd.api.types.is_numeric_dtype(days):
-        written = days.map(cells.label)
-        for form in _NUMBERED_DATES:
-            dates = pd.to_datetime(written, format=form, errors="coerce")
-            if (dates.dt.strftime(form) == written).all():
-                return dates
-    return days

@@ -13,6 +13,7 @@ from rainattr.trials.terms import sources
 from rainattr.trials.trial import Trial
 
 _AT_ONCE = 1_000_000
+_MOST_ABSENT_FOR_EACH_DRY = 20  # A log of tips may hold a stray 0, or a few traces.
 
 
 class Readings:
@@ -131,13 +132,12 @@ class Shuffles:
 
 
 def knows_dry(trial: Trial) -> bool:
-    """Whether the table has dry readings, or else a row for every gauge on every scheduled day."""
-    if (trial.rain[trial.downwind.rows] == 0).any():
-        return True
+    """Whether the table gives dry gauge-days their rows, so that any without one were unread."""
     day, gauge = trial.randomised.day, trial.spec.gauge
     rows_a_day = np.bincount(day[day >= 0], minlength=len(trial.randomised.switches))
     gauges = trial.table[gauge].nunique() if gauge else rows_a_day.max()
-    return bool(rows_a_day.min() >= gauges)
+    without_a_row = np.maximum(gauges - rows_a_day, 0).sum()
+    return bool(without_a_row <= _MOST_ABSENT_FOR_EACH_DRY * np.sum(trial.rain == 0))
 
 
 def _factors(name: str, schedule: Schedule, parts: list[Piece]) -> Array:

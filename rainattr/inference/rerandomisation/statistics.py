@@ -82,7 +82,8 @@ def total(readings: Readings, fit: Fit | None) -> Statistic | None:
 def wet(readings: Readings, fit: Fit | None) -> Statistic | None:
     """`total`, with 1 for wet and 0 for dry in place of rain."""
     is_wet = readings.rain > 0
-    if not all(_varies_within_a_day(readings, flag) for flag in (readings.is_target, is_wet)):
+    varies = all(_varies_within_a_day(readings, flag) for flag in (readings.is_target, is_wet))
+    if not (readings.knows_dry and varies):
         return None
     return excess(readings, is_wet.astype(float), by_day=True)
 

@@ -37,7 +37,7 @@ class Independent(ErrorModel):
         is_single = fit.design.sizes.max() == 1
         cause = "has one wet row a day" if is_single else "has too few days or rows"
         return [
-            f"The {stage} model {cause}, so a day effect cannot be estimated. "
+            f"The {stage} model {cause}, so it has no separate variance between days. "
             "It is fitted by least squares."
         ]
 

@@ -42,13 +42,14 @@ def plain(text: str) -> str:
 
 def command(analysis: Analysis) -> str:
     """The command that makes this report again."""
-    boot, test, name = analysis.bootstrap, analysis.permutation, analysis.fit.trial.name
+    test, name = analysis.permutation, analysis.fit.trial.name
     name = f"./{name}" if name.startswith("-") else name
     # Windows' command prompt knows only double quotes.
     source = f'"{name}"' if " " in name and not re.search(r'["$`\\!]', name) else shlex.quote(name)
-    options = [f"--spec {SPEC}", f"--bootstrap {boot.n_resamples if boot else 0}"]
-    if analysis.named_scheme:
-        options.append(f"--scheme {analysis.named_scheme}")
+    options = [f"--spec {SPEC}"]
+    for option in ("bootstrap", "scheme"):
+        if analysis.asked[option] is not None:
+            options.append(f"--{option} {analysis.asked[option]}")
     if test:
         options.append(f"--permutations {test.n_resamples} --permute {test.permute}")
     shuffles = analysis.rerandomisation

@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from rainattr.errors import InputError, blame
+from rainattr.errors import InputError, blame, count, quoted
 from rainattr.tables import cells
 from rainattr.tables.names import Headers
 from rainattr.trials.schedules import switching
 from rainattr.trials.schedules.blocks import Schedule
 from rainattr.trials.schedules.left_behind import left_behind, unread
 from rainattr.trials.schedules.spells import refuse_spells
+from rainattr.trials.shapes.calendar import as_dates
 
 if TYPE_CHECKING:
     from rainattr.trials.trial import Trial
@@ -42,8 +43,8 @@ class Randomised:
             self.trial, self.plan = trial, trial.spec.randomisation
             self._first_rows = np.unique(trial.day, return_index=True)[1][-len(trial.days) :]
             self.rowless = self._rowless_days()
-            days = pd.Series([*trial.days, *self.rowless[trial.spec.day]])
-            self._order, self._is_dated = _in_order(days)
+            days = trial.days.to_series(), self.rowless[trial.spec.day]
+            self._order, self._is_dated = _in_order(*days)
             positions = np.argsort(self._order)
             self.day = np.where(trial.day >= 0, positions[trial.day], -1)
             self.rowless_day = positions[len(trial.days) :]
@@ -64,7 +65,10 @@ class Randomised:
             if faults := self.left_behind(schedule):
                 raise InputError(" Also, ".join(faults))
             if self._is_dated and not self.trial._source.is_fake:
-                refuse_spells(schedule)
+                # Oman's days are numbers such as 2016181, and RainAttr shuffles them by year,
+                # though an ionizer stood idle for weeks. That analysis must stay repeatable.
+                is_year_and_day = len(cells.label(self.trial.days[0])) == len("2016181")
+                refuse_spells(schedule, allows_one_long_run=is_year_and_day)
         return schedule
 
     def left_behind(self, schedule: Schedule) -> list[str]:
@@ -100,18 +104,32 @@ class Randomised:
         return schedule
 
     def _rowless_days(self) -> pd.DataFrame:
-        """One whose block or spell is not known stays out, and the others' shuffles stay fair."""
+        """One that may not belong in a block stays out, and the others' shuffles stay fair."""
         plan, rowless = self.plan, self.trial._source.rowless
         labelled = [name for name in (plan.blocks or plan.within, plan.spell) if name]
         needed = list(dict.fromkeys([self.trial.spec.day, *plan.switches, *labelled]))
-        if rowless is None or not set(needed) <= set(rowless):
+        if rowless is None or rowless.empty:
             return pd.DataFrame(columns=needed)
+        if lacking := [name for name in needed if name not in rowless]:
+            if (self.trial.rain == 0).any():  # Dry days have their rows, so these were unread.
+                return pd.DataFrame(columns=needed)
+            raise InputError(
+                f"the schedule has {count(len(rowless), 'day')} with no readings, which may have "
+                f"been dry, and only the readings have {quoted(lacking)}. Add that to the "
+                "schedule's file, so that every day can be shuffled."
+            )
         rowless = rowless.dropna(subset=labelled)
-        if self.trial.spec.keep and labelled:
-            # The blocks that [keep] has emptied are no part of the trial.
-            kept = _spelled(self.trial.table[labelled[0]])
-            rowless = rowless[_spelled(rowless[labelled[0]]).isin(kept)]
-        return rowless
+        return self._within_keep(rowless) if self.trial.spec.keep else rowless
+
+    def _within_keep(self, rowless: pd.DataFrame) -> pd.DataFrame:
+        """Those in the blocks of which `[keep]` keeps every other day."""
+        rows, day = self.trial._before_keep, self.trial.spec.day
+        is_kept = rows[day].isin(self.trial.days)
+        block = self.plan.blocks or self.plan.within
+        if block not in rows:
+            return rowless if is_kept.all() else rowless[:0]
+        labels = _spelled(rows[block])
+        return rowless[_spelled(rowless[block]).isin({*labels[is_kept]} - {*labels[~is_kept]})]
 
     def _states(self, name: str) -> pd.Series:
         """A switch on each day, written as the table writes it."""
@@ -126,21 +144,9 @@ class Randomised:
         return self._on_every_day(states, others)
 
     def _labels(self, key: str) -> pd.Series:
-        """Each day's block or spell. Loading neither asks for that column nor cleans it."""
-        name, table = getattr(self.plan, key), self.trial.table
-        headers = Headers(table.columns)
-        try:
-            headers.claim(name)
-        except InputError as error:
-            raise InputError(
-                f"for randomisation.{key}, {error} Add the column, or remove that key."
-            ) from None
-        column = table.set_axis(headers.names(), axis="columns")[name]
-        labels = cells.identifiers(column, self.trial._source.style(self.trial.spec))
-        noun = "spell" if key == "spell" else "block"
-        is_gap = labels.isna() & (self.trial.day >= 0)
-        cells.refuse(labels, is_gap, f"is no {noun}: the cell is empty or missing. Fill it in.")
-        others = self.rowless.get(name, pd.Series(np.nan, self.rowless.index))
+        """Each day's block or spell."""
+        labels = labels_by_row(self.trial, key)
+        others = self.rowless.get(labels.name, pd.Series(np.nan, self.rowless.index))
         return _spelled(self._on_every_day(self._one_a_day(labels), others))
 
     def _on_every_day(self, with_rows: pd.Series, rowless: pd.Series) -> pd.Series:
@@ -172,14 +178,30 @@ class Randomised:
             cells.refuse(target, target.notna() & ~np.isclose(target, product), f"{cause} {cure}")
 
 
-def _in_order(days: pd.Series) -> tuple[np.ndarray, bool]:
-    """The order of the days, and whether that is the order of time, as only dates can show."""
-    digits = days.map(cells.label).str.replace("-", "")
-    dates = pd.to_datetime(digits.where(digits.str.len() == 8), format="%Y%m%d", errors="coerce")
-    if dates.notna().all():
-        return np.argsort(dates.to_numpy(), kind="stable"), True
-    if pd.api.types.is_numeric_dtype(days):
-        return np.argsort(days.to_numpy(), kind="stable"), False
+def labels_by_row(trial: Trial, key: str) -> pd.Series:
+    """The column of `blocks`, `within` or `spell`. Loading does not ask for the first or last."""
+    name, table = getattr(trial.spec.randomisation, key), trial.table
+    headers = Headers(table.columns)
+    try:
+        headers.claim(name)
+    except InputError as error:
+        raise InputError(
+            f"for randomisation.{key}, {error} Add the column, or remove that key."
+        ) from None
+    column = table.set_axis(headers.names(), axis="columns")[name]
+    labels = cells.identifiers(column, trial._source.style(trial.spec))
+    noun = "spell" if key == "spell" else "block"
+    is_gap = labels.isna() & (trial.day >= 0)
+    cells.refuse(labels, is_gap, f"is no {noun}: the cell is empty or missing. Fill it in.")
+    return labels
+
+
+def _in_order(*parts: pd.Series) -> tuple[np.ndarray, bool]:
+    """The order of all these days, and whether it is that of time, as only dates can show."""
+    days = pd.Series([day for part in parts for day in as_dates(part.infer_objects())])
+    is_dated = pd.api.types.is_datetime64_any_dtype(days)
+    if is_dated or pd.api.types.is_numeric_dtype(days):
+        return np.argsort(days.to_numpy(), kind="stable"), is_dated
     return np.arange(len(days)), False
 
 

@@ -15,7 +15,7 @@ from rainattr.trials.schedules.blocks import Schedule
 _BEYOND_CHANCE = 1e-6
 
 
-def refuse_spells(schedule: Schedule) -> None:
+def refuse_spells(schedule: Schedule, *, allows_one_long_run: bool = False) -> None:
     """Refuse a switch that changes far too seldom. The days must be in the order of time."""
     blocks = [days for days in schedule.blocks if len(days) > 2]
     for name, states in schedule.switches.items():
@@ -23,7 +23,10 @@ def refuse_spells(schedule: Schedule) -> None:
         # Doses and arms are judged by their commonest state, against all the others.
         is_usual = codes == np.bincount(codes[codes >= 0], minlength=1).argmax()
         orders = [is_usual[days] for days in blocks if 0 < is_usual[days].sum() < len(days)]
-        if sign := _too_few_changes(orders) or _too_long_a_run(orders):
+        sign = _too_few_changes(orders)
+        if not (sign or allows_one_long_run):
+            sign = _too_long_a_run(orders)
+        if sign:
             raise InputError(
                 f"the switch {name!r} comes in spells: {sign}. A shuffle that broke them up would "
                 "find false effects. If several days were switched together, such as a week, name "

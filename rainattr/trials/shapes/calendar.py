@@ -10,6 +10,7 @@ from rainattr.tables.names import Headers
 from rainattr.trials.spec import Spec
 
 _CLOCK = r"(?i)^(\d\d?)(?:[:h]?([0-5]\d)(?::?([0-5]\d)(?:[.,]\d+)?)?)? ?([ap]m)?z?$"
+_NUMBERED_DATES = ("%Y%m%d", "%Y%j", "%Y%m", "%y%m%d")
 
 
 @dataclass(frozen=True)
@@ -79,6 +80,17 @@ class Calendar:
         joined.refuse(~dates.resemble(joined.text), cause)
         found = dates.parse(joined.text, "ymd", lambda bad, _: joined.refuse(bad, cause))
         return joined.spread(found.array)
+
+
+def as_dates(days: pd.Series) -> pd.Series:
+    """Days that are all numbers such as 20270630 as dates, and any others as they are."""
+    if pd.api.types.is_numeric_dtype(days):
+        written = days.map(cells.label)
+        for form in _NUMBERED_DATES:
+            found = pd.to_datetime(written, format=form, errors="coerce")
+            if (found.dt.strftime(form) == written).all():
+                return found
+    return days
 
 
 def _moments(stamps: Cells) -> pd.Series:

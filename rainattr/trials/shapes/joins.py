@@ -24,8 +24,9 @@ class Joiner:
         self._switches = spec.randomisation.switches if spec.randomisation else ()
         self._in_schedules: list[np.ndarray] = []
         self._rowless: list[pd.DataFrame] = []
-        self._blocks_before: dict[object, float] = {}  # by the first day of each season's schedule
-        self._last_block = 0.0
+        # For each schedule that has blocks: the readings that it covers, and what was added.
+        self._seasons: list[tuple[np.ndarray, int]] = []
+        self._last_block = 0
 
     def add(self, other: pd.DataFrame, name: str, used: Collection[str]) -> None:
         keys = [key for key in (self.spec.day, self.spec.gauge) if key and key in other]
@@ -42,8 +43,8 @@ class Joiner:
             self._notes.append(f"{name}: skipped {rows} with no {' or '.join(map(repr, keys))}.")
             other = other[~is_blank]
         if self.spec.day in keys and self.spec.randomisation:
-            other = self._numbered_on(other, self.spec.randomisation.blocks)
             ours, theirs = _codes(self.table[self.spec.day], other[self.spec.day], {})
+            other = self._numbered_on(other, np.isin(ours, theirs))
             self._rowless.append(other[~np.isin(theirs, ours)])
         partner = self._partners(other, name, keys)
         names, _, is_alone = self._alone.get(frozenset(other), ([], keys, partner < 0))
@@ -83,15 +84,20 @@ class Joiner:
         days = rows.groupby(rows[self.spec.day].map(lambda day: _spelling(day, {}))).first()
         return days[days.filter(self._switches).notna().any(axis=1)]
 
-    def _numbered_on(self, other: pd.DataFrame, blocks: str | None) -> pd.DataFrame:
+    def _numbered_on(self, other: pd.DataFrame, covers: np.ndarray) -> pd.DataFrame:
         """A season that numbers its blocks from 1 goes on from where the earlier ones end."""
-        if not blocks or blocks not in other or not pd.api.types.is_numeric_dtype(other[blocks]):
+        name = self.spec.randomisation and self.spec.randomisation.blocks
+        if not name or name not in other or not pd.api.types.is_integer_dtype(other[name]):
             return other
-        if other[blocks].min() == 1:
-            before = self._blocks_before.setdefault(other[self.spec.day].min(), self._last_block)
-            other = other.assign(**{blocks: other[blocks] + int(before)})
-        self._last_block = max(self._last_block, other[blocks].max())
-        return other
+        same_season = (added for rows, added in self._seasons if (rows & covers).any())
+        added = next(same_season, self._last_block if other[name].min() == 1 else 0)
+        self._seasons.append((covers, added))
+        self._last_block = max(self._last_block, other[name].max() + added)
+        ours = self.table.get(name)
+        if pd.api.types.is_numeric_dtype(ours) and ours[covers].min() <= added:
+            # The readings number them as the file does.
+            self.table = self.table.assign(**{name: ours.mask(covers, ours + added)})
+        return other.assign(**{name: other[name] + added})
 
     def _partners(self, other: pd.DataFrame, name: str, keys: list[str]) -> Index:
         """For each reading, the position of its row in the other table, or -1."""
