@@ -75,6 +75,29 @@ def awkward_trial():
 
 
 @pytest.fixture(scope="session")
+def with_full_covariance(awkward_trial):
+    """Fits correlated gauges, and gives which rows share a day, and their covariance."""
+
+    def make(days, is_spatial):
+        trial = awkward_trial("correlated", 1, size=(days, 10))
+        table = trial.table.assign(north=trial.table.index % 10 * 5 / 111.195, east=0.0)
+        spatial = {"latitude": "north", "longitude": "east"} if is_spatial else None
+        fit = rainattr.fit(rainattr.load(table, trial.spec).respecify(spatial=spatial))
+        design, model = fit.design, fit.downwind
+        correlation = np.eye(len(design.day))
+        if is_spatial:
+            north = table.north[model.fitted.index].to_numpy()
+            km = 111.195 * abs(north - north[:, None])
+            shared = (1 - model.spatial["nugget"]) * np.exp(-km / model.spatial["range_km"])
+            correlation = np.maximum(correlation, shared)
+        same_day = design.day[:, None] == design.day
+        v = same_day * (model.day_variance + model.error_variance * correlation)
+        return fit, same_day, v
+
+    return make
+
+
+@pytest.fixture(scope="session")
 def oman_fit(oman):
     return rainattr.fit(oman)
 

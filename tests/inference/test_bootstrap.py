@@ -225,20 +225,9 @@ def test_cluster_takes_over_when_the_model_understates_its_error(awkward_trial, 
 
 
 @pytest.mark.parametrize("is_spatial", [False, True])
-def test_the_sandwich_is_that_of_the_full_covariance_matrix(awkward_trial, is_spatial):
-    trial = awkward_trial("correlated", 1)
-    table = trial.table.assign(north=trial.table.index % 10 * 5 / 111.195, east=0.0)
-    spatial = {"latitude": "north", "longitude": "east"} if is_spatial else None
-    fit = rainattr.fit(rainattr.load(table, trial.spec).respecify(spatial=spatial))
+def test_the_sandwich_is_that_of_the_full_covariance_matrix(with_full_covariance, is_spatial):
+    fit, same_day, v = with_full_covariance(60, is_spatial)
     design, model = fit.design, fit.downwind
-    correlation = np.eye(len(design.day))
-    if is_spatial:
-        north = table.north[model.fitted.index].to_numpy()
-        km = 111.195 * abs(north - north[:, None])
-        shared = (1 - model.spatial["nugget"]) * np.exp(-km / model.spatial["range_km"])
-        correlation = np.maximum(correlation, shared)
-    same_day = design.day[:, None] == design.day
-    v = same_day * (model.day_variance + model.error_variance * correlation)
     effect = np.linalg.solve(v, design.w) @ model.covariance.to_numpy()[:, -1]
     parts = effect * (np.log(design.rain) - design.w @ model.coefficients.to_numpy())
     expected = np.sqrt(parts @ same_day @ parts * 60 / 59) / model.std_errors.iloc[-1]

@@ -37,20 +37,9 @@ def test_real_trials_match_the_reference_values(name, request):
 
 
 @pytest.mark.parametrize("is_spatial", [False, True])
-def test_each_draw_is_a_refit_by_the_full_covariance_matrix(awkward_trial, is_spatial):
-    trial = awkward_trial("correlated", 1, size=(12, 10))
-    table = trial.table.assign(north=trial.table.index % 10 * 5 / 111.195, east=0.0)
-    spatial = {"latitude": "north", "longitude": "east"} if is_spatial else None
-    fit = rainattr.fit(rainattr.load(table, trial.spec).respecify(spatial=spatial))
+def test_each_draw_is_a_refit_by_the_full_covariance_matrix(with_full_covariance, is_spatial):
+    fit, same_day, v = with_full_covariance(12, is_spatial)
     design, model = fit.design, fit.downwind
-    correlation = np.eye(len(design.day))
-    if is_spatial:
-        north = table.north[model.fitted.index].to_numpy()
-        km = 111.195 * abs(north - north[:, None])
-        shared = (1 - model.spatial["nugget"]) * np.exp(-km / model.spatial["range_km"])
-        correlation = np.maximum(correlation, shared)
-    same_day = design.day[:, None] == design.day
-    v = same_day * (model.day_variance + model.error_variance * correlation)
     estimator = np.linalg.solve(v, design.w) @ model.covariance.to_numpy()
     residuals = np.log(design.rain) - design.w @ model.coefficients.to_numpy()
 
