@@ -2,7 +2,7 @@
 # jupyter:
 #   kernelspec: {display_name: Python 3, language: python, name: python3}
 #   rainattr:
-#     quick: {replicates: 200, permutations: 200}
+#     quick: {replicates: 200, permutations: 400}
 # ---
 
 # %% [markdown]
@@ -16,16 +16,6 @@
 # This chapter makes that journey with a small **simulated** trial that comes with the package, so
 # at the end we can look up the true answer. The model is the [paper's](../book/bibliography.md).
 # The reading of files, the answer and the report are this book's.
-#
-# If you are in a hurry, these lines do everything, in any empty folder. The rest of the chapter
-# explains them, and shows what to do when your own file is refused.
-#
-# ```text
-# rainattr init mybook
-# cd mybook/data/example
-# rainattr corridors simulated-readings.csv devices.csv --spec spec.toml --out simulated-trial.csv
-# rainattr analyse simulated-trial.csv --spec spec.toml --report report
-# ```
 
 # %% [markdown] tags=["goals"]
 # **Learning goals.** After this chapter you can:
@@ -63,7 +53,7 @@ plots.use_style()
 show.text("**This chapter uses a simulated trial.** Nothing below is a finding about real rain.")
 
 # %% [markdown]
-# ## The files
+# ## The answer, in three commands
 #
 # `rainattr init` writes a copy of this book, with the example in `data/example`. The small function
 # `run` stands in for a terminal, so that the commands in this chapter are really executed. We work
@@ -82,13 +72,30 @@ def run(command, folder):
 
 temporary = tempfile.TemporaryDirectory()
 home = Path(temporary.name)
-print(run("rainattr init mybook", home))
+example = home / "mybook" / "data" / "example"
+
+run("rainattr init mybook", home)
+run(
+    "rainattr corridors simulated-readings.csv devices.csv --spec spec.toml"
+    " --out simulated-trial.csv",
+    example,
+)
+printed = run(
+    "rainattr analyse simulated-trial.csv --spec spec.toml --report report"
+    f" --bootstrap {replicates} --rerandomisations {permutations} --level {level} --seed {seed}",
+    example,
+)
+show.text(textwrap.indent(printed, "> ", lambda line: True))
 
 # %% [markdown]
+# That is what the ministry gets. The rest of the chapter retraces the way there from Python, and
+# shows what to do when your own file is refused.
+#
+# ## The files
+#
 # Before any program reads a file, look at it yourself. Here is how each of the five begins.
 
 # %%
-example = home / "mybook" / "data" / "example"
 readings, devices = example / "simulated-readings.csv", example / "devices.csv"
 others = [example / name for name in ("gauges.csv", "schedule.csv", "weather.csv")]
 
@@ -257,17 +264,17 @@ show.figure(
 )
 
 # %% [markdown]
-# ## The answer
+# ## Reading the answer
 #
-# One call fits the models, shuffles the schedule and says what it found.
+# One call fits the models and shuffles the schedule. It says just what the command said.
 
 # %%
 settings = {"bootstrap": replicates, "rerandomisations": permutations, "level": level, "rng": seed}
 analysis = rainattr.analyse(trial, **settings)
-print(analysis)
+assert str(analysis) == printed.strip()
 
 # %% [markdown]
-# Three different quantities are in those lines.
+# The answer holds three different quantities.
 #
 # - **The typical gain** is what a wet target usually gained. Its interval comes from
 #   [rerandomisation](10-randomisation.ipynb), which trusts only that the schedule was random. With
@@ -300,28 +307,10 @@ show.table(gains, 1, errors=errors.rename(columns={"gain": "estimate"}).set_axis
 #
 # ## The report
 #
-# None of this needs Python. Once the spec is in a file, one command adds the corridors, and a
-# second prints the same answer and writes a report. Add `--all` to see every estimator too.
-
-# %%
-run(
-    "rainattr corridors simulated-readings.csv devices.csv --spec spec.toml"
-    " --out simulated-trial.csv",
-    example,
-)
-printed = run(
-    "rainattr analyse simulated-trial.csv --spec spec.toml --report report"
-    f" --bootstrap {replicates} --rerandomisations {permutations} --level {level} --seed {seed}",
-    example,
-)
-assert printed.strip() == str(analysis)
-print(*sorted(path.name for path in (example / "report").iterdir()), sep="\n")
-
-# %% [markdown]
-# `report.html` is the page to hand over. It is a single file, which opens without a network, and
-# its first screen is the answer. It goes on to the limits, the data, every estimator, both models
-# with their diagnostics, and the command that repeats it.
-# [The reference](../book/reference/report.md) describes the other three files.
+# Our third command also wrote `report/report.html`, the page to hand over. It is one file, which
+# opens without a network, and its first screen is the answer. It goes on to the limits, the data,
+# every estimator, both models with their diagnostics, and the command that repeats it.
+# [The reference](../book/reference/report.md) describes the files beside it.
 #
 # Read the page before you send it, with three questions that no program can answer for you.
 #
