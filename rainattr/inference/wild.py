@@ -18,9 +18,8 @@ from rainattr.trials.schedules.randomised import labels_by_row
 
 DRAWS = 10_000
 FEWEST_DAYS = 5  # With fewer that are seeded, or that are not, the interval misses too often.
-_FEWEST_EFFECTIVE_DAYS = (
-    4  # Five against many count as five or so, and fewer if they differ in size.
-)
+# Five days against many count as five or so, and as fewer if they differ in size.
+_FEWEST_EFFECTIVE_DAYS = 4
 
 
 def by_wild_bootstrap(fit: Fit, level: float, seed: int, draws: int = DRAWS) -> Answer:
@@ -83,7 +82,9 @@ def _spells(fit: Fit) -> Index:
     plan = fit.trial.spec.randomisation
     if not (plan and plan.spell):
         return fit.design.day
-    keys = [key for key in ("spell", "blocks", "within") if getattr(plan, key)][:2]
+    keys = ["spell"]
+    if plan.blocks or plan.within:  # Each block may label its spells afresh.
+        keys.append("blocks" if plan.blocks else "within")
     with blame(fit.trial.name):
         labels = [labels_by_row(fit.trial, key).iloc[fit.design.origin] for key in keys]
     return pd.MultiIndex.from_arrays(labels).factorize()[0]

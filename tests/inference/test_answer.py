@@ -63,8 +63,14 @@ def test_with_no_schedule_the_wild_bootstrap_leads(florida):
     assert rainattr.analyse(florida, rerandomisations=0).answer == analysis.answer
 
 
-def test_where_the_gain_varies_by_day_the_answer_holds_and_theta_does_not():
-    """The daily log gain has an SD of 1, on 60 days of 10 correlated gauges."""
+# From 300 trials: how often the typical gain is held by rerandomisation and by the wild bootstrap,
+# then the gain in total rain, then θ by each of the two.
+@pytest.mark.parametrize(
+    ("sd", "reference"),
+    [(0.5, [0.97, 0.97, 0.97, 0.91, 0.89]), (1, [0.98, 0.99, 0.965, 0.68, 0.61])],
+)
+def test_where_the_gain_varies_by_day_the_answer_holds_and_theta_does_not(sd, reference):
+    """The daily log gain has this SD, on 60 days of 10 correlated gauges."""
     km = 5.0 * np.arange(10)
     correlation = np.maximum(0.7 * np.exp(-abs(km - km[:, None]) / 20), np.eye(10))
     spec = {"rain": "rain", "day": "day", "downwind": {"exposures": ["on:near"]}}
@@ -75,7 +81,7 @@ def test_where_the_gain_varies_by_day_the_answer_holds_and_theta_does_not():
         table["on"] = rng.permutation(60)[table.day] % 2
         errors = rng.multivariate_normal(np.zeros(10), 1.856 * correlation, 60, method="cholesky")
         natural = np.exp(errors.ravel() + rng.normal(0, 0.274**0.5, 60)[table.day])
-        is_target, effect = table.on * table.near == 1, rng.normal(0.1, 1, 60)[table.day]
+        is_target, effect = table.on * table.near == 1, rng.normal(0.1, sd, 60)[table.day]
         table["rain"] = natural * np.exp(effect * is_target)
         typical = 100 * np.expm1(effect[is_target].mean())
         total = 100 * (table.rain[is_target].sum() / natural[is_target].sum() - 1)
@@ -89,7 +95,7 @@ def test_where_the_gain_varies_by_day_the_answer_holds_and_theta_does_not():
         pairs = zip(found, [typical, typical, total, theta, theta], strict=True)
         held.append([interval.low <= truth <= interval.high for interval, truth in pairs])
 
-    reference = np.array([0.98, 0.99, 0.965, 0.68, 0.61])  # from 300 trials
+    reference = np.array(reference)
     errors = np.sqrt(reference * (1 - reference) * (1 / trials + 1 / 300))
     assert (abs(np.mean(held, axis=0) - reference) < 3 * errors).all(), np.mean(held, axis=0)
 

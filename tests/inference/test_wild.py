@@ -80,6 +80,27 @@ def test_with_no_effect_it_misses_about_one_time_in_twenty(
     assert all((each.gain.side is None) == (each.p_two_sided > 0.05) for each in answers)
 
 
+@pytest.mark.parametrize(
+    ("kind", "size", "references"),
+    [
+        ("plain", (30, 10), {"preb1": 0.048, "cluster": 0.065}),
+        ("correlated", (60, 10), {"preb1": 0.15, "cluster": 0.038}),
+        ("correlated", (15, 10), {"preb1": 0.18, "cluster": 0.12}),
+        ("plain", (20, 1), {"preb1": 0.060, "cluster": 0.078}),
+    ],
+)
+def test_the_papers_bootstrap_misses_as_in_the_reference(awkward_trial, kind, size, references):
+    fits = [rainattr.fit(awkward_trial(kind, seed, size=size)) for seed in range(150)]
+    for scheme, reference in references.items():
+        boots = (
+            rainattr.bootstrap(fit, 400, scheme=scheme, estimators="tho", rng=seed)
+            for seed, fit in enumerate(fits)
+        )
+        ends = pd.concat(boot.summary() for boot in boots)
+        error = np.sqrt(reference * (1 - reference) * (1 / len(fits) + 1 / 400))
+        assert ((ends.low > 0) | (ends.high < 0)).mean() == pytest.approx(reference, abs=3 * error)
+
+
 def test_a_covariate_far_from_zero_costs_no_digits(fit_small, small_table):
     table = small_table()
     near, far = (fit_small(each) for each in (table, table.assign(x=table.x + 2.5e6)))
