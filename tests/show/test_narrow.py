@@ -14,6 +14,7 @@ from rainattr.show import narrow
 @pytest.fixture
 def details(monkeypatch):
     """Show the current figure, and return what is stored beside its picture."""
+    plt.close("all")  # Or a test would draw on a figure that an earlier one left open.
     stored = []
     monkeypatch.setattr(show, "display", lambda _, metadata, raw: stored.append(metadata))
 

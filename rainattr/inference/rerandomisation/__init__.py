@@ -109,7 +109,7 @@ def _concerns(result: Rerandomisation) -> list[str]:
             if result.exact
             else "There are only {:,} shuffles"
         )
-        cure = "The trial needs more days." if result.exact else "Ask for more."
+        cure = "It takes a longer trial." if result.exact else "Ask for more."
         return [
             f"{cause.format(result.n_resamples)}, too few to rule out any gain at {level}, so "
             f"every rerandomisation interval is unbounded. {cure}"
