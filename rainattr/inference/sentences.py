@@ -21,22 +21,15 @@ def paragraphs(fit: Fit, answer: Answer | None, boot: Bootstrap | None) -> list[
     if answer is None:
         gain = wild.typical_gain(fit.design, fit.downwind.batch.coefficients[:, 0])
         unsure = "No interval was computed, so nothing here says how far off that may be."
-        return [_estimate("model", gain), unsure, _by_the_paper(fit, None)]
+        return [_estimate("model", gain), unsure, _by_the_paper(fit)]
 
     found = [_estimate(answer.statistic, answer.gain.estimate)]
     if answer.method == "wild" and isnan(answer.p_value):
-        return [*found, _why_no_interval(fit), _by_the_paper(fit, None)]
+        return [*found, _why_no_interval(fit), _by_the_paper(fit)]
     found += [_how_sure(answer), _what_it_rests_on(fit, answer)]
     if answer.total_rain:
         found.append(_water(answer.total_rain, answer.statistic, fit.trial.spec.unit))
-    paper = _by_the_paper(fit, boot)
-    if boot and by_tho(boot).side != answer.gain.side:
-        paper += " It assumes more, so where the two disagree the first answer is the safer."
-    return [*found, paper]
-
-
-def by_tho(boot: Bootstrap) -> Interval:
-    return Interval(*boot.summary().loc["tho", ["estimate", "low", "high"]])
+    return [*found, _by_the_paper(fit, boot, answer.gain.side)]
 
 
 def _estimate(statistic: str, gain: float) -> str:
@@ -109,17 +102,24 @@ def _water(total: TotalRain, leading: str, unit: str | None) -> str:
     return f"{text}{summed} summed over all the targets' readings."
 
 
-def _by_the_paper(fit: Fit, boot: Bootstrap | None) -> str:
+def _by_the_paper(fit: Fit, boot: Bootstrap | None = None, side: str | None = None) -> str:
+    """`side` is where the answer's own interval lies of zero."""
     theta = _percent(fit.attribution().at["tho", "percent_of_natural"])
+    disagreement = ""
     if boot:
+        by_tho = Interval(*boot.summary().loc["tho", ["estimate", "low", "high"]])
         name = "cluster bootstrap" if boot.scheme == "cluster" else "bootstrap interval"
-        theta += f" ({name} {_span(by_tho(boot), _percent)})"
+        theta += f" ({name} {_span(by_tho, _percent)})"
+        if by_tho.side != side:
+            disagreement = (
+                " It assumes more, so where the two disagree the first answer is the safer."
+            )
     supposes = f"takes the gain to be the same for every {Words.of(fit.trial).day}"
     if fit.counts["n_control"] and not fit.design.targets_only:
         supposes = f"averages targets with untreated controls, which dilutes a gain, and {supposes}"
     return (
         f"The paper's method (tho) gives {theta}. "
-        f"That method, published by Tho, Chambers and Welsh, {supposes}."
+        f"That method, published by Tho, Chambers and Welsh, {supposes}.{disagreement}"
     )
 
 

@@ -25,8 +25,9 @@ class Sandwich:
 
     def __init__(self, fit: FitBatch, contrasts: Array, spell: Index | None = None) -> None:
         """`contrasts` has a row c for each. Given each row's `spell`, those stand for the days."""
-        design, basis, n = fit.design, fit.design.basis, len(fit.design.day)
-        by_day = design.sum_by_day if spell is None else csr_array((np.ones(n), (spell, range(n))))
+        design, basis, by_day = fit.design, fit.design.basis, fit.design.sum_by_day
+        if spell is not None:
+            by_day = csr_array((np.ones(len(spell)), (spell, np.arange(len(spell)))))
         residuals = fit.log_rain - design.predict(fit.coefficients)
         weighted = _times_inverse_covariance(fit, basis.q)
         scores = by_day @ (weighted * residuals)
