@@ -1,8 +1,6 @@
 # ---
 # jupyter:
 #   kernelspec: {display_name: Python 3, language: python, name: python3}
-#   rainattr:
-#     quick: {draws: 2000}
 # ---
 
 # %% [markdown]
@@ -26,6 +24,11 @@
 # %% tags=["parameters"]
 seed = 1
 draws = 20_000  # simulated days, in the section on covariance
+quick = False  # True: small sizes, to try things out
+
+# %% tags=["settings", "remove-cell"]
+if quick:
+    draws = min(draws, 2000)
 
 # %%
 import matplotlib.pyplot as plt
@@ -264,6 +267,9 @@ methods = {
     "GLS": [alpha, np.sqrt(sigma.item()), np.sqrt(alpha_variance)],
 }
 show.table(pd.DataFrame(methods, ["Estimate", "Claimed SE", "True SE"]))
+
+# %% tags=["remove-cell"]
+show.keep(pd.DataFrame(methods, ["estimate", "claimed_se", "true_se"]).T)
 
 # %% [markdown]
 # GLS is a little more precise. More important, its standard error is right, as long as $V$ is.

@@ -1,8 +1,6 @@
 # ---
 # jupyter:
 #   kernelspec: {display_name: Python 3, language: python, name: python3}
-#   rainattr:
-#     quick: {replicates: 200}
 # ---
 
 # %% [markdown]
@@ -32,6 +30,11 @@
 data = "oman"  # or "simulated"
 seed = 1
 replicates = 2000  # resamples, in the last exercise
+quick = False  # True: small sizes, to try things out
+
+# %% tags=["settings", "remove-cell"]
+if quick:
+    replicates = min(replicates, 200)
 
 # %%
 import matplotlib.pyplot as plt
@@ -372,6 +375,9 @@ averages = pd.DataFrame(
 averages["Excess (%)"] = 100 * (averages["Target"] / averages["Control"] - 1)
 named = averages.rename(columns={"Target": "Target (mm)", "Control": "Control (mm)"})
 show.table(named, digits={"Target (mm)": 3, "Control (mm)": 3, "Excess (%)": 1})
+
+# %% tags=["remove-cell"]
+show.keep(averages)
 
 # %% tags=["remove-input"]
 low, high = (show.number(value, 1) for value in averages["Excess (%)"].agg(["min", "max"]))

@@ -29,6 +29,10 @@
 data = "oman"  # or "simulated"
 level = 0.95
 
+# %% tags=["settings", "remove-cell"]
+if not 0 < level < 1:
+    raise ValueError(f"The level is {level}. Give it as a fraction, such as 0.95.")
+
 # %%
 import matplotlib.pyplot as plt
 import numpy as np
@@ -238,6 +242,9 @@ variances = pd.Series(
 short = {f"Gauge.Elevation:Target.H.0{n}": f"Elevation × H{n}" for n in (1, 2)}
 table_2 = pd.concat([model.summary().rename(short), variances.to_frame("estimate")])
 show.table(table_2.set_axis(["Estimate", "SE"], axis="columns"), digits=3)
+
+# %% tags=["remove-cell"]
+show.keep(table_2)
 
 # %% [markdown]
 # Expected log rain would have a coefficient of 1 if the upwind model carried over perfectly. It

@@ -1,8 +1,6 @@
 # ---
 # jupyter:
 #   kernelspec: {display_name: Python 3, language: python, name: python3}
-#   rainattr:
-#     quick: {draws: 5000, datasets: 200}
 # ---
 
 # %% [markdown]
@@ -28,6 +26,12 @@
 seed = 1
 draws = 100_000  # for each check of a formula; with under 1,000, a check may fail by chance
 datasets = 2000  # for each study that refits the mixed model
+quick = False  # True: small sizes, to try things out
+
+# %% tags=["settings", "remove-cell"]
+if quick:
+    draws = min(draws, 5000)
+    datasets = min(datasets, 200)
 
 # %%
 from functools import partial
@@ -263,6 +267,9 @@ adjustments = {
 misses = pd.DataFrame({name: a * share_hat / share - 1 for name, a in adjustments.items()})
 bias, error = 100 * misses.mean().rename_axis("Adjustment"), 100 * misses.sem()
 show.table(bias.rename("Bias (%)"), errors=error)
+
+# %% tags=["remove-cell"]
+show.keep(bias.to_frame("bias"), errors=error.to_frame("bias"))
 
 # %% [markdown]
 # ## Coherence

@@ -24,6 +24,10 @@
 data = "oman"  # or "simulated"
 level = 0.95
 
+# %% tags=["settings", "remove-cell"]
+if not 0 < level < 1:
+    raise ValueError(f"The level is {level}. Give it as a fraction, such as 0.95.")
+
 # %%
 import matplotlib.pyplot as plt
 import numpy as np
@@ -95,6 +99,9 @@ print("The package agrees, on every gauge-day and overall.")
 labels = {"percent_of_natural": "θ (% of natural rain)", "extra_rain": "Extra rain (mm)"}
 answers = overall.loc[["naive", "tho", "chambers", "chambers_capped"], list(labels)]
 show.table(answers.rename(columns=labels), digits={"Extra rain (mm)": 0})
+
+# %% tags=["remove-cell"]
+show.keep(overall)
 
 # %% tags=["remove-input"]
 thetas = overall["percent_of_natural"]

@@ -1,8 +1,6 @@
 # ---
 # jupyter:
 #   kernelspec: {display_name: Python 3, language: python, name: python3}
-#   rainattr:
-#     quick: {replicates: 400}
 # ---
 
 # %% [markdown]
@@ -30,6 +28,13 @@ seed = 1
 replicates = 10_000  # B
 level = 0.95
 jobs = -1  # every core
+quick = False  # True: small sizes, to try things out
+
+# %% tags=["settings", "remove-cell"]
+if quick:
+    replicates = min(replicates, 400)
+if not 0 < level < 1:
+    raise ValueError(f"The level is {level}. Give it as a fraction, such as 0.95.")
 
 # %%
 import matplotlib.pyplot as plt
@@ -137,6 +142,9 @@ boot = rainattr.bootstrap(
     fit, replicates, scheme="preb1", level=level, estimators=both, rng=seed, jobs=jobs
 )
 summary, noise = boot.summary(), boot.monte_carlo_error()
+
+# %% tags=["remove-cell"]
+show.keep(summary, errors=noise)
 
 # %% [markdown] tags=["aside"]
 # **Aside: our own replicates against the package's.** To refit a replicate by hand, we dress its

@@ -1,8 +1,6 @@
 # ---
 # jupyter:
 #   kernelspec: {display_name: Python 3, language: python, name: python3}
-#   rainattr:
-#     quick: {datasets: 40, study_replicates: 100}
 # ---
 
 # %% [markdown]
@@ -30,6 +28,14 @@ datasets = 500  # M
 study_replicates = 1000  # B, within each data set
 level = 0.95
 jobs = -1  # every core
+quick = False  # True: small sizes, to try things out
+
+# %% tags=["settings", "remove-cell"]
+if quick:
+    datasets = min(datasets, 40)
+    study_replicates = min(study_replicates, 100)
+if not 0 < level < 1:
+    raise ValueError(f"The level is {level}. Give it as a fraction, such as 0.95.")
 
 # %%
 import os
@@ -143,6 +149,9 @@ settings = {"level": level, "estimators": both, "rng": seed, "jobs": jobs}
 kept_in = os.environ.get("RAINATTR_STUDIES")  # A build sets this, so chapter 7 can reuse the study.
 study = rainattr.simulate(fit, datasets, study_replicates, checkpoint=kept_in, **settings)
 sets = study.datasets.assign(error=lambda d: d["estimate"] - d["truth"])
+
+# %% tags=["remove-cell"]
+show.keep(study.summary(), errors=study.monte_carlo_error())
 
 # %% [markdown]
 # ### Performance

@@ -3,7 +3,6 @@
 #   kernelspec: {display_name: Python 3, language: python, name: python3}
 #   rainattr:
 #     follows: 06-simulation-study
-#     quick: {replicates: 400, datasets: 40, study_replicates: 100}
 # ---
 
 # %% [markdown]
@@ -33,6 +32,13 @@ replicates = 10_000  # B
 datasets = 500  # M
 study_replicates = 1000  # B, within each data set
 jobs = -1  # every core
+quick = False  # True: small sizes, to try things out
+
+# %% tags=["settings", "remove-cell"]
+if quick:
+    replicates = min(replicates, 400)
+    datasets = min(datasets, 40)
+    study_replicates = min(study_replicates, 100)
 
 # %%
 import os
@@ -355,6 +361,9 @@ verdict = (
     f"{len(random)} bootstrap and simulation figures agree within the noise of their random draws."
 )
 show.text(verdict if is_real else "This run used the simulated trial, so it gives **no verdict**.")
+
+# %% tags=["remove-cell"]
+show.keep(audit[["value", "error", "gap", "tolerance", "verdict"]])
 
 # %% tags=["hide-input"]
 if is_real:

@@ -1,8 +1,6 @@
 # ---
 # jupyter:
 #   kernelspec: {display_name: Python 3, language: python, name: python3}
-#   rainattr:
-#     quick: {datasets: 1000, replicates: 200, jobs: 1}
 # ---
 
 # %% [markdown]
@@ -34,6 +32,15 @@ datasets = 10_000  # for each study; the exercises use a quarter as many
 replicates = 10_000  # for the bootstrap of the trial itself
 level = 0.95
 jobs = -1  # every core
+quick = False  # True: small sizes, to try things out
+
+# %% tags=["settings", "remove-cell"]
+if quick:
+    datasets = min(datasets, 1000)
+    replicates = min(replicates, 200)
+    jobs = 1  # More would take longer to start than the work takes.
+if not 0 < level < 1:
+    raise ValueError(f"The level is {level}. Give it as a fraction, such as 0.95.")
 
 # %%
 import matplotlib.pyplot as plt
@@ -290,6 +297,9 @@ def scorecard(result, digits=2):
 
 
 scorecard(as_fitted)
+
+# %% tags=["remove-cell"]
+show.keep(as_fitted.summary(), errors=as_fitted.monte_carlo_error())
 
 # %% tags=["remove-input"]
 theta = fit.attribution()["percent_of_natural"]

@@ -1,8 +1,6 @@
 # ---
 # jupyter:
 #   kernelspec: {display_name: Python 3, language: python, name: python3}
-#   rainattr:
-#     quick: {replicates: 250, datasets: 25, study_replicates: 50}
 # ---
 
 # %% [markdown]
@@ -33,6 +31,15 @@ datasets = 800  # M
 study_replicates = 100  # B, within each data set
 level = 0.95
 jobs = -1  # every core
+quick = False  # True: small sizes, to try things out
+
+# %% tags=["settings", "remove-cell"]
+if quick:
+    replicates = min(replicates, 250)
+    datasets = min(datasets, 25)
+    study_replicates = min(study_replicates, 50)
+if not 0 < level < 1:
+    raise ValueError(f"The level is {level}. Give it as a fraction, such as 0.95.")
 
 # %%
 from itertools import product
@@ -109,6 +116,9 @@ show.figure(
     "paper's scheme, `preb1`, down the page.",
     alt="Nine horizontal intervals, one for each scheme, with the same point marked on each.",
 )
+
+# %% tags=["remove-cell"]
+show.keep(summary, errors=noise)
 
 # %% [markdown]
 # The first table gives each interval's ends, in percent of natural rain, and its p-value. The
@@ -266,7 +276,7 @@ designs = {"Equal days": small_trial(equal), "Unequal days": small_trial(unequal
 # With equal days, these three draw the very same replicates as a scheme that comes before them.
 twins = {"reb0": "preb0", "reb2": "preb2", "mreb1": "preb1"}
 scores = {}
-for d, s in product(designs, schemes):
+for d, s in show.progress(list(product(designs, schemes)), "Schemes"):
     is_twin = d == "Equal days" and s in twins
     scores[d, s] = scores[d, twins[s]] if is_twin else try_scheme(designs[d], s, datasets)
 scores = pd.concat(scores)

@@ -1,8 +1,6 @@
 # ---
 # jupyter:
 #   kernelspec: {display_name: Python 3, language: python, name: python3}
-#   rainattr:
-#     quick: {permutations: 400, replicates: 200, datasets: 20, study_replicates: 100, jobs: 1}
 # ---
 
 # %% [markdown]
@@ -36,9 +34,19 @@ datasets = 400  # fake schedules
 study_replicates = 400  # bootstrap replicates for each
 level = 0.95
 jobs = -1  # every core
+quick = False  # True: small sizes, to try things out
+
+# %% tags=["settings", "remove-cell"]
+if quick:
+    permutations = min(permutations, 400)
+    replicates = min(replicates, 200)
+    datasets = min(datasets, 20)
+    study_replicates = min(study_replicates, 100)
+    jobs = 1  # More would take longer to start than the work takes.
+if not 0 < level < 1:
+    raise ValueError(f"The level is {level}. Give it as a fraction, such as 0.95.")
 
 # %%
-import logging
 from dataclasses import replace
 from functools import cache
 
@@ -237,28 +245,21 @@ assert np.allclose(rainattr.fit(paper).attribution(), fit.attribution())
 
 
 def analyse_fakes(trial, seeds, without_gain):
-    logging.getLogger("rainattr").setLevel("ERROR")  # or many a fake would print a warning
+    options = {"scheme": "preb1", "level": level, "estimators": ["tho", "joint"]}
     found = {}
-    for its_seed in seeds:
-        fake = rainattr.fit(rainattr.fake_schedule(trial, its_seed, without_gain=without_gain))
-        found[its_seed] = rainattr.bootstrap(
-            fake,
-            study_replicates,
-            scheme="preb1",
-            level=level,
-            estimators=["tho", "joint"],
-            rng=its_seed,
-        ).summary()
-    logging.getLogger("rainattr").setLevel("NOTSET")
+    with show.no_warnings():  # or many a fake would print one
+        for each in seeds:
+            fake = rainattr.fit(rainattr.fake_schedule(trial, each, without_gain=without_gain))
+            found[each] = rainattr.bootstrap(fake, study_replicates, rng=each, **options).summary()
     return pd.concat(found).swaplevel()
 
 
 def fake_study(trial, without_gain=0, count=datasets):
     seeds = np.random.SeedSequence(seed).generate_state(count).tolist()
-    batches = [seeds[start : start + 50] for start in range(0, count, 50)]
-    return pd.concat(
-        Parallel(jobs)(delayed(analyse_fakes)(trial, b, without_gain) for b in batches)
-    )
+    batches = [seeds[start : start + 10] for start in range(0, count, 10)]
+    work = (delayed(analyse_fakes)(trial, batch, without_gain) for batch in batches)
+    done = Parallel(jobs, return_as="generator")(work)
+    return pd.concat(show.progress(done, "Fake schedules", len(batches)))
 
 
 fakes = fake_study(paper)
@@ -501,6 +502,9 @@ headings = {"Bootstrap": "By the bootstrap", "Rerandomisation": "By the schedule
 cells = theta.assign(width=theta["high"] - theta["low"]).rename(headings).T
 for model in fits:
     show.table(cells[[model]], errors=errors[["low", "high"]].rename(headings).T)
+
+# %% tags=["remove-cell"]
+show.keep(theta, errors=errors)
 
 # %% tags=["remove-input"]
 estimate, low, high = theta.loc["The paper's model", "Rerandomisation"]

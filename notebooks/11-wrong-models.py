@@ -1,8 +1,6 @@
 # ---
 # jupyter:
 #   kernelspec: {display_name: Python 3, language: python, name: python3}
-#   rainattr:
-#     quick: {datasets: 100, coverage_datasets: 20, study_replicates: 50, replicates: 200}
 # ---
 
 # %% [markdown]
@@ -35,6 +33,16 @@ study_replicates = 100  # the bootstrap inside each of those
 replicates = 10_000  # for a specification; a fifth of them if that settles it
 level = 0.95
 jobs = -1  # every core
+quick = False  # True: small sizes, to try things out
+
+# %% tags=["settings", "remove-cell"]
+if quick:
+    datasets = min(datasets, 100)
+    coverage_datasets = min(coverage_datasets, 20)
+    study_replicates = min(study_replicates, 50)
+    replicates = min(replicates, 200)
+if not 0 < level < 1:
+    raise ValueError(f"The level is {level}. Give it as a fraction, such as 0.95.")
 
 # %%
 import matplotlib.pyplot as plt
@@ -390,6 +398,12 @@ show.text(
     f"Each row is from {coverage_datasets:,} simulated data sets, with {study_replicates:,} "
     f"replicates for each {100 * level:g}% interval. Faults that clearly cost coverage in this "
     f"run: **{clear}**. Where it is too small to tell, there may still be a loss."
+)
+
+# %% tags=["remove-cell"]
+show.keep(
+    pd.DataFrame({"bias": bias["tho"], "coverage": coverage}),
+    errors=pd.DataFrame({"bias": bias_error["tho"], "coverage": coverage_error}),
 )
 
 # %% [markdown]

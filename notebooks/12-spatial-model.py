@@ -1,9 +1,6 @@
 # ---
 # jupyter:
 #   kernelspec: {display_name: Python 3, language: python, name: python3}
-#   rainattr:
-#     quick: {replicates: 30, spatial_replicates: 3, datasets: 20, study_replicates: 40,
-#       permutations: 50, jobs: 1, smoothnesses: [1.5]}
 # ---
 
 # %% [markdown]
@@ -42,6 +39,19 @@ study_replicates = 200
 permutations = 1000  # in Exercise 2
 level = 0.95
 jobs = -1  # every core
+quick = False  # True: small sizes, to try things out
+
+# %% tags=["settings", "remove-cell"]
+if quick:
+    replicates = min(replicates, 30)
+    spatial_replicates = min(spatial_replicates, 3)
+    datasets = min(datasets, 20)
+    study_replicates = min(study_replicates, 40)
+    permutations = min(permutations, 50)
+    smoothnesses = [1.5]
+    jobs = 1  # More would take longer to start than the work takes.
+if not 0 < level < 1:
+    raise ValueError(f"The level is {level}. Give it as a fraction, such as 0.95.")
 
 # %%
 from itertools import cycle
@@ -430,6 +440,9 @@ labels = {"sd": "SD", "low": "Lower end", "high": "Upper end"}
 counted = {name: f"{name} ({boot.n_resamples:,})" for name, boot in boots.items()}
 cells, noise = (x[list(labels)].rename(counted).rename(columns=labels) for x in (intervals, errors))
 show.table(cells.rename_axis("Bootstrap (replicates)"), errors=noise)
+
+# %% tags=["remove-cell"]
+show.keep(intervals, errors=errors)
 
 # %% tags=["remove-input"]
 (block, whole, drawn, _), error = intervals["sd"], np.hypot(*errors["sd"].iloc[:2])

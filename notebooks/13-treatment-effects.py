@@ -1,8 +1,6 @@
 # ---
 # jupyter:
 #   kernelspec: {display_name: Python 3, language: python, name: python3}
-#   rainattr:
-#     quick: {replicates: 40, permutations: 40, datasets: 40, jobs: 1}
 # ---
 
 # %% [markdown]
@@ -32,6 +30,16 @@ permutations = 1000
 datasets = 1000  # in the last exercise
 level = 0.95
 jobs = -1  # every core
+quick = False  # True: small sizes, to try things out
+
+# %% tags=["settings", "remove-cell"]
+if quick:
+    replicates = min(replicates, 40)
+    permutations = min(permutations, 40)
+    datasets = min(datasets, 40)
+    jobs = 1  # More would take longer to start than the work takes.
+if not 0 < level < 1:
+    raise ValueError(f"The level is {level}. Give it as a fraction, such as 0.95.")
 
 # %%
 import numpy as np
@@ -206,6 +214,9 @@ assert np.allclose(estimates, fit.treatment_effects()[estimates.index], atol=1e-
 # %% tags=["remove-input"]
 table = pd.DataFrame({"Effect on log rain": estimates, "As a %": 100 * np.expm1(estimates)})
 show.table(table, digits={"Effect on log rain": 3, "As a %": 1})
+
+# %% tags=["remove-cell"]
+show.keep(estimates.to_frame("estimate"))
 
 # %% [markdown]
 # Read them as two families, not six opinions. `model_based` and `ipw_model` average the model's

@@ -1,8 +1,6 @@
 # ---
 # jupyter:
 #   kernelspec: {display_name: Python 3, language: python, name: python3}
-#   rainattr:
-#     quick: {replicates: 200, permutations: 400}
 # ---
 
 # %% [markdown]
@@ -31,9 +29,16 @@ seed = 1
 replicates = 10_000
 permutations = 2000  # shuffles of the schedule
 level = 0.95
+quick = False  # True: small sizes, to try things out
+
+# %% tags=["settings", "remove-cell"]
+if quick:
+    replicates = min(replicates, 200)
+    permutations = min(permutations, 400)
+if not 0 < level < 1:
+    raise ValueError(f"The level is {level}. Give it as a fraction, such as 0.95.")
 
 # %%
-import logging
 import runpy
 import subprocess
 import sys
@@ -302,6 +307,9 @@ show.figure(
 errors = analysis.rerandomisation.monte_carlo_error().loc[["model", answer.total_rain.statistic]]
 show.table(gains, 1, errors=errors.rename(columns={"gain": "estimate"}).set_axis(gains.index))
 
+# %% tags=["remove-cell"]
+show.keep(gains, errors=errors.set_axis(gains.index))
+
 # %% [markdown]
 # Each ± is a Monte Carlo error: how far another seed would move that figure.
 #
@@ -349,11 +357,7 @@ print(f"Typical gain: {answer.gain.estimate:.0f}% before, {coded.gain.estimate:.
 # %% [markdown] tags=["solution"]
 # It warns, and goes on, since a number that could be rain is yours to judge. A few such cells hold
 # more water than all the real readings together, so the result now depends on where they happened
-# to fall. Read every warning. From here on we silence the one about missing readings, which we have
-# seen.
-
-# %% tags=["solution"]
-logging.getLogger("rainattr").setLevel(logging.ERROR)
+# to fall. Read every warning.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 2.** Simulate a useless device that covers one gauge, on a random schedule. For safety,
@@ -398,7 +402,8 @@ found = {}
 for width in (15, 20, 30, 40):
     other = spec | {"corridors": spec["corridors"] | {"width_km": width}}
     redrawn = rainattr.add_corridors(readings, devices, other)
-    found[f"{width} km"] = rainattr.analyse(redrawn, other, **quickly).answer
+    with show.no_warnings():  # We have seen the one about missing readings.
+        found[f"{width} km"] = rainattr.analyse(redrawn, other, **quickly).answer
 compare(found)
 
 # %% [markdown] tags=["solution"]

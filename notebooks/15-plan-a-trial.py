@@ -1,8 +1,6 @@
 # ---
 # jupyter:
 #   kernelspec: {display_name: Python 3, language: python, name: python3}
-#   rainattr:
-#     quick: {datasets: 60, rehearsals: 20, jobs: 1}
 # ---
 
 # %% [markdown]
@@ -33,6 +31,15 @@ datasets = 750  # trials that we simulate by hand
 rehearsals = 150  # trials of each length for the package, which does more with each
 level = 0.95  # a test raises a false alarm with chance 1 - level
 jobs = -1  # every core
+quick = False  # True: small sizes, to try things out
+
+# %% tags=["settings", "remove-cell"]
+if quick:
+    datasets = min(datasets, 60)
+    rehearsals = min(rehearsals, 20)
+    jobs = 1  # More would take longer to start than the work takes.
+if not 0 < level < 1:
+    raise ValueError(f"The level is {level}. Give it as a fraction, such as 0.95.")
 
 # %%
 import numpy as np
@@ -178,6 +185,9 @@ calendar = len(trial.days)
 network = rainattr.plan(trial, gain=gain, days=[100, length, 400, calendar], **settings)
 power = network.summary()
 print(network)
+
+# %% tags=["remove-cell"]
+show.keep(power)
 
 # %% tags=["hide-input"]
 plots.power_curve(network)

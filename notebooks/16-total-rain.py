@@ -2,7 +2,6 @@
 # jupyter:
 #   kernelspec: {display_name: Python 3, language: python, name: python3}
 #   rainattr:
-#     quick: {permutations: 400, jobs: 1}
 #     older_trials: [clouds, tasmania]
 # ---
 
@@ -43,6 +42,14 @@ permutations = 20_000
 thresholds = [0.5, 1.0, 2.0, 5.0, 10.0, 20.0]  # mm
 level = 0.95
 jobs = -1  # every core
+quick = False  # True: small sizes, to try things out
+
+# %% tags=["settings", "remove-cell"]
+if quick:
+    permutations = min(permutations, 400)
+    jobs = 1  # More would take longer to start than the work takes.
+if not 0 < level < 1:
+    raise ValueError(f"The level is {level}. Give it as a fraction, such as 0.95.")
 
 # %%
 import matplotlib.pyplot as plt
@@ -279,6 +286,9 @@ show.figure(
     alt="Four horizontal intervals, with a dotted line at zero.",
 )
 report(result, list(questions))
+
+# %% tags=["remove-cell"]
+show.keep(gains, errors=errors)
 
 # %% tags=["remove-input"]
 total, wet, model = (

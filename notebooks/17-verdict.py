@@ -1,8 +1,6 @@
 # ---
 # jupyter:
 #   kernelspec: {display_name: Python 3, language: python, name: python3}
-#   rainattr:
-#     quick: {permutations: 400, replicates: 200, datasets: 20, jobs: 1}
 # ---
 
 # %% [markdown]
@@ -33,9 +31,18 @@ replicates = 10_000
 datasets = 200  # for Exercise 3
 level = 0.95
 jobs = -1  # every core
+quick = False  # True: small sizes, to try things out
+
+# %% tags=["settings", "remove-cell"]
+if quick:
+    permutations = min(permutations, 400)
+    replicates = min(replicates, 200)
+    datasets = min(datasets, 20)
+    jobs = 1  # More would take longer to start than the work takes.
+if not 0 < level < 1:
+    raise ValueError(f"The level is {level}. Give it as a fraction, such as 0.95.")
 
 # %%
-import logging
 from dataclasses import replace
 from functools import partial
 from itertools import product
@@ -118,7 +125,7 @@ def five_analyses(fit, in_full):
 
 def cross(trial, in_full=()):
     results = {}
-    for model, years in product(MODELS, YEARS):
+    for model, years in show.progress(list(product(MODELS, YEARS)), "Analyses"):
         terms = {"covariates": [*trial.spec.downwind.covariates, *MODELS[model]]}
         fit = rainattr.fit(trial.respecify(keep={"Year": YEARS[years]}, downwind=terms))
         results |= {(model, years, *k): v for k, v in five_analyses(fit, years in in_full).items()}
@@ -126,8 +133,8 @@ def cross(trial, in_full=()):
 
 
 # The early years lack the later ionizers. The package drops their terms, and need not say so.
-logging.getLogger("rainattr").setLevel("ERROR")
-real = cross(trial, in_full=["All"])
+with show.no_warnings():
+    real = cross(trial, in_full=["All"])
 
 # %% [markdown]
 # ## A placebo
@@ -152,8 +159,8 @@ mirrored[spec.role] = mirrored[spec.role].where(in_mirror, "Out of Scope")
 mirrored = mirrored[in_mirror & (table[spec.rain] > 0) | ~table.duplicated(spec.day)]
 
 weather = replace(spec.downwind, covariates=spec.upwind.covariates)
-placebo = cross(rainattr.load(mirrored, replace(spec, upwind=None, downwind=weather)))
-logging.getLogger("rainattr").setLevel("NOTSET")
+with show.no_warnings():
+    placebo = cross(rainattr.load(mirrored, replace(spec, upwind=None, downwind=weather)))
 
 # %% [markdown]
 # ## Every answer at once
@@ -288,6 +295,9 @@ six, six_errors = tabulate(
     }
 )
 show.table(six, errors=six_errors)
+
+# %% tags=["remove-cell"]
+show.keep(six, errors=six_errors)
 
 # %% tags=["hide-input", "front-picture"]
 words = six.map(show.number, digits=1).apply(lambda row: "{}% ({} to {})".format(*row), axis=1)

@@ -110,7 +110,7 @@ def test_a_chapter_runs_on_the_simulated_trial_alone_and_says_so(chapter, tmp_pa
     monkeypatch.setenv("RAINATTR_CACHE", str(tmp_path / "nothing"))
     monkeypatch.setenv("RAINATTR_OFFLINE", "1")
     cells = [new_code_cell(NOTE_WHAT_IS_LOADED), *chapter.source.cells, new_code_cell("_loaded")]
-    parameters = chapter.quick | {"data": "simulated"}
+    parameters = {"data": "simulated", "quick": True}
     executed = execute(new_notebook(cells=cells), parameters, name=chapter.name, folder=tmp_path)
 
     *shown, loaded = shown_text(executed)

@@ -1,7 +1,5 @@
 """The one runner: it cuts work into seeded tasks, and runs them here, on cores or on a cluster."""
 
-import os
-import sys
 from collections.abc import Callable, Generator, Iterator, Mapping
 from concurrent.futures import BrokenExecutor
 from contextlib import closing
@@ -11,9 +9,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from tqdm import tqdm
 
-from rainattr import memory
+from rainattr import memory, progress
 from rainattr.arrays import Array
 from rainattr.inference import cluster
 from rainattr.inference.checkpoint import Checkpoint
@@ -21,7 +18,6 @@ from rainattr.inference.cluster import RunStopped
 from rainattr.inference.settings import whole_number
 from rainattr.model.threads import one_thread
 
-BAR_DELAY = 0.5  # seconds: a quick run shows no bar
 _READING = 200  # bytes that a summary takes for each replicate, beside a copy of its row
 
 Seed = int | np.random.Generator
@@ -113,7 +109,7 @@ class Runner:
 
         done = count - sum(map(len, unfinished))
         with (
-            tqdm(desc=label, total=count, initial=done, **_bar_style()) as bar,
+            progress.bar(label, total=count, initial=done) as bar,
             closing(self._execute(partial(_run_task, work, self.seed), unfinished)) as finished,
         ):
             for task, rows in finished:
@@ -157,11 +153,3 @@ def _on_cores(
 def _run_task(work: Work, seed: int, task: range) -> tuple[range, Array]:
     with one_thread(), np.errstate(all="ignore"):  # A replicate that fails is NaN, and is counted.
         return task, work(seed, task)
-
-
-def _bar_style() -> dict[str, Any]:
-    in_notebook = type(sys.stdout).__module__.startswith("ipykernel.")
-    is_shown = (in_notebook or sys.stderr.isatty()) and not os.environ.get("TQDM_DISABLE")
-    # A notebook paints stderr red, even once the bar has been wiped.
-    stream = sys.stdout if in_notebook else sys.stderr
-    return {"disable": not is_shown, "file": stream, "delay": BAR_DELAY, "leave": False, "unit": ""}

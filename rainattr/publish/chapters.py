@@ -33,13 +33,7 @@ class Chapter:
             statements = ast.parse("".join(code)).body
         except SyntaxError as error:
             raise InputError(f"{path.name}: correct the parameters cell: {error.msg}.") from None
-        chapter = cls(path, source, dict(filter(None, map(_assignment, statements))))
-        for name in chapter.quick.keys() - chapter.defaults.keys():
-            raise InputError(
-                f"{path.name}: the header gives a quick value for {name!r}, which the parameters "
-                "cell lacks. Add it there, or remove it from the header."
-            )
-        return chapter
+        return cls(path, source, dict(filter(None, map(_assignment, statements))))
 
     @property
     def name(self) -> str:
@@ -47,7 +41,20 @@ class Chapter:
 
     @property
     def quick(self) -> dict[str, Any]:
-        return dict(self._header.get("quick") or {})
+        """The parameters that its `settings` cell changes, once `quick` is true."""
+        values = self.defaults | {"quick": True}
+        for cell in self.source.cells:
+            if "settings" in tags(cell):
+                try:
+                    exec(cell.source, values)
+                except Exception as error:
+                    raise InputError(
+                        f"{self.path.name}: the cell tagged `settings` may use only the "
+                        f"parameters, and it failed: {error}."
+                    ) from None
+        # `quick` itself stays false, or the cell would cap a size that -p has set.
+        changed = (name for name, default in self.defaults.items() if values[name] != default)
+        return {name: values[name] for name in changed if name != "quick"}
 
     @property
     def follows(self) -> str | None:

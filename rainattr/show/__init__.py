@@ -16,6 +16,7 @@ from IPython import get_ipython
 from IPython.display import display
 from pandas.api.types import is_bool, is_float, is_integer, is_number
 
+from rainattr.show.running import keep, kept, no_warnings, progress
 from rainattr.show.wording import compare, exceeds, listed, number, share, with_error
 
 if TYPE_CHECKING:
@@ -26,8 +27,12 @@ __all__ = [
     "exceeds",
     "excerpt",
     "figure",
+    "keep",
+    "kept",
     "listed",
+    "no_warnings",
     "number",
+    "progress",
     "share",
     "table",
     "text",

@@ -69,7 +69,7 @@ def test_the_bar_shows_only_to_someone_watching(monkeypatch, terminal, notebook,
     for name, screen in screens.items():
         monkeypatch.setattr(sys, name, screen)
     monkeypatch.setenv("TQDM_DISABLE", storing)
-    monkeypatch.setattr(runner, "BAR_DELAY", 0)
+    monkeypatch.setattr("rainattr.progress.BAR_DELAY", 0)
 
     runner.Runner(1).run("work", lambda seed, task: np.ones((len(task), 1)), 6, 2, dict)
 

@@ -51,8 +51,9 @@ def test_the_front_pages_paragraph_shows_nothing_in_its_chapter(run_cell):
 
 def test_a_progress_bar_keeps_off_the_stream_that_jupyter_paints_red(run_cell):
     code = (
-        "from rainattr.inference.runner import _bar_style, tqdm\n"
-        "with tqdm(total=1, desc='Working', **_bar_style() | {'delay': 0}) as bar: bar.update()"
+        "from rainattr import progress, show\n"
+        "progress.BAR_DELAY = 0\n"
+        "for _ in show.progress([1], 'Working'): list(show.progress([1], 'Within'))"
     )
     outputs = run_cell(code)
     assert "Working" in str(outputs)

@@ -1,8 +1,6 @@
 # ---
 # jupyter:
 #   kernelspec: {display_name: Python 3, language: python, name: python3}
-#   rainattr:
-#     quick: {replicates: 20}
 # ---
 
 # %% [markdown]
@@ -16,6 +14,11 @@ replicates = 1000
 level = 0.95
 days = [10, 20]
 keep = "Year=2013"
+quick = False
+
+# %% tags=["settings", "remove-cell"]
+if quick:
+    replicates = min(replicates, 20)
 
 # %%
 import matplotlib.pyplot as plt
