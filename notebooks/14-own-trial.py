@@ -79,17 +79,21 @@ temporary = tempfile.TemporaryDirectory()
 home = Path(temporary.name)
 example = home / "mybook" / "data" / "example"
 
-run("rainattr init mybook", home)
-run(
-    "rainattr corridors simulated-readings.csv devices.csv --spec spec.toml"
-    " --out simulated-trial.csv",
-    example,
-)
-printed = run(
-    "rainattr analyse simulated-trial.csv --spec spec.toml --report report"
-    f" --bootstrap {replicates} --rerandomisations {permutations} --level {level} --seed {seed}",
-    example,
-)
+steps = [
+    ("rainattr init mybook", home),
+    (
+        "rainattr corridors simulated-readings.csv devices.csv --spec spec.toml"
+        " --out simulated-trial.csv",
+        example,
+    ),
+    (
+        "rainattr analyse simulated-trial.csv --spec spec.toml --report report --seed "
+        f"{seed} --bootstrap {replicates} --rerandomisations {permutations} --level {level}",
+        example,
+    ),
+]
+for command, folder in show.progress(steps, "Commands"):
+    printed = run(command, folder)
 show.text(textwrap.indent(printed, "> ", lambda line: True))
 
 # %% [markdown]

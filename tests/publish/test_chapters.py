@@ -59,8 +59,12 @@ def test_a_second_parameters_cell_is_refused(tmp_path):
         Chapter.read(tmp_path / "02-sums.py")
 
 
-def test_a_quick_value_must_be_a_parameter(tmp_path):
-    source = CHAPTERS[0].path.read_text(encoding="utf-8").replace("{replicates:", "{draws:")
+def test_quick_sizes_are_those_that_the_notebook_would_choose():
+    assert [chapter.quick for chapter in CHAPTERS] == [{"replicates": 20}, {}]
+
+
+def test_a_settings_cell_may_use_only_the_parameters(tmp_path):
+    source = CHAPTERS[0].path.read_text(encoding="utf-8").replace("min(replicates", "min(draws")
     (tmp_path / "01-rain.py").write_text(source, encoding="utf-8")
-    with pytest.raises(InputError, match="quick value for 'draws'"):
-        Chapter.read(tmp_path / "01-rain.py")
+    with pytest.raises(InputError, match=r"may use only the parameters.*'draws'"):
+        _ = Chapter.read(tmp_path / "01-rain.py").quick
