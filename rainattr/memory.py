@@ -16,7 +16,7 @@ from typing import NamedTuple
 from rainattr.errors import InputError, OutOfMemory
 
 NUMBER = 8  # bytes in a float or an index
-WORKER = 130e6  # bytes in a worker process that has imported the package
+_WORKER = 300e6  # bytes: a process takes 130 MB to import the package, and more as it works
 
 _SMALLER_MODEL = "Use fewer terms, factors with fewer levels, or fewer rows with [keep]"
 _TRIFLE = 50e6  # A step under this size is not worth a look at the limits.
@@ -33,13 +33,15 @@ class _Room(NamedTuple):
     where: str
 
 
-def require(need: float, job: str, cure: str = _SMALLER_MODEL, *, in_workers: float = 0) -> None:
-    """Refuse a job that needs more bytes than there are, in this process or with its workers."""
-    if need + in_workers < _TRIFLE:
-        return
-    for wanted, room in ((need, _own_room()), (need + in_workers, _shared_room())):
-        if wanted > room.free:
-            raise _refusal(job, f"about {_amount(wanted)} of", room, cure)
+def require(need: float, job: str, cure: str = _SMALLER_MODEL) -> None:
+    """Refuse a job that needs more bytes than there are."""
+    if need >= _TRIFLE and need > (room := min(_own_room(), _shared_room())).free:
+        raise _refusal(job, f"about {_amount(need)} of", room, cure)
+
+
+def most_workers() -> int:
+    """How many worker processes there is room for."""
+    return max(int(_shared_room().free // _WORKER), 1)
 
 
 @contextmanager

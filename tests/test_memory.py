@@ -81,11 +81,14 @@ def test_work_that_states_no_need_is_refused_after_one_task(allow):
     assert len(begun) == 1
 
 
-def test_each_worker_counts(fit_small, allow):
-    allow(1)
-    with pytest.raises(InputError, match=r"on 16 processes needs .* lower --jobs"):
-        rainattr.bootstrap(fit_small(), 20_000, jobs=16)
-    assert rainattr.bootstrap(fit_small(), 20_000).failed == 0
+@pytest.mark.parametrize(("gb", "workers"), [(0.1, 1), (0.7, 2)])
+def test_many_cores_with_little_memory_use_fewer_workers(allow, monkeypatch, gb, workers):
+    allow(gb)
+    monkeypatch.setattr("joblib.cpu_count", lambda: 64)
+    work = runner.Runner(1, jobs=-1)
+    processes = work.run("work", lambda seed, task: np.array([[os.getpid()]]), 200, 1, dict)
+    assert len(np.unique(processes)) <= workers
+    assert (os.getpid() in processes) == (workers == 1)
 
 
 def test_a_spatial_fit_is_refused(fit_small, small_table, allow):

@@ -3,6 +3,7 @@
 import asyncio
 import hashlib
 import pickle
+import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
@@ -21,6 +22,7 @@ IN_FLIGHT = 4096  # tasks that the scheduler holds at once, however long the run
 WATCH_EVERY = 1.0  # seconds
 LONG_SILENCE = 30.0
 PACKAGE = Path(__file__).parents[1]
+PYTHON = f"{sys.version_info.major}.{sys.version_info.minor}"
 
 Result = TypeVar("Result")
 
@@ -34,6 +36,7 @@ def run_tasks(
 ) -> Iterator[Result]:
     """Yield what `do` makes of each task, in the order in which they finish."""
     with _client(address) as client, _blaming_workers():
+        _refuse_another_python(client, address)
         work, entry, waiting = _send(client, address, do), _entry_point(), iter(tasks)
         # Dask learns how long tasks take by name, and leaves quick ones where the work already is.
         name = f"rainattr_{uuid4().hex[:8]}"
@@ -76,6 +79,21 @@ def _client(address: str) -> Iterator[Any]:
     finally:
         with silence_logging_cmgr("CRITICAL"):  # One that is reconnecting logs a traceback.
             client.close()
+
+
+def _refuse_another_python(client: Any, address: str) -> None:
+    """A function travels as bytecode, which crashes any other minor version of Python."""
+    with _needing_scheduler(client, address):
+        versions = client.get_versions()
+    processes = {f"scheduler at {address}": versions["scheduler"]}
+    processes |= {f"worker at {worker}": found for worker, found in versions["workers"].items()}
+    for process, found in processes.items():
+        theirs = ".".join(found["packages"]["python"].split(".")[:2])
+        if theirs != PYTHON:
+            raise InputError(
+                f"The Dask {process} runs Python {theirs}, and this is Python {PYTHON}. Use the "
+                "same version for the scheduler, the workers and this command."
+            )
 
 
 def _send(client: Any, address: str, do: Callable[[range], Any]) -> Any:
@@ -138,7 +156,7 @@ def _blaming_workers() -> Iterator[None]:
         raise RunStopped(
             "A task killed every Dask worker that tried it, most likely for want of memory. The "
             f"last was {error.last_worker.address}. Read its log, and give each worker more "
-            "memory or fewer threads."
+            f"memory or fewer threads. One that joined the run late must also have Python {PYTHON}."
         ) from None
     except ImportError as error:
         raise RunStopped(

@@ -57,18 +57,11 @@ class Runner:
             jobs = whole_number("jobs (or -1 for every core)", jobs, 1, 1024)
         return cls(whole_number("the seed", seed, 0, 2**128), jobs, scheduler, checkpoint)
 
-    def check_room(self, label: str, count: int, need: Need, tasks: int = 1) -> None:
+    def check_room(self, label: str, count: int, need: Need) -> None:
         """Refuse a run that would not fit in memory. A cluster's workers have their own."""
         job, cure = f"A {label} of {count:,} draws", "Ask for fewer, use fewer terms or rows"
-        task, elsewhere = need.task if self.scheduler is None else 0, 0.0
-        if self.scheduler is None and self.jobs != 1 and tasks > 1:
-            from joblib import effective_n_jobs
-
-            if (workers := effective_n_jobs(self.jobs)) > 1:
-                job, cure = f"{job} on {workers} processes", f"{cure}, lower --jobs"
-                elsewhere = need.shared + workers * memory.WORKER + (min(workers, tasks) - 1) * task
-        here = count * need.kept + max(task, count * need.reading)
-        memory.require(here, job, cure, in_workers=elsewhere)
+        task = need.task if self.scheduler is None else 0
+        memory.require(count * need.kept + max(task, count * need.reading), job, cure)
 
     def run(
         self,
@@ -84,7 +77,7 @@ class Runner:
         `task_size` must not depend on the machine. `identity` gives all else that the results
         depend on, for a checkpoint to be filed under. Without `need`, the first rows tell it.
         """
-        self.check_room(label, count, need or Need(), -(-count // task_size))
+        self.check_room(label, count, need or Need())
         tasks = [range(i, min(i + task_size, count)) for i in range(0, count, task_size)]
         store = None
         if self.checkpoint is not None:
@@ -139,8 +132,10 @@ class Runner:
 def _on_cores(
     jobs: int, do: Callable[[range], tuple[range, Array]], tasks: list[range]
 ) -> Iterator[tuple[range, Array]]:
-    from joblib import Parallel, delayed
+    from joblib import Parallel, cpu_count, delayed
 
+    if jobs == -1:
+        jobs = min(cpu_count(), memory.most_workers())
     try:
         yield from Parallel(jobs, return_as="generator_unordered")(map(delayed(do), tasks))
     except BrokenExecutor:

@@ -112,6 +112,7 @@ def saved(checkpoint):
     return {path: path.stat().st_mtime_ns for path in checkpoint.glob("*/*.npz")}
 
 
+@pytest.mark.full
 def test_a_run_waits_for_workers_uses_those_that_join_and_outlives_them(
     empty, tmp_path, caplog, monkeypatch
 ):
@@ -139,6 +140,7 @@ def test_a_run_waits_for_workers_uses_those_that_join_and_outlives_them(
     assert caplog.text.count("Waiting for a worker") == 2
 
 
+@pytest.mark.full
 def test_a_task_that_kills_its_workers_ends_the_run(empty, tmp_path):
     checkpoint = tmp_path / "study"
 
@@ -159,6 +161,7 @@ def test_a_task_that_kills_its_workers_ends_the_run(empty, tmp_path):
     assert kept.items() < saved(checkpoint).items()
 
 
+@pytest.mark.full
 def test_a_worker_without_this_rainattr_is_named_and_lives(empty, tmp_path):
     run(draws(), 3, checkpoint=(checkpoint := tmp_path / "study"))
     kept = saved(checkpoint)
@@ -184,6 +187,22 @@ def test_line_endings_and_the_wheels_book_do_not_make_another_version(tmp_path, 
     (copy / "_book" / "chapter.py").write_text("1")
     monkeypatch.setattr(module, "PACKAGE", copy)
     assert module._code_digest.__wrapped__() == ours
+
+
+def test_a_cluster_on_another_python_is_refused_before_any_task(ready, monkeypatch, tmp_path):
+    work, ours = draws(lambda task: (tmp_path / "begun").touch()), module.PYTHON
+    (worker,) = until(ready.client.nthreads)
+    versions = ready.client.get_versions()
+    versions["workers"][worker]["packages"]["python"] = "3.9.2.final.0"
+    with monkeypatch.context() as patch:
+        patch.setattr(distributed.Client, "get_versions", lambda client: versions)
+        with pytest.raises(rainattr.InputError, match=f"worker at {worker} runs Python 3.9, and"):
+            ready.run(work)
+
+    monkeypatch.setattr(module, "PYTHON", "3.1")
+    with pytest.raises(rainattr.InputError, match=f"scheduler at .* runs Python {ours}, and"):
+        ready.run(work)
+    assert not (tmp_path / "begun").exists()
 
 
 def test_a_tasks_own_error_arrives_as_it_is(ready):
@@ -248,6 +267,7 @@ def test_a_finished_run_needs_no_cluster(tmp_path):
 
 
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGTERM] if os.name == "posix" else [])
+@pytest.mark.full
 def test_a_scheduler_that_ends_while_a_run_waits_is_named(empty, caplog, how):
     running = empty.start(draws())
     until(lambda: empty.tasks_held() == 1 + 8)
@@ -256,6 +276,7 @@ def test_a_scheduler_that_ends_while_a_run_waits_is_named(empty, caplog, how):
         running.result(PATIENCE)
 
 
+@pytest.mark.full
 def test_a_frozen_scheduler_is_named_and_waited_for(empty, caplog, monkeypatch):
     running = empty.start(draws())
     until(lambda: empty.tasks_held() == 1 + 8)
@@ -289,6 +310,7 @@ def stop_and_resume(checkpoint, options, stop):
     return process.returncode, message
 
 
+@pytest.mark.full
 def test_the_command_resumes_after_its_scheduler_dies(empty, tmp_path):
     empty.add_worker()
     status, message = stop_and_resume(
@@ -299,6 +321,7 @@ def test_the_command_resumes_after_its_scheduler_dies(empty, tmp_path):
 
 
 @pytest.mark.usefixtures("ctrl_c_is_heard")
+@pytest.mark.full
 def test_ctrl_c_frees_the_cluster_and_the_command_resumes(ready, tmp_path):
     status, _ = stop_and_resume(
         tmp_path, ["--scheduler", ready.address], lambda it: it.send_signal(signal.SIGINT)
@@ -307,6 +330,7 @@ def test_ctrl_c_frees_the_cluster_and_the_command_resumes(ready, tmp_path):
     until(lambda: ready.tasks_held() == 0)
 
 
+@pytest.mark.full
 def test_the_command_resumes_after_a_local_worker_dies(tmp_path):
     def kill_a_worker(process):
         children = psutil.Process(process.pid).children()
