@@ -8,7 +8,7 @@ import pytest
 import rainattr
 
 PACKAGE = Path(rainattr.__file__).parent
-SHARED = {"aliases", "arrays", "errors", "files", "memory"}
+SHARED = {"aliases", "arrays", "errors", "files", "memory", "progress"}
 MAY_IMPORT = {
     "tables": set(),
     "model": set(),
