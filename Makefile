@@ -2,13 +2,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: book test lint pins always
+.PHONY: book lab test lint pins always
 
 book: .venv/has-book
 	$(BIN)/rainattr build $(OPTIONS)
 
+lab: .venv/has-lab
+	$(BIN)/rainattr lab $(OPTIONS)
+
 test: .venv/has-tests
-	$(BIN)/pytest --numprocesses 2 --dist loadfile $(OPTIONS)
+	$(BIN)/pytest --numprocesses 2 --dist loadgroup $(OPTIONS)
 
 lint: .venv/has-tests
 	$(BIN)/ruff check
@@ -50,6 +53,10 @@ endef
 	$(call install,.)
 	@touch $@
 
+.venv/has-lab: pyproject.toml constraints.txt .venv/pyvenv.cfg
+	$(call install,.[lab])
+	@touch .venv/has-book $@
+
 .venv/has-tests: pyproject.toml constraints.txt .venv/pyvenv.cfg
 	$(call install,.[test])
-	@touch .venv/has-book $@
+	@touch .venv/has-book .venv/has-lab $@

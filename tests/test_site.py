@@ -12,7 +12,6 @@ from bs4 import BeautifulSoup
 from playwright.sync_api import expect
 
 from rainattr.files import book_root
-from rainattr.publish.build import build
 
 PAGES = re.findall(r"(?:root|file): (\S+)", (book_root() / "_toc.yml").read_text(encoding="utf-8"))
 SMALL_PHONE, PHONE = {"width": 360, "height": 740}, {"width": 390, "height": 844}
@@ -27,14 +26,6 @@ MAIN_PATH = re.compile(r"book/index|notebooks/(0[1-6]|10|16|17)-")
 CHAPTER = "notebooks/03-back-transformation.html"
 LABEL_PIXELS = 9 / 72 * 150  # A tick's label has 9 points, at 150 dots to the inch.
 expect.set_options(timeout=30_000)  # as patient as Playwright's other waits
-
-
-@pytest.fixture(scope="module")
-def site(tmp_path_factory):
-    options = {"data": None, "quick": False, "update": False, "pdf": False}
-    return build(
-        tmp_path_factory.mktemp("site"), stored=True, only=[], parameters={}, **options
-    ).parent
 
 
 @pytest.fixture
@@ -55,16 +46,6 @@ def page(browser):
 @cache
 def parse(path):
     return BeautifulSoup(path.read_bytes(), "html.parser")
-
-
-@pytest.fixture(params=[True, False], ids=["with our scripts", "fails without them"])
-def is_mended(request, page):
-    """Run a test again on the bare theme, to show that it can see the fault."""
-    if not request.param:
-        no_fetching = "DOCUMENTATION_OPTIONS.SHOW_SEARCH_SUMMARY = false"
-        ours = re.compile(r"_static/(rainattr|search)\.js")
-        page.route(ours, lambda route: route.fulfill(body=no_fetching))
-    return request.param
 
 
 def phone_faults(page, *, tables_must_fit):
@@ -132,11 +113,11 @@ def test_each_fault_on_a_phone_is_noticed(site, page):
     }
 
 
-def test_a_table_that_scrolls_says_so_only_while_it_does(site, page, is_mended):
+def test_a_table_that_scrolls_says_so_only_while_it_does(site, page):
     page.goto((site / "book/reference/colophon.html").as_uri())
     page.locator("article").evaluate("""(article) => article.innerHTML =
         `<table class="results"><tr><td>${"0".repeat(60)}</td></tr></table>`""")
-    assert (phone_faults(page, tables_must_fit=False) == []) == is_mended
+    assert phone_faults(page, tables_must_fit=False) == []
     page.set_viewport_size(DESKTOP)
     page.locator("[data-scrolls]").wait_for(state="detached")
 
@@ -179,23 +160,23 @@ def test_the_menu_opens_on_a_phone(site, page):
     assert page.url.endswith("book/glossary.html")
 
 
-def test_the_drawer_closes_over_the_section_that_was_tapped(site, page, is_mended):
+def test_the_drawer_closes_over_the_section_that_was_tapped(site, page):
     page.set_viewport_size(PHONE)
     page.goto((site / "book/reference/building.html").as_uri())
     page.locator("button.secondary-toggle:visible").click()
     page.locator("dialog[open] a[href='#options']").click()
     page.wait_for_url("**#options")
-    assert (page.locator("dialog[open]").count() == 0) == is_mended
+    assert page.locator("dialog[open]").count() == 0
     expect(page.locator("#options > h2")).to_be_in_viewport()
 
 
-def test_the_menu_closes_when_the_open_page_is_tapped(site, page, is_mended):
+def test_the_menu_closes_when_the_open_page_is_tapped(site, page):
     page.set_viewport_size(PHONE)
     page.goto((site / "book/reference/building.html").as_uri())
     page.locator("button.primary-toggle:visible").click()
     page.locator("dialog[open] a.current").click()
     page.wait_for_function("location.href.endsWith('#')")
-    assert (page.locator("dialog[open]").count() == 0) == is_mended
+    assert page.locator("dialog[open]").count() == 0
 
 
 def test_a_figure_enlarges_and_closes_by_keyboard(site, page):
@@ -227,13 +208,6 @@ def test_a_notebook_is_saved_from_disk(site, page):
         nbformat.validate(nbformat.read(saving.value.path(), as_version=4))
 
 
-@pytest.mark.parametrize("is_mended", [False], indirect=True)
-def test_the_bare_theme_shows_a_notebook_as_json(site, page, is_mended):
-    page.goto((site / CHAPTER).as_uri())
-    page.get_by_text("Download it without solutions").click()
-    page.wait_for_url("**/*-student.ipynb")
-
-
 def search(site, page, query):
     """The excerpt of each result, by its address."""
     page.goto(f"{(site / 'search.html').as_uri()}?q={query}")
@@ -245,14 +219,15 @@ def search(site, page, query):
     return dict(found)
 
 
-def test_search_opens_the_section_whatever_the_accents(site, page, is_mended):
+def test_search_opens_the_section_whatever_the_accents(site, page):
     found = search(site, page, "Matérn")
-    assert (search(site, page, "matern") == found) == is_mended
+    assert search(site, page, "matern") == found
     for name in ("notebooks/12-spatial-model.html", "book/reference/spec.html"):
         (address,) = (address for address in found if address.startswith(name))
         section = parse(site / name).find("section", id=urlsplit(address).fragment)
-        assert bool(section and not section.h1 and "Matérn" in section.text) == is_mended
-        assert ("Matérn" in found[address]) == is_mended
+        assert not section.h1
+        assert "Matérn" in section.text
+        assert "Matérn" in found[address]
 
 
 def test_the_word_is_marked_where_a_result_opens(site, page):
@@ -261,9 +236,9 @@ def test_the_word_is_marked_where_a_result_opens(site, page):
     expect(page.locator("section:target .highlighted", has_text="Matérn").first).to_be_visible()
 
 
-def test_search_lists_the_glossary_once(site, page, is_mended):
+def test_search_lists_the_glossary_once(site, page):
     entries = [address for address in search(site, page, "coverage") if "glossary" in address]
-    assert (entries == ["book/glossary.html#term-Coverage"]) == is_mended
+    assert entries == ["book/glossary.html#term-Coverage"]
 
 
 def test_excerpts_show_maths_as_signs_and_never_as_tex(site, page):

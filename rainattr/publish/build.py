@@ -12,9 +12,10 @@ from pathlib import Path
 from rainattr.errors import InputError, warn
 from rainattr.files import book_root, sources_in, write_atomically, writing
 from rainattr.publish import contents, excerpts, runs, site
+from rainattr.publish.browser import check_browser
 from rainattr.publish.chapters import Chapter, overrides, read_chapters, select
 from rainattr.publish.execute import shown_text
-from rainattr.publish.pdf import find_browser, print_book
+from rainattr.publish.pdf import print_book
 from rainattr.publish.reuse import EarlierRuns
 from rainattr.publish.runs import Job, Run
 from rainattr.publish.side_by_side import execute_all
@@ -57,14 +58,13 @@ def build(
         if root.name == "_book":
             raise InputError("--update would change the installed package. Run `rainattr init`.")
 
+    site.check_jupyter_book()
     chapters = read_chapters(root)
     contents.check_listed(root, chapters)
     chosen = [] if stored else select(chapters, only)
     typed = overrides(chosen, parameters)
     html = (out / "html").resolve()
     site.check_destination(html)
-    if pdf:
-        find_browser()
     if data != "simulated":
         chosen = _with_data(chosen, required=update or data == "oman")
 
@@ -81,6 +81,8 @@ def build(
         if not (root / path).is_relative_to(html)
     ]
     with _workspace(root, html) as copy:
+        if pdf:
+            check_browser(copy)
         site.copy_book(root, sources, copy)
         inputs = _inputs(root, sources, chapters)
         earlier = EarlierRuns(out / ".jupyter_cache", root, inputs)

@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import Any
 
 import nbformat
-import papermill
 from jupyter_client.kernelspec import KernelSpec, KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
 from nbclient.exceptions import DeadKernelError
 from nbformat import NotebookNode
+from papermill.engines import NBClientEngine
 from papermill.iorw import load_notebook_node
 from papermill.parameterize import parameterize_notebook
 from traitlets import default
@@ -22,6 +22,7 @@ from traitlets import default
 from rainattr.errors import InputError
 from rainattr.publish.chapters import tags
 
+NO_BARS = {"TQDM_DISABLE": "1"}
 _HIDDEN_SOURCE = {"remove-input", "hide-input", "remove-cell", "solution", "aside"}
 _HIDDEN_OUTPUTS = {"remove-cell", "solution"}
 
@@ -47,37 +48,43 @@ def execute(
 
     A cell that fails, or a kernel that dies, raises an InputError that calls the notebook `name`.
     """
-    notebook = with_parameters(notebook, parameters)
-    kernel = kernel_manager(kernel_environment() | (environment or {}))
     try:
-        executed = papermill.execute_notebook(
-            notebook,
-            None,
-            cwd=folder,
+        # `papermill.execute_notebook` would fail at `raises-exception`, and pass `sys.exit(0)`.
+        executed = NBClientEngine.execute_notebook(
+            load_notebook_node(with_parameters(notebook, parameters)),
+            "python3",
+            resources={"metadata": {"path": str(folder)}},
             progress_bar=False,
             start_timeout=180,
-            kernel_manager_class=kernel,
+            kernel_manager_class=kernel_manager(
+                kernel_environment() | NO_BARS | (environment or {})
+            ),
         )
-    except papermill.PapermillExecutionError as error:
-        reason = "\n".join(error.traceback) if error.ename != "InputError" else error.evalue
-        raise InputError(
-            f"{name} failed in code cell {error.exec_count}. Correct the cell or the parameters.\n"
-            + without_colour(reason)
-        ) from None
     except DeadKernelError:
         raise InputError(
             f"{name}: the kernel died. It may have run out of memory: "
             "try fewer replicates or fewer jobs."
         ) from None
     for cell in executed.cells:
-        # papermill takes `sys.exit(0)` for success, and leaves the later cells unexecuted.
-        if any(output.get("ename") == "SystemExit" for output in cell.get("outputs", [])):
-            raise InputError(f"{name} failed in code cell {cell.execution_count}: remove its exit.")
+        if cell.metadata.papermill.exception:
+            raise InputError(
+                f"{name} failed in code cell {cell.execution_count}. "
+                f"Correct the cell or the parameters.\n{_reason(cell)}"
+            )
     return strip(executed)
 
 
+def _reason(cell: NotebookNode) -> str:
+    errors = [output for output in cell.outputs if output.output_type == "error"]
+    if not errors:
+        return ""
+    if errors[-1].ename == "InputError":
+        return errors[-1].evalue
+    return without_colour("\n".join(errors[-1].traceback))
+
+
 def kernel_environment() -> dict[str, str]:
-    """What a kernel needs, besides this process's environment, to give outputs fit to store."""
+    """What a kernel needs, besides this process's environment, to run a chapter in any folder."""
     # The kernel works in another folder, where a relative path would mean something else.
     folders = {
         name: str(Path(os.environ[name]).expanduser().resolve())
@@ -88,7 +95,6 @@ def kernel_environment() -> dict[str, str]:
         "PATH": os.pathsep.join([sysconfig.get_path("scripts"), *os.get_exec_path()]),
         "PYDEVD_DISABLE_FILE_VALIDATION": "1",  # Or ipykernel 6.17 warns as it starts.
         "PYTHONUTF8": "1",
-        "TQDM_DISABLE": "1",
     }
 
 
@@ -100,6 +106,9 @@ def strip(notebook: NotebookNode) -> NotebookNode:
         cell.metadata = nbformat.from_dict(_cell_metadata(cell))
         if cell.cell_type == "code":
             cell.outputs = _join_streams(cell.outputs)
+            for output in cell.outputs:
+                if output.output_type == "error":  # Its frames would name this machine's files.
+                    output.traceback = [f"{output.ename}: {output.evalue}"]
     metadata = {
         "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},
         "language_info": {"file_extension": ".py", "name": "python", "pygments_lexer": "ipython3"},
@@ -115,7 +124,8 @@ def shown_text(notebook: NotebookNode) -> Iterator[str]:
     """Every output of a notebook that is text of some kind."""
     for cell in notebook.cells:
         for output in cell.get("outputs", []):
-            bundle = output.get("data") or {"text/plain": output.get("text", "")}
+            plain = output.get("text") or output.get("evalue", "")
+            bundle = output.get("data") or {"text/plain": plain}
             yield from (value for kind, value in bundle.items() if kind.startswith("text/"))
 
 

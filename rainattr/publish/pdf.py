@@ -1,5 +1,6 @@
 """Set the finished site as a book, with contents, running heads and bookmarks, in one PDF."""
 
+import shutil
 from importlib.metadata import version
 from pathlib import Path
 
@@ -11,10 +12,8 @@ from pypdf.generic import Fit, IndirectObject
 
 from rainattr.errors import InputError
 from rainattr.publish import manuscript
-from rainattr.publish.browser import BROWSER_FLAGS, find_browser, print_page
+from rainattr.publish.browser import print_page
 from rainattr.publish.manuscript import Document, Heading
-
-__all__ = ["BROWSER_FLAGS", "find_browser", "print_book"]
 
 _DESIGN = Path(__file__).with_name("print")
 _MOST_PROOFS = 4
@@ -29,6 +28,10 @@ def print_book(source: Path, pdf: Path) -> None:
     )
     front = (site / toc["root"]).with_suffix(".html")
     book = manuscript.read(front, str(config.get("title", "")))
+    # A snap can't read site-packages, so all that is printed lies beside the site.
+    shutil.copytree(_DESIGN, folder)
+    # With matplotlib's fonts, the book looks the same wherever it is printed.
+    shutil.copytree(Path(matplotlib.get_data_path(), "fonts/ttf"), folder / "fonts")
     templates = jinja2.Environment(loader=jinja2.FileSystemLoader(_DESIGN), autoescape=True)
     templates.filters["css"] = lambda text: "".join(f"\\{ord(letter):x} " for letter in text)
     template = templates.get_template(
@@ -37,13 +40,9 @@ def print_book(source: Path, pdf: Path) -> None:
             "book": book,
             "config": config,
             "version": version("rainattr"),
-            "design": _DESIGN.as_uri(),
             "static": (site / "_static").as_uri(),
-            # With matplotlib's fonts, the book looks the same wherever it is printed.
-            "fonts": Path(matplotlib.get_data_path(), "fonts/ttf").as_uri(),
         },
     )
-    folder.mkdir(exist_ok=True)
     page, proof = folder / "book.html", folder / "proof.pdf"
 
     # Chromium can't refer to a page, so each proof is given the numbers of the one before.

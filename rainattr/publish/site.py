@@ -7,8 +7,8 @@ import shutil
 import subprocess
 import sys
 from collections.abc import Callable
+from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 
 import yaml
 
@@ -18,21 +18,26 @@ from rainattr.publish.execute import without_colour
 from rainattr.publish.runs import installer_for
 
 _MANIFEST = ".rainattr-files"
-_EXTENSION = "rainattr.publish.extension"
 _STRICT = ("--warningiserror", "--keep-going")
 
 
+def check_jupyter_book() -> None:
+    installed = version("jupyter-book")
+    if not installed.startswith("1."):
+        raise InputError(
+            f"Jupyter Book {installed} is installed, and this book needs version 1, which is "
+            'another program. Run `pip install "jupyter-book<2"`. If version 2 offers to upgrade '
+            "this folder, say no."
+        )
+
+
 def copy_book(root: Path, sources: list[Path], copy: Path) -> None:
-    copy_files(root, [*sources, Path("_toc.yml")], copy)
-    config = _config(root)
-    # A copy of the book that `init` wrote long ago may not name the extension.
-    extensions = [*config["sphinx"].get("extra_extensions", []), _EXTENSION]
-    config["sphinx"]["extra_extensions"] = list(dict.fromkeys(extensions))
-    write_atomically(copy / "_config.yml", yaml.safe_dump(config).encode("utf-8"))
+    copy_files(root, [*sources, Path("_toc.yml"), Path("_config.yml")], copy)
 
 
 def installer_of(root: Path) -> str:
-    repository = _config(root).get("repository", {})
+    config = yaml.safe_load((root / "_config.yml").read_text(encoding="utf-8"))
+    repository = config.get("repository", {})
     return installer_for(repository.get("url"), repository.get("branch"))
 
 
@@ -97,10 +102,6 @@ def claim_changes(site: Path) -> Callable[[], None]:
 
     before, kept = versions(), _listed(site) & _files(site)
     return lambda: _write_manifest(site, kept | {name for name, _ in versions() - before})
-
-
-def _config(root: Path) -> dict[str, Any]:
-    return yaml.safe_load((root / "_config.yml").read_text(encoding="utf-8"))
 
 
 def _listed(site: Path) -> set[str]:

@@ -280,7 +280,14 @@ def test_a_chapter_whose_older_trial_is_missing_shows_its_stored_outputs(
     book, run, no_sphinx, with_oman, caplog
 ):
     source = book / "notebooks/01-rain.py"
-    header = "#   rainattr:\n"
-    source.write_text(read(source).replace(header, f"{header}#     older_trials: [clouds]\n"))
+    header = "# jupyter:\n#   rainattr: {older_trials: [clouds]}\n"
+    source.write_text(read(source).replace("# jupyter:\n", header))
     assert "Not executed by this build" in read(run(only=["1"]) / "notebooks/01-rain.html")
     assert "The clouds data are not downloaded" in caplog.text
+
+
+def test_jupyter_book_2_is_refused_before_any_chapter_runs(book, run, monkeypatch, capsys):
+    monkeypatch.setattr("rainattr.publish.site.version", lambda name: "2.1.0")
+    with pytest.raises(InputError, match=r'2\.1\.0 is installed.*pip install "jupyter-book<2"'):
+        run(fresh=True)
+    assert "Executing" not in capsys.readouterr().err

@@ -40,3 +40,12 @@ def test_a_mistake_in_the_input_comes_without_a_traceback(tmp_path):
 def test_a_cell_that_exits_is_no_success(tmp_path):
     with pytest.raises(InputError, match="failed in code cell 1"):
         run_code("raise SystemExit(0)", tmp_path)
+
+
+def test_a_cell_that_is_meant_to_fail_runs_on_and_shows_no_path(tmp_path):
+    failing = new_code_cell("import json; json.loads('{')", metadata={"tags": ["raises-exception"]})
+    notebook = new_notebook(cells=[failing, new_code_cell("print(6 * 7)")])
+    first, second = execute(notebook, {}, name="trial.py", folder=tmp_path).cells
+    (line,) = first.outputs[0].traceback
+    assert line.startswith("JSONDecodeError: Expecting property name")
+    assert second.outputs[0].text == "42\n"

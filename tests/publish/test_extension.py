@@ -72,13 +72,6 @@ def test_the_site_can_go_to_a_folder_with_a_space(book, tmp_path):
     assert (tmp_path / "else where/_build/html/_images/01-rain-1.png").is_file()
 
 
-def test_a_configuration_from_the_first_release_still_builds(book, run):
-    path = book / "_config.yml"
-    config = path.read_text(encoding="utf-8").replace(", rainattr.publish.extension", "")
-    path.write_text(re.sub("(?m)^ *(colab_url|exclude_patterns).*", "", config), encoding="utf-8")
-    assert b"On oman, 1000 replicates" in pages(run(stored=True))["book/index.html"]
-
-
 def test_the_c_locale_builds_in_a_folder_whose_name_is_not_ascii(book):
     result = command("rainattr.cli", "build", "--fresh", LC_ALL="C", PYTHONUTF8="0")
     assert result.returncode == 0, result.stderr

@@ -30,7 +30,7 @@ def test_one_changed_digit_fails_a_sentence_a_table_and_a_print(book):
 
 def test_an_oman_chapter_is_skipped_only_while_the_data_is_not_promised(book, monkeypatch):
     skipped = pytest_on(book, "01-rain")
-    assert "= 5 skipped" in skipped
+    assert "= 6 skipped" in skipped
     assert "Needs the Oman data" in skipped
     monkeypatch.setenv("RAINATTR_DATA", str(book))
-    assert "= 5 errors" in pytest_on(book, "01-rain")
+    assert "= 6 errors" in pytest_on(book, "01-rain")

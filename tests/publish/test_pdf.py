@@ -150,25 +150,26 @@ def false_entries(printed):
 
 
 @pytest.fixture(scope="module")
-def site(chromium, run, tmp_path_factory):
+def printed_site(chromium, run, tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(book_root())
         return run(tmp_path_factory.mktemp("printed"), stored=True, pdf=True)
 
 
 @pytest.fixture(scope="module")
-def printed(site):
-    return Printed(site / "rainattr.pdf")
+def printed(printed_site):
+    return Printed(printed_site / "rainattr.pdf")
 
 
 @pytest.fixture(scope="module")
-def articles(site):
-    pages = ((site / f"{name}.html").read_bytes() for name in PAGES)
+def articles(printed_site):
+    pages = ((printed_site / f"{name}.html").read_bytes() for name in PAGES)
     return [
         BeautifulSoup(page, "html.parser", parse_only=SoupStrainer("article")) for page in pages
     ]
 
 
+@pytest.mark.full
 def test_the_headings_are_the_sites_in_falling_sizes(printed, articles):
     sizes = {"h1": CHAPTER, "h2": SECTION, "h3": SUBSECTION}
     wanted = [(sizes[h.name], title_of(h)) for page in articles for h in page.find_all(sizes)]
@@ -177,15 +178,18 @@ def test_the_headings_are_the_sites_in_falling_sizes(printed, articles):
     assert found == wanted
 
 
+@pytest.mark.full
 def test_each_link_lands_on_its_heading(printed, articles):
     assert false_links(printed, articles) == []
 
 
+@pytest.mark.full
 def test_each_entry_of_the_contents_has_its_headings_page(printed):
     assert false_entries(printed) == []
     assert "THEPAPER1TheOmantrial" in printed.text(-1)
 
 
+@pytest.mark.full
 def test_links_that_land_a_page_early_are_noticed(printed, articles):
     early, starts = copy(printed), {chapter.page for chapter in printed.chapters}
     early.links = [replace(a, to_page=a.to_page - (a.to_page in starts)) for a in printed.links]
@@ -193,6 +197,7 @@ def test_links_that_land_a_page_early_are_noticed(printed, articles):
     assert len(false_entries(early)) >= len(starts)
 
 
+@pytest.mark.full
 def test_a_link_to_another_chapters_section_of_the_same_name_is_noticed(printed, articles):
     spec, tables = (PAGES.index(f"book/reference/{name}") for name in ("spec", "tables"))
     wrong = next(link for link in printed.links if (spec, "Corridors") in printed.sights(link))
@@ -207,6 +212,7 @@ def test_a_link_to_another_chapters_section_of_the_same_name_is_noticed(printed,
     assert false_entries(astray)
 
 
+@pytest.mark.full
 def test_each_heading_has_one_bookmark(printed):
     def chapters_and_sections(marks, depth=0):
         for mark in marks:
@@ -221,6 +227,7 @@ def test_each_heading_has_one_bookmark(printed):
     assert list(chapters_and_sections(printed.reader.outline)) == wanted
 
 
+@pytest.mark.full
 def test_each_page_has_its_number_and_says_where_it_is(printed):
     heads = groupby((run for run in printed.runs if run.y > TOP), lambda run: run.page)
     heads = {page: "".join(run.text for run in runs) for page, runs in heads}
@@ -233,6 +240,7 @@ def test_each_page_has_its_number_and_says_where_it_is(printed):
         assert re.fullmatch(f"{words}{page}" if page % 2 else f"{page}{words}", head)
 
 
+@pytest.mark.full
 def test_all_code_and_every_cell_is_printed_folded_or_not(printed, articles):
     for chapter, article in enumerate(articles):
         text = printed.text(chapter)
@@ -242,6 +250,7 @@ def test_all_code_and_every_cell_is_printed_folded_or_not(printed, articles):
     assert not re.search(r"Showthecode|Hidethecode|Downloaditwithout|\\\[", printed.text())
 
 
+@pytest.mark.full
 def test_each_explorable_is_drawn(printed, articles):
     assert "couldnotbeloaded" not in printed.text()
     assert "Thetrial,daybyday" in printed.text()
@@ -249,6 +258,7 @@ def test_each_explorable_is_drawn(printed, articles):
     assert printed.text().count("thisfigureisinteractive") == count
 
 
+@pytest.mark.full
 def test_only_a_chapters_last_page_is_nearly_blank(printed):
     lowest = {
         page: min(r.y for r in runs) for page, runs in groupby(printed.body, lambda r: r.page)
@@ -307,6 +317,7 @@ def test_an_awkward_book_is_printed_whole_in_any_locale(chromium, book, run, mon
     assert b"file:" not in path.read_bytes()
 
 
+@pytest.mark.full
 def test_a_small_books_bookmarks_and_contents_give_its_pages(chromium, book, run):
     # This also runs on the oldest pypdf, which misplaces text on a page and so can't serve Printed.
     reader = PdfReader(run(data="simulated", pdf=True) / "rainattr.pdf")
