@@ -105,6 +105,20 @@ def init(folder: Annotated[Path, Argument(metavar="DIR", help="A new or empty fo
     print(f"The book is in {folder}. Run `rainattr build` there.")
 
 
+@app.command(
+    context_settings={"allow_extra_args": True, "ignore_unknown_options": True},
+    options_metavar="[OPTIONS] [JUPYTERLAB'S OPTIONS]",
+)
+def lab(
+    context: typer.Context,
+    folder: Annotated[Path, Option(metavar="DIR", help="Where the copy is kept.")] = Path("lab"),
+) -> None:
+    """Open a working copy of the chapters in JupyterLab. Your edits to it are kept."""
+    from rainattr.publish.lab import open_lab
+
+    open_lab(folder, context.args)
+
+
 @app.command("analyze", hidden=True)
 @app.command()
 def analyse(
