@@ -315,13 +315,18 @@ def set_homework(
 @homework.command("mark")
 def mark_homework(
     folder: Annotated[Path, Argument(metavar="DIR", help="The folder that `set` wrote.")],
-    timeout: Annotated[int, Option(metavar="SECONDS", help="The longest a cell may run.")] = 60,
+    run: Annotated[
+        bool, Option("--run", help="Where answers are not recorded, run the code. No sandbox!")
+    ] = False,
+    timeout: Annotated[
+        int, Option(metavar="SECONDS", help="With --run, the longest a statement may take.")
+    ] = 60,
 ) -> None:
-    """Run the students' code, and write their marks and feedback."""
+    """Mark the answers that the notebooks record, and write the feedback."""
     from rainattr.publish.homework.folder import FEEDBACK, MARKS
     from rainattr.publish.homework.marking import mark_homework
 
-    marks = mark_homework(folder, timeout)
+    marks = mark_homework(folder, run, timeout)
     for student, note in marks.loc[marks["note"] != "", ["id", "note"]].to_numpy():
         print(f"{student}: {note}")
     print(f"The marks of {count(len(marks), 'student')} are in {folder / MARKS}")

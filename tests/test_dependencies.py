@@ -23,9 +23,7 @@ def imported_modules():
 def test_each_library_that_the_package_or_a_chapter_imports_has_a_lower_bound():
     project = tomllib.loads((book_root() / "pyproject.toml").read_text(encoding="utf-8"))["project"]
     extras = project["optional-dependencies"]
-    required = map(
-        Requirement, project["dependencies"] + extras["dask"] + extras["homework"] + extras["lab"]
-    )
+    required = map(Requirement, project["dependencies"] + extras["dask"] + extras["lab"])
     bounded = {canonicalize_name(r.name) for r in required if ">=" in str(r.specifier)}
     libraries = packages_distributions()
     modules = set(imported_modules()) - sys.stdlib_module_names - {"rainattr"}

@@ -43,7 +43,7 @@ def build(
 
     The arguments are the command's options, and the result is the site's index page.
     """
-    root, out = _find_book(), out.resolve()
+    root, out = find_book(), out.resolve()
     parameters = dict(parameters)
     if data and parameters.get("data", data) != data:
         raise InputError("--data and -p data disagree. Give only --data.")
@@ -109,7 +109,7 @@ def build(
     return html / "index.html"
 
 
-def _find_book() -> Path:
+def find_book() -> Path:
     for folder in (Path.cwd(), *Path.cwd().parents):
         if (folder / "_toc.yml").is_file() and (folder / "book/_static/rainattr.css").is_file():
             return folder

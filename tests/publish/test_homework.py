@@ -1,25 +1,31 @@
+import io
 import json
 import os
 import re
-import subprocess
-import sys
 import tomllib
+import zipfile
+from pathlib import Path
+from unittest import mock
 
 import nbformat
 import pandas as pd
 import pytest
 import typer.main
 from bs4 import BeautifulSoup
+from nbformat.v4 import new_code_cell, new_output
 from typer.testing import CliRunner
 
 from rainattr.cli import app
 from rainattr.errors import InputError
 from rainattr.files import book_root
-from rainattr.publish.homework.assignment import Assignment, cell_name
-from rainattr.publish.homework.folder import Record
-from rainattr.publish.homework.handed_in import find_work
+from rainattr.publish.execute import execute
+from rainattr.publish.homework.assignment import Assignment, cell_name, code_cells
+from rainattr.publish.homework.checks import checks_for, mark_records
+from rainattr.publish.homework.class_list import read_class_list
+from rainattr.publish.homework.folder import Homework
 from rainattr.publish.homework.marking import mark_homework
-from rainattr.publish.homework.setting import WEEKS, read_class_list, set_homework
+from rainattr.publish.homework.recorder import Recorder
+from rainattr.publish.homework.setting import WEEKS, set_homework
 
 RECORD = {"format": 1, "secret": "a secret", "students": {}}
 TINY = """# %% tags=["parameters"]
@@ -41,12 +47,27 @@ assert more > 0
 assert more == solution["more"], "Add the step."
 # END HIDDEN TESTS
 """
-# For each week: the answers' names, and a tempting mistake in each solution.
-ANSWERS = {
-    1: ["gain", "day_effect", "excess", "theta_high", "at_controls"],
-    2: ["factor", "reb_variance", "at_least", "gap", "gap_error", "too_high", "too_low"],
-    3: ["placebo", "double_ratio", "p_value", "p_brochure", "days_needed"],
-}
+TWO = f"""{TINY}
+# %% [markdown]
+# ## 2. Either side
+
+# %% answer="ends"
+# BEGIN SOLUTION
+helper = 1
+low, high = reading - helper, reading + helper
+# END SOLUTION
+
+# %% check="ends" points=2
+# BEGIN HIDDEN TESTS
+assert (low, high) == (solution["low"], solution["high"]), "Go one <each> way."
+# END HIDDEN TESTS
+"""
+MORE, ENDS = (
+    {"answer-more": "more = reading + 2"},
+    {"answer-ends": "low, high = reading-1, reading+1"},
+)
+EACH_WEEK = [1, pytest.param(2, marks=pytest.mark.full), 3]
+# For each week, a tempting mistake in each solution.
 MISTAKES = {
     1: {
         "gain": "gain = 100 * (np.exp(beta) - 1).sum()",
@@ -99,11 +120,55 @@ def copy_of(folder, student, answers=None):
     return notebook
 
 
-def hand_in(folder, name, notebook):
+def work_through(notebook):
+    """Run every cell as a student would, and keep what it shows."""
+    variables = {}
+    for cell in code_cells(notebook):
+        with mock.patch("IPython.display.display") as display:
+            exec(cell.source, variables)
+        cell.outputs = [new_output("display_data", call.args[0]) for call in display.call_args_list]
+    return notebook
+
+
+def done_by(folder, student, answers):
+    return work_through(copy_of(folder, student, answers))
+
+
+def stripped(notebook):
+    """With no metadata or ids, and with text in lines, as another editor may save it."""
+    saved = json.loads(nbformat.writes(notebook))
+    kept = ("cell_type", "source", "outputs")
+    return {"cells": [{key: c[key] for key in kept if key in c} for c in saved["cells"]]}
+
+
+def shown(notebook, name):
+    (cell,) = (cell for cell in notebook.cells if cell_name(cell) == name)
+    return " ".join(output.data["text/html"] for output in cell.outputs)
+
+
+def zipped(files):
+    file = io.BytesIO()
+    with zipfile.ZipFile(file, "w") as archive:
+        for name, content in files.items():
+            archive.writestr(name, content if isinstance(content, bytes) else json.dumps(content))
+    return file.getvalue()
+
+
+def hand_in(folder, name, content):
     path = folder / "handed-in" / name
     path.parent.mkdir(exist_ok=True)
-    path.write_text(notebook if isinstance(notebook, str) else json.dumps(notebook), "utf-8")
+    path.write_bytes(content if isinstance(content, bytes) else json.dumps(content).encode())
     return path
+
+
+def mark(folder, **options):
+    mark_homework(folder, **options)
+    return pd.read_csv(folder / "marks.csv", dtype=str, na_filter=False, index_col="id")
+
+
+def feedback(folder, student):
+    (path,) = (folder / "feedback").glob(f"week-?-{student}.html")
+    return BeautifulSoup(path.read_bytes(), "html.parser")
 
 
 def solutions(folder):
@@ -111,145 +176,375 @@ def solutions(folder):
     return {cell_name(c): c.source for c in cells if cell_name(c).startswith("answer-")}
 
 
-def run_here(notebook):
-    variables = {}
-    exec("\n".join(c.source for c in notebook.cells if c.cell_type == "code"), variables)
-    return variables
-
-
 def files_in(folder):
     return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
-@pytest.mark.parametrize("week", ANSWERS)
-def test_the_solution_earns_full_marks_and_a_blank_or_a_classmates_answers_do_not(course, week):
+def question(answer, test, before="", between=""):
+    """An assignment of one question."""
+    return (
+        f"{TINY.partition('# %% answer')[0]}import numpy as np\nimport pandas as pd\n{before}\n\n"
+        f'# %% answer="q"\n# BEGIN SOLUTION\n{answer}\n# END SOLUTION\n\n# %%\n{between}\n\n'
+        f'# %% check="q" points=1\n# BEGIN HIDDEN TESTS\n{test}\n# END HIDDEN TESTS\n'
+    )
+
+
+@pytest.fixture
+def released(tmp_path):
+    """Week 3 as commit 2768473 set and marked it, less its feedback. 007 has four answers right."""
+    with zipfile.ZipFile(Path(__file__).with_name("homework-1.zip")) as archive:
+        archive.extractall(tmp_path / "released")
+    return tmp_path / "released"
+
+
+@pytest.mark.parametrize("week", EACH_WEEK)
+def test_the_solution_earns_full_marks_and_a_blank_or_a_classmates_numbers_do_not(course, week):
     folder = course("solver", "blank", "copier", "renamer", week=week)
-    solved = copy_of(folder, "solver", solutions(folder))
-    found = run_here(solved)
-    numbers = "\n".join(f"{name} = {found[name]}" for name in ANSWERS[week])
+    solved = done_by(folder, "solver", solutions(folder))
+    numbers = "\n".join(re.findall(r"\w+ = [-\d.e]+", shown(solved, "given-summary")))
     hand_in(folder, "solver.ipynb", solved)
     hand_in(folder, "renamer.ipynb", solved)
-    hand_in(folder, "blank.ipynb", copy_of(folder, "blank"))
-    hand_in(folder, "c.ipynb", copy_of(folder, "copier", dict.fromkeys(solutions(folder), numbers)))
+    hand_in(folder, "blank.ipynb", done_by(folder, "blank", {}))
+    hand_in(folder, "c.ipynb", done_by(folder, "copier", dict.fromkeys(solutions(folder), numbers)))
 
-    marks = mark_homework(folder).set_index("id")
+    marks = mark(folder)
 
-    assert marks["mark"].to_dict() == {"solver": 10, "blank": 0, "copier": 0, "renamer": 0}
-    assert (marks["out of"] == 10).all()
-    assert marks.at["copier", "note"] == marks.at["blank", "note"] == ""
+    assert marks["mark"].to_dict() == {"solver": "10", "blank": "0", "copier": "0", "renamer": "0"}
+    assert (marks["out of"] == "10").all()
+    assert marks.at["copier", "note"] == ""
+    assert marks.at["blank", "note"].startswith("Not recorded: ")
     assert "set for another student" in marks.at["renamer", "note"]
 
 
-@pytest.mark.parametrize("week", MISTAKES)
+@pytest.mark.parametrize("week", EACH_WEEK)
 def test_each_check_rejects_the_tempting_mistake_and_takes_four_figures(week):
-    cells = Assignment.read(WEEKS[str(week)]).for_marker("a", 1).cells
-    variables = run_here(nbformat.v4.new_notebook(cells=cells))
-    checks = {cell_name(cell): cell.source for cell in cells}
-    rounded = {name: float(f"{variables[name]:.4g}") for name in ANSWERS[week]}
-    for question, mistake in MISTAKES[week].items():
-        check = checks[f"check-{question}"]
-        exec(check, variables | rounded)
-        exec(f"{mistake}\n{check.partition('# BEGIN HIDDEN')[0]}", dict(variables))
-        with pytest.raises(AssertionError):
-            exec(f"{mistake}\n{check}", dict(variables))
+    assignment = Assignment.read(WEEKS[str(week)])
+    variables, rounded, mistaken = {}, {}, {}
+    for cell in code_cells(assignment.with_solutions("a", 1)):
+        if not cell_name(cell).startswith("check-"):
+            exec(cell.source, variables)
+    for each in assignment.questions.values():
+        exec(MISTAKES[week][each.name], wrong := dict(variables))
+        mistaken[each.name] = {name: Recorder.plain(wrong[name]) for name in each.variables}
+        rounded[each.name] = {name: float(f"{variables[name]:.4g}") for name in each.variables}
+
+    assert [each.status for each in mark_records(assignment, "a", 1, rounded)] == ["right"] * 5
+    for outcome in mark_records(assignment, "a", 1, mistaken):
+        assert outcome.status == "wrong"
+        assert f'why = "{outcome.hint}"' in outcome.check.code
 
 
 @pytest.mark.parametrize("week", WEEKS)
 def test_a_students_copy_is_labelled_and_holds_no_solution_or_hidden_test(week):
-    notebook = Assignment.read(WEEKS[week]).for_student("007", 123)
+    notebook = Assignment.read(WEEKS[week]).hand_out("007", 123, int(week), {})
     nbformat.validate(notebook)
-    shown = "\n".join(cell.source for cell in notebook.cells)
+    text = "\n".join(cell.source for cell in notebook.cells)
     secret = re.findall(r"(?s)# BEGIN [A-Z ]+\n(.*?)# END", WEEKS[week].read_text("utf-8"))
     assert len(secret) == 10
-    assert not [line for line in "".join(secret).splitlines() if line and line in shown]
+    assert not [line for line in "".join(secret).splitlines() if line and line in text]
     assert "simulated" in notebook.cells[0].source
-    assert 'student = "007"\nseed = 123' in shown
+    assert 'student = "007"\nseed = 123' in text
+
+
+def test_careless_notebooks_get_their_marks_and_none_of_their_code_is_run(course, tmp_path):
+    folder = course("right", "partly", "unrun", "careless", source=TWO)
+    hand_in(folder, "1.ipynb", done_by(folder, "right", MORE | ENDS))
+    hand_in(folder, "2.ipynb", done_by(folder, "partly", {"answer-more": "more = 5"} | ENDS))
+    unrun = done_by(folder, "unrun", {"answer-more": "more = 2 + reading"})
+    hand_in(folder, "3.ipynb", unrun)
+    careless = done_by(folder, "careless", {"answer-more": "more = reading + step"} | ENDS)
+    cells = [
+        f"open({str(tmp_path / 'ran')!r}, 'w')",
+        "%pip install pandas==2.0.3",
+        'table.to_csv("~/results.csv")',
+        "plt.savefig('no/such/folder/plot.png')",
+        "while True: pass",
+    ]
+    careless.cells[2:2] = map(new_code_cell, cells)
+    hand_in(folder, "=4.ipynb", stripped(careless))
+
+    with mock.patch("subprocess.Popen", side_effect=AssertionError("A process was started.")):
+        result = CliRunner().invoke(app, ["homework", "mark", str(folder), "--run"])
+
+    assert "4 students" in result.stdout
+    assert not (tmp_path / "ran").exists()
+    assert (folder / "marks.csv").read_text("utf-8-sig").splitlines() == [
+        "id,mark,out of,more (of 3),ends (of 2),file,note",
+        "right,5,5,3,2,1.ipynb,",
+        "partly,2,5,0,2,2.ipynb,",
+        "unrun,3,5,3,0,3.ipynb,Not recorded: 'ends'.",
+        "careless,5,5,3,2,'=4.ipynb,",
+    ]
+    assert "Missing: ends" in shown(unrun, "given-summary")
+    right = Homework.read(folder).seed("partly") % 10**9 + 2
+    page = feedback(folder, "partly")
+    assert [h.text for h in page("h2")] == ["more", "2. Either side"]
+    assert f"You gave more = 5; the answer is more = {right}." in page.text
+    assert "2 of 5" in page.h1.text and "Add the step." in page.text
+    assert not page(["script", "link", "img"])
+    assert "No answer was recorded" in feedback(folder, "unrun").text
+
+
+def test_a_kernel_records_the_answers_that_follow_a_blank_or_a_failed_check(course, tmp_path):
+    folder = course("blank", "negative", source=TWO)
+    hand_in(folder, "a.ipynb", done_by(folder, "blank", ENDS))
+    notebook = copy_of(folder, "negative", {"answer-more": "more = time = json = -1"} | ENDS)
+    executed = execute(notebook, {}, name="homework", folder=tmp_path)
+    hand_in(folder, "b.ipynb", executed)
+
+    assert mark(folder)["mark"].to_list() == ["2", "2"]
+    text = json.dumps(code_cells(executed)[4].outputs)
+    assert "Recorded for negative: more = -1" in text and "fails this check" in text
+
+
+def test_a_students_text_stays_text_and_a_damaged_record_is_none(course):
+    folder = course("a", "b", source=TWO)
+    notebook = done_by(folder, "a", {"answer-more": "more = '<u id=mine>'"} | ENDS)
+    hand_in(folder, "a.ipynb", json.dumps(notebook).replace('\\"low\\":', "").encode())
+    odd = {"answer-more": "more = float('nan')", "answer-ends": "low, high = [[1], 2], None"}
+    hand_in(folder, "b.ipynb", done_by(folder, "b", odd))
+
+    assert mark(folder)["note"].to_list() == ["Not recorded: 'ends'.", ""]
+    page = feedback(folder, "a")
+    assert "more = '<u id=mine>'" in page.text and not page.find(id="mine")
+    assert "could not use" in page.text and "TypeError" not in page.text
+    assert "Go one <each> way." in feedback(folder, "b").text
 
 
 def test_editing_the_seed_the_data_or_the_tests_gains_nothing(course):
-    folder = course("a", "b", source=TINY)
-    cheat = copy_of(folder, "a", {"answer-more": "seed = reading = 5\nmore = 7", "check-more": ""})
-    cheat.cells[0].source = "seed = 5"
-    cheat.cells[-1].metadata.nbgrader.update(points=100, locked=False, solution=True)
-    hand_in(folder, "a.ipynb", cheat)
-    # This one loses the test, spoils the data, adds a cell, and shows some HTML.
-    honest = copy_of(folder, "b", {"answer-more": "more = mine", "given-2": "reading = 0"})
-    shows = "from IPython.display import HTML\nmine = reading + step\nHTML('<u id=mine>x</u>')"
-    honest.cells[2:] = [nbformat.v4.new_code_cell(shows), honest.cells[2]]
-    hand_in(folder, "=b.ipynb", honest)
+    folder = course("a", "b", "c", source=TINY)
+    hand_in(folder, "a", done_by(folder, "a", MORE | {"given-1": "student, seed = 'a', 5"}))
+    edits = {"answer-more": "reading = 5\nmore = 7", "check-more": "recorder.check('more')"}
+    hand_in(folder, "b", done_by(folder, "b", edits))
+    hand_in(folder, "c", done_by(folder, "c", MORE))
 
-    result = CliRunner().invoke(app, ["homework", "mark", str(folder)])
+    marks = mark(folder)
 
-    assert "2 students" in result.stdout
-    assert (folder / "marks.csv").read_text("utf-8-sig").splitlines() == [
-        "id,mark,out of,more (of 3),file,note",
-        "a,0,3,0,a.ipynb,",
-        "b,3,3,3,'=b.ipynb,",
-    ]
-    wrong, right = (
-        BeautifulSoup(path.read_bytes(), "html.parser")
-        for path in sorted((folder / "feedback").iterdir())
-    )
-    assert "0.0 / 3.0" in wrong.h4.text and "AssertionError: Add the step." in wrong.text
-    assert "reading + step" not in wrong.text
-    assert "3.0 / 3.0" in right.h4.text and not right.find(id="mine")
+    assert marks["mark"].to_list() == ["0", "0", "3"]
+    assert "its seed is not the one" in marks.at["a", "note"]
+    assert "word for word those of 'a'" in marks.at["c", "note"]
 
 
-def test_a_notebook_that_cannot_finish_gets_zero_with_a_reason_and_stops_no_other(course):
-    folder = course("007", "008", "endless", "exits", "odd", "broken", "missing", source=TINY)
-    faults = {
-        "endless": "while True: pass",
-        "exits": "import os; os._exit(0)",
-        "odd": "display({'text/plain': 5}, raw=True)",
+def test_of_several_attempts_the_one_last_recorded_is_marked(course):
+    folder = course("a", source=TINY)
+    first, last = done_by(folder, "a", {"answer-more": "more = 1"}), done_by(folder, "a", MORE)
+    os.utime(hand_in(folder, "draft.ipynb", last), (0, 0))
+    hand_in(folder, "final (2).ipynb", first)
+    hand_in(folder, "week-1-a.ipynb", copy_of(folder, "a"))
+
+    marks = mark(folder).loc["a"]
+
+    assert (marks["mark"], marks["file"]) == ("3", "draft.ipynb")
+    assert marks["note"] == "Not marked: 'week-1-a.ipynb', 'final (2).ipynb'."
+
+
+def test_files_are_matched_to_students_however_they_are_named_or_packed(course, caplog):
+    folder = course("1", "2", "007", "7", "ann", "ann.lee", "zoë", "#9", "old", source=TINY)
+    inner = zipped({"mine.ipynb": done_by(folder, "7", MORE), "__MACOSX/._7.ipynb": b"\0"})
+    other_week = json.dumps(stripped(done_by(folder, "old", MORE))).replace("seed = ", "seed = 1")
+    files = {
+        "Someone_88_assignsubmission_file_/HW.IPYNB": done_by(folder, "1", MORE),
+        "week 1 (2).ipynb.txt": stripped(copy_of(folder, "007", MORE)),
+        "all.zip": zipped({"x/inner.ZIP": inner, "index.html": b"<p>"}),
+        "Ann.Lee_late.ipynb": b'{"cells": [',
+        "zoe\u0308.pdf": b"%PDF",
+        "9.zip": b"PK",
+        "x.ipynb": other_week.replace('week\\": 1', 'week\\": 2').encode(),
+        ".ipynb_checkpoints/2.ipynb": done_by(folder, "2", MORE),
     }
+    for name, content in files.items():
+        hand_in(folder, name, content)
+
+    marks = mark(folder)
+
+    assert marks[["mark", "file"]].to_numpy().tolist() == [
+        ["3", "Someone_88_assignsubmission_file_/HW.IPYNB"],
+        ["0", ""],
+        ["", "week 1 (2).ipynb.txt"],
+        ["3", "all.zip/x/inner.ZIP/mine.ipynb"],
+        ["0", ""],
+        ["0", "Ann.Lee_late.ipynb"],
+        ["0", "zoe\u0308.pdf"],
+        ["0", "9.zip"],
+        ["0", "x.ipynb"],
+    ]
+    notes = marks["note"]
+    assert "--run" in notes["007"] and "damaged" in notes["#9"] and "not this" in notes["old"]
+    assert "all.zip/index.html" in caplog.text
+
+
+def test_run_marks_notebooks_without_records_and_a_careless_line_costs_nothing_else(
+    course, tmp_path, monkeypatch
+):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    folder = course("careless", "endless", source=TWO)
+    lines = [
+        "%pip install nothing-at-all; touch " + str(tmp_path / "installed"),
+        "import os; os.system('false && pip install x; touch " + str(tmp_path / "installed") + "')",
+        "open(os.path.expanduser('~/results.csv'), 'w')",
+        "open('no/such/folder/plot.png', 'w')",
+        "exit()",
+        "more = reading + 2",
+    ]
+    hand_in(folder, "a", stripped(copy_of(folder, "careless", {"answer-more": "\n".join(lines)})))
+    hand_in(folder, "b", copy_of(folder, "endless", {"answer-more": "while True: print(1)"} | ENDS))
+    assert mark(folder)["mark"].to_list() == ["", ""]
+
+    marks = mark(folder, run=True, timeout=3)
+
+    assert marks["mark"].to_list() == ["3", "2"]
+    assert marks["note"].to_list() == ["", "Code at 'answer-more' was still running after 3 s."]
+    assert not (tmp_path / "results.csv").exists() and not (tmp_path / "installed").exists()
+    assert mark(folder)["mark"].to_list() == ["3", "2"]
+    assert "You gave low = " in feedback(folder, "endless").text
+
+
+@pytest.mark.full
+def test_run_carries_on_after_code_that_stops_python(course):
+    folder = course("exits", "odd", source=TWO)
+    faults = {"exits": "import os; os._exit(0)", "odd": "display({'text/plain': 5}, raw=True)"}
     for student, code in faults.items():
-        hand_in(folder, f"{student}.ipynb", copy_of(folder, student, {"answer-more": code}))
-    hand_in(folder, "broken.ipynb", '{"cells": [')
-    for student in ("007", "008"):
-        hand_in(folder, f"{student}.ipynb", copy_of(folder, student, solutions(folder)))
+        hand_in(folder, student, copy_of(folder, student, {"answer-more": code} | ENDS))
+    marks = mark(folder, run=True)
+    assert marks["mark"].to_list() == ["2", "2"]
+    assert "stopped Python" in marks.at["exits", "note"]
 
-    mark_homework(folder, timeout=5)
 
-    marks = pd.read_csv(folder / "marks.csv", dtype={"id": str}).set_index("id")
-    assert marks["mark"].to_list() == [3, 3, 0, 0, 0, 0, 0]
-    reasons = [
-        "of '008'",
-        "of '007'",
-        "still running",
-        "stopped",
-        "cannot hold",
-        "damaged",
-        "Nothing",
+def test_a_test_of_more_than_plain_data_needs_run_and_set_says_so(course, caplog):
+    folder = course("a", source=question("def twice(x):\n    return 2 * x", "assert twice(2) == 4"))
+    assert "'q' can be marked only by `mark --run`" in caplog.text
+    hand_in(folder, "a", done_by(folder, "a", {"answer-q": "twice = lambda x: x + x"}))
+    assert mark(folder).loc["a", ["mark", "note"]].to_list() == [
+        "",
+        "Only `mark --run` can mark 'q'.",
     ]
-    assert all(reason in note for reason, note in zip(reasons, marks["note"], strict=True))
-    assert "still running" in (folder / "feedback/week-1-endless.html").read_text("utf-8")
+    assert mark(folder, run=True).at["a", "mark"] == "1"
 
 
-def test_files_are_matched_to_students_however_they_are_named(course, caplog):
-    students = ["1", "2", "007", "7", "ann", "ann.lee", "zoë"]
-    folder = course(*students, source=TINY)
+@pytest.mark.parametrize(
+    ("source", "recorded"),
+    [
+        (question("x = 1\ny = 2", "assert y == solution['x'] + 1"), ["y"]),
+        (question("x = np.ones(2)", "assert x.shape == (2,) and (x > 0).all()"), ["x"]),
+        (question("x = i = 1", "for i in [2]:\n    assert x < i"), ["x"]),
+        (question("x = 1", "assert y == 2", between="y = 2 * x"), ["y"]),
+        (
+            question("x = 1", "assert is_right()", before="def is_right():\n    return x == 1"),
+            ["x"],
+        ),
+        (question("found.append(1)", "assert found == [1]", before="found = []"), ["found"]),
+        (question("np.seterr()\nx = 'b'", "np.testing.assert_equal(x, 'b')"), ["x"]),
+        (question("t['x'] = n = 1", "assert n == t.x[0]", before="t = pd.DataFrame([1])"), []),
+        (question("x = pd.Series([1])", "assert x.iloc[0] == 1"), []),
+        (question("x = np.ones(10**4)", "assert x.all()"), []),
+    ],
+)
+def test_a_check_is_given_all_that_it_reads_of_the_answer(tmp_path, source, recorded):
+    (tmp_path / "a.py").write_text(source, "utf-8")
+    assignment = Assignment.read(tmp_path / "a.py")
+    (check,) = checks_for(assignment, "a", 1)
+    assert check.recorded == recorded
+    (right,) = mark_records(assignment, "a", 1, {"q": check.right})
+    (wrong,) = mark_records(assignment, "a", 1, {"q": dict.fromkeys(recorded, 99)})
+    assert {right.status, wrong.status} == ({"right", "wrong"} if recorded else {"needs a run"})
 
-    def anonymous(student):
-        return copy_of(folder, student) | {"metadata": {}}
 
-    expected = {
-        "1": hand_in(folder, "Someone_88_assignsubmission_file_/HW.IPYNB", copy_of(folder, "1")),
-        "007": hand_in(folder, "week 1 - 007 (2).ipynb.txt", anonymous("007")),
-        "7": hand_in(folder, "final.ipynb", copy_of(folder, "7")),
-        "ann.lee": hand_in(folder, "Ann.Lee_late.ipynb", anonymous("ann.lee")),
-        "zoë": hand_in(folder, "zoe\u0308.pdf", "%PDF"),
-    }
-    os.utime(hand_in(folder, "first try.ipynb", copy_of(folder, "7")), (0, 0))
-    hand_in(folder, "7 another week.ipynb", nbformat.v4.new_notebook())
-    hand_in(folder, ".ipynb_checkpoints/2.ipynb", copy_of(folder, "2"))
-    hand_in(folder, "all.zip", "PK")
+def test_a_warning_in_a_check_costs_nothing_and_a_test_of_a_new_name_is_no_zero(course):
+    folder = course("a", source=question("x = y = 1", "assert np.log(0) < x"))
+    hand_in(folder, "a", done_by(folder, "a", {"answer-q": "x = y = 1"}))
+    assert mark(folder).at["a", "mark"] == "1"
+    (folder / "assignment.py").write_text(question("x = y = 1", "assert y == 1"), "utf-8")
+    assert mark(folder).loc["a", ["mark", "note"]].to_list() == [
+        "1",
+        "Only `mark --run` can mark 'q'.",
+    ]
 
-    works = find_work(folder / "handed-in", students, {"answer-more"})
 
-    chosen = {student: work.file for student, work in works.items() if work.file}
-    assert {s: folder / "handed-in" / name for s, name in chosen.items()} == expected
-    assert "first try.ipynb" in works["7"].note
-    assert "all.zip" in caplog.text
+def test_if_the_teachers_cell_fails_no_mark_is_written(course):
+    folder = course("a", source=TINY)
+    hand_in(folder, "a", done_by(folder, "a", MORE))
+    (folder / "assignment.py").write_text(TINY.replace("seed %", "sed %"), "utf-8")
+    with pytest.raises(InputError, match="fails in the cell 'given-2'"):
+        mark_homework(folder)
+    assert not (folder / "marks.csv").exists()
+
+
+def test_what_the_teacher_changes_in_a_spreadsheet_survives_each_marking(course, caplog):
+    folder = course("007", "late", "zoë", source=TWO)
+    hand_in(folder, "a", done_by(folder, "007", MORE))
+    hand_in(folder, "z", done_by(folder, "zoë", MORE | ENDS))
+    marks = mark(folder)
+    marks.loc["007", ["ends (of 2)", "note"]] = "1,5", ""
+    marks.loc["zoë", ["mark", "note"]] = "4", "-1 for lateness"
+    marks.loc["late", "note"] = "Has an extension."
+    marks["Group"] = ["A", "B", "C"]
+    marks.loc["Average"] = "3"
+    saved = marks.rename({"007": "7"})[::-1].to_csv(sep=";").encode("cp1252")
+    (folder / "marks.csv").write_bytes(saved)
+    hand_in(folder, "l", done_by(folder, "late", ENDS))
+    (folder / "assignment.py").write_text(TWO.replace("points=2", "points=4"), "utf-8")
+
+    for _ in range(2):
+        assert mark(folder)[["mark", "note", "Group"]].reset_index().to_numpy().tolist() == [
+            ["007", "4.5", "", "A"],
+            ["late", "4", "Has an extension. Not recorded: 'more'.", "B"],
+            ["zoë", "4", "'-1 for lateness", "C"],
+            ["Average", "3", "3", "3"],
+        ]
+    assert "zoë: kept your 4 for 'mark', where marking gives 7." in caplog.text
+    assert "4.5 of 7" in feedback(folder, "007").h1.text
+    assert saved in files_in(folder / "earlier").values()
+
+    mark(folder).assign(mark="").to_csv(folder / "marks.csv")
+    assert mark(folder).at["zoë", "mark"] == "7"
+
+
+def test_marks_that_could_be_either_students_are_refused(course):
+    folder = course("007", "7", source=TINY)
+    hand_in(folder, "a", done_by(folder, "7", MORE))
+    mark(folder).rename({"007": "7"}).to_csv(folder / "marks.csv")
+    with pytest.raises(InputError, match="row 3: it is not clear whose '7' is"):
+        mark_homework(folder)
+
+
+def test_a_folder_of_the_first_format_opens_as_it_is(released, tmp_path):
+    before = files_in(released)
+    assert mark(released)["mark"].to_dict() == {"007": "8", "ab123": "0"}
+    assert files_in(released).items() >= before.items()
+
+    (released / "marks.csv").unlink()
+    (released / "last-marking.json").unlink()
+    (tmp_path / "class.csv").write_text("id\n007\nab123")
+    set_homework(tmp_path / "class.csv", 3, released)
+    hand_in(released, "late.ipynb", done_by(released, "ab123", solutions(released)))
+    marks = mark(released, run=True)
+
+    assert marks["mark"].to_dict() == {"007": "8", "ab123": "10"}
+    assert "You gave placebo = 12;" in feedback(released, "007").text
+
+
+def test_marks_of_the_first_format_keep_their_changes_and_take_in_late_work(released, tmp_path):
+    text = (released / "marks.csv").read_text("utf-8-sig").replace("8,10,0,", "9,10,1,")
+    (released / "marks.csv").write_text(text, "utf-8")
+    (tmp_path / "class.csv").write_text("id,Name\n007,First student\nab123,Second student")
+    set_homework(tmp_path / "class.csv", 3, released)
+    hand_in(released, "late.ipynb", done_by(released, "ab123", solutions(released)))
+    for _ in range(2):
+        assert mark(released)[["mark", "note"]].to_numpy().tolist() == [["9", ""], ["10", ""]]
+
+
+def test_a_hand_out_installs_the_package_as_the_books_chapters_do(course, tmp_path, monkeypatch):
+    (tmp_path / "book/_static").mkdir(parents=True)
+    for name in ("_toc.yml", "book/_static/rainattr.css"):
+        (tmp_path / name).touch()
+    (tmp_path / "_config.yml").write_text("repository: {url: https://example.org/a, branch: main}")
+    monkeypatch.chdir(tmp_path)
+    folder = course("a", source=TINY)
+    notebook = copy_of(folder, "a")
+    nbformat.validate(notebook)
+    assert '%pip install --quiet "git+https://example.org/a@main"' in notebook.cells[0].source
+    hand_in(folder, "blank", stripped(notebook))
+    assert mark(folder).at["a", "mark"] == "0"
 
 
 def test_setting_or_marking_again_loses_nothing(course, caplog):
@@ -259,21 +554,20 @@ def test_setting_or_marking_again_loses_nothing(course, caplog):
 
     course("AB", "late")
     assert "'cd'" in caplog.text
-    assert list(Record.read(folder).students) == ["ab", "cd", "late"]
+    assert list(Homework.read(folder).students) == ["ab", "cd", "late"]
     assert all(path.read_bytes() == first[path] for path in first if path.suffix != ".json")
 
-    handed_in = hand_in(folder, "ab.pdf", "%PDF")
-    (folder / "marks.csv").write_text("My own marks")
+    handed_in = hand_in(folder, "ab.pdf", b"%PDF")
     (folder / "hand-out/week-1-ab.ipynb").write_text("My own attempt")
     mark_homework(course("ab"))
-    assert {b"My own marks", b"My own attempt"} <= set(files_in(folder / "earlier").values())
+    assert b"My own attempt" in files_in(folder / "earlier").values()
     assert handed_in.read_text() == "%PDF"
 
 
 def test_a_trial_depends_on_the_id_and_the_secret_and_a_stored_record_keeps_its_seeds(course):
-    stored = Record.read(course("007", source=TINY))
+    stored = Homework.read(course("007", source=TINY))
     assert stored.seed("007") == 278233776354192
-    assert len({stored.seed("007"), stored.seed("7"), Record(1).seed("007")}) == 3
+    assert len({stored.seed("007"), stored.seed("7"), Homework(1).seed("007")}) == 3
 
 
 @pytest.mark.parametrize(
@@ -289,6 +583,26 @@ def test_a_class_list_is_read_as_teachers_save_it(tmp_path, content):
     assert read_class_list(tmp_path / "class.csv") == {"007": {"Name": "Zoë"}, "7": {"Name": "Bo"}}
 
 
+@pytest.mark.parametrize(
+    ("content", "ids"),
+    [
+        (
+            "Student,ID,SIS Login ID,Quiz (1)\n,,,Manual Posting\n    Points Possible,,,10.00\n"
+            '"Lee, Ann",41,al,7\n"Student, Test",99,8f3a,\n',
+            ["41"],
+        ),
+        ("First name,Last name,ID number,Email address\nA,B,,a@x\nC,D,,c@x", ["a@x", "c@x"]),
+        ("OrgDefinedId,Username,End-of-Line Indicator\n#1,#al,#\n#2,#bo,#", ["#al", "#bo"]),
+        ("Last Name,First Name,Username\nLee,Ann,al\nMe,Me,me_previewuser\nStudent,Test,t", ["al"]),
+        ("id\n#1\n#2", ["#1", "#2"]),
+        ("id\nguest\n1\n2\ntotal", ["guest", "1", "2", "total"]),
+    ],
+)
+def test_a_course_sites_export_gives_every_student_and_nobody_else(tmp_path, content, ids):
+    (tmp_path / "class.csv").write_text(content)
+    assert list(read_class_list(tmp_path / "class.csv")) == ids
+
+
 def test_a_workbook_is_read_and_any_column_can_hold_the_ids(tmp_path):
     table = pd.DataFrame({"ID": [1, 2], "Matrikel": [20261234567, "007"]})
     table.to_excel(tmp_path / "class.xlsx", index=False)
@@ -302,7 +616,8 @@ def test_a_workbook_is_read_and_any_column_can_hold_the_ids(tmp_path):
         ("id\n1\n2026/14", "row 3: '2026/14' cannot name a file"),
         ("id,name\n1,A\n,B\n3,C", "row 3: '' is no id"),
         ("id\n2.02612E+11", "rounded by a spreadsheet"),
-        ("id\nguest\n1\n2", "'guest'.* If that is a student"),
+        ("id,name", "no students"),
+        ("", "is empty"),
         ("007\n008", "Head a column with `id`"),
     ],
 )
@@ -316,11 +631,14 @@ def test_a_bad_class_list_is_refused_before_anything_is_written(tmp_path, conten
 @pytest.mark.parametrize(
     ("right", "wrong", "message"),
     [
-        ("# END SOLUTION", "", "no end solution"),
-        (' answer="more"', "", "non-solution cell"),
+        ("# END SOLUTION", "", "one END SOLUTION"),
+        (' answer="more"', "", 'headed answer="NAME"'),
         (" points=3", "", "points=2"),
         ("more > 0", "more < 0", "the solution fails in the cell 'check-more'"),
         ("more > 0", 'more == solution["more"]', "only a hidden test"),
+        ("# END HIDDEN", "more == 3\n# END HIDDEN", "line 4 can fail nobody"),
+        ("# END HIDDEN", "5\n# END HIDDEN", "line 4 can fail nobody"),
+        ("more > 0", "more >", "line 1 of the cell 'check-more' is not plain Python"),
         ("seed = 1", "", "`student` and `seed`"),
     ],
 )
@@ -352,11 +670,3 @@ def test_the_released_commands_keep_their_arguments_and_flags():
         assert set(listed) <= {word for option in commands[name].params for word in option.opts}
         needed = [option.opts[0] for option in commands[name].params if option.required]
         assert needed == listed[: len(needed)]
-
-
-def test_without_nbgrader_the_command_says_how_to_install_it():
-    script = "import sys; sys.modules['nbgrader'] = None; from rainattr.cli import main; main()"
-    command = [sys.executable, "-c", script, "homework", "mark", "anywhere"]
-    done = subprocess.run(command, capture_output=True, text=True)
-    assert done.returncode == 2
-    assert "pip install" in done.stderr

@@ -1,16 +1,6 @@
 """Homework that marks itself, on a simulated trial for each student.
 
-`weeks` holds the assignments, and `assignment.py` makes one into a student's notebook. `folder.py`
-keeps a homework's files. `setting.py` starts from a class list, and `marking.py` from what
-`handed_in.py` finds.
+`weeks` holds the assignments. `setting.py` makes one into a notebook for each student, in which
+`recorder.py` shows each answer as plain data. `marking.py` holds those records to the tests that
+`checks.py` works out. Only `running.py` ever executes a student's code.
 """
-
-from importlib.util import find_spec
-
-from rainattr.errors import InputError
-
-if find_spec("nbgrader") is None:
-    raise InputError(
-        'Homework needs nbgrader. Install it with `pip install ".[homework]"` in a clone, or with '
-        "`pip install nbgrader`."
-    )

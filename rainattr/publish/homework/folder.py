@@ -1,4 +1,4 @@
-"""The folder of one homework: its record, its secret, and files that are never overwritten."""
+"""The folder of one homework: its students, its secret, and files that are never overwritten."""
 
 import dataclasses
 import hmac
@@ -14,28 +14,29 @@ from pydantic import TypeAdapter
 from rainattr.errors import InputError
 from rainattr.files import is_taken, write_together, writing
 
-FORMAT = 1  # of the record, the folder's layout and the assignment's cells
-RECORD = "homework.json"
+FORMAT = 1  # of homework.json, the folder's layout and the assignment's cells
+HOMEWORK = "homework.json"
 SOURCE = "assignment.py"
 HAND_OUT = "hand-out"
 HANDED_IN = "handed-in"
 FEEDBACK = "feedback"
 MARKS = "marks.csv"
+LAST_MARKING = "last-marking.json"
 EARLIER = "earlier"
 
 
 @dataclass(frozen=True)
-class Record:
+class Homework:
     week: int
     secret: str = field(default_factory=secrets.token_hex)
     students: dict[str, dict[str, str]] = field(default_factory=dict)  # their names, by id
 
     @classmethod
-    def read(cls, folder: Path) -> "Record":
-        path = folder / RECORD
+    def read(cls, folder: Path) -> "Homework":
+        path = folder / HOMEWORK
         if not path.is_file():
             raise InputError(
-                f"{folder} has no {RECORD}. Name the folder that `rainattr homework set` wrote."
+                f"{folder} has no {HOMEWORK}. Name the folder that `rainattr homework set` wrote."
             )
         try:
             content = json.loads(path.read_bytes())

@@ -1,97 +1,155 @@
 """Find each student's notebook among the files handed in, whatever they are called."""
 
-import json
+import io
+import lzma
 import re
-from collections.abc import Collection
-from dataclasses import dataclass
-from pathlib import Path
-
-import nbformat
-from nbformat import NotebookNode
+import zipfile
+import zlib
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass, field, replace
+from datetime import UTC, datetime
+from functools import partial
+from pathlib import Path, PurePosixPath
+from typing import IO, NamedTuple
 
 from rainattr.errors import quoted, warn
 from rainattr.files import sources_in
-from rainattr.publish.homework.assignment import cell_name
+from rainattr.publish.homework.assignment import Assignment
+from rainattr.publish.homework.attempts import Attempt, RecordedAnswer
+from rainattr.publish.homework.folder import Homework
 from rainattr.tables.names import fold
 
-_LARGEST = 50e6  # bytes
+NOTHING = "Nothing was handed in."
+
+_LARGEST = 50 * 10**6  # bytes of a notebook, or of a zip inside a zip
+_DEEPEST = 3  # zips inside one another: a student's, in a course site's, in the teacher's
+_DAMAGED = "The file is not a notebook, or is damaged."
+# RuntimeError is a zip's answer to a password, or to a way of packing that it does not know.
+_UNREADABLE = (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error, lzma.LZMAError)
 # The numbers in "week 1 (2)" are nobody's id.
-_NO_ID = re.compile(r"(week|homework|hw|assignment|untitled|copy)[\W_]*\d(?!\d)|\(\d+\)")
+_NO_ID = re.compile(r"(week|homework|hw|assignment|untitled|copy|attempt)[\W_]*\d(?!\d)|\(\d+\)")
 
 
 @dataclass(frozen=True)
-class Work:
-    """The code that one student handed in, or else why there is none."""
+class HandIn:
+    """What one student handed in, or else the `problem` for which nothing can be marked."""
 
     file: str = ""
-    cells: tuple[NotebookNode, ...] = ()
-    note: str = ""
+    problem: str = ""
+    records: dict[str, RecordedAnswer] = field(default_factory=dict)  # the last of each question
+    code: dict[str, list[str]] = field(default_factory=dict)  # see `Attempt.own_code`
+    passed_over: tuple[str, ...] = ()
 
 
-@dataclass(frozen=True)
-class _File:
-    work: Work
-    set_for: str | None  # by the notebook's own account
+class _Upload(NamedTuple):
+    name: str
+    saved: datetime
+    content: bytes = b""
+    problem: str = ""
+
+
+class _Candidate(NamedTuple):
+    hand_in: HandIn
+    owner: str | None
     named: list[str]  # the students whose ids are in its path
-    saved: float
+    time: datetime
 
 
-def find_work(folder: Path, students: Collection[str], answers: set[str]) -> dict[str, Work]:
-    """A notebook counts for the student it was set for. Failing that, its path says whose it is."""
-    files = [_read(folder, path, students, answers) for path in sources_in(folder, ".")]
-    if strays := [file.work.file for file in files if _owner(file) not in students]:
+def find_hand_ins(folder: Path, homework: Homework, assignment: Assignment) -> dict[str, HandIn]:
+    """A notebook counts for the student whom it names. Failing that, its path says whose it is."""
+    candidates = []
+    for path in sources_in(folder, "."):
+        name = path.as_posix().encode("utf-8", "replace").decode()
+        saved = datetime.fromtimestamp((folder / path).stat().st_mtime, UTC)
+        for upload in _unpack(name, saved, partial(io.FileIO, folder / path)):
+            candidates.append(_read(upload, homework, assignment))
+    if strays := [each.hand_in.file for each in candidates if each.owner not in homework.students]:
         warn([f"not marked, as they are no one student's: {quoted(strays, 50)}."])
-    return {student: _choose(student, files) for student in students}
+    return {student: _choose(student, candidates) for student in homework.students}
 
 
-def _owner(file: _File) -> str | None:
-    return file.set_for or (file.named[0] if len(file.named) == 1 else None)
-
-
-def _choose(student: str, files: list[_File]) -> Work:
-    def rank(file: _File) -> tuple[bool, bool, float, int]:
-        # A classmate's renamed copy must not displace it. "x (1)" is a later download than "x".
-        is_anothers = bool(file.named) and student not in file.named
-        return bool(file.work.cells), not is_anothers, file.saved, len(file.work.file)
-
-    if own := sorted((file for file in files if _owner(file) == student), key=rank):
-        *others, work = (file.work for file in own)
-        passed_over = f"Not marked: {quoted(other.file for other in others)}." * bool(others)
-        return Work(work.file, work.cells, f"{work.note} {passed_over}".strip())
-    for file in files:
-        if file.set_for and student in file.named and file.set_for not in file.named:
-            return Work(file.work.file, note="The notebook was set for another student.")
-    return Work(note="Nothing was handed in.")
-
-
-def _read(folder: Path, path: Path, students: Collection[str], answers: set[str]) -> _File:
-    name = path.as_posix().encode("utf-8", "replace").decode()
-    words = _NO_ID.sub(" ", fold(name))
-    named = [s for s in students if re.search(rf"(?<![^\W_]){re.escape(fold(s))}(?![^\W_])", words)]
-    # "ann.lee" is not also "ann".
-    named = [s for s in named if not any(fold(s) in fold(other) for other in named if other != s)]
-    status, set_for = (folder / path).stat(), None
+def _unpack(
+    name: str, saved: datetime, opener: Callable[[], IO[bytes]], depth: int = 0
+) -> Iterator[_Upload]:
+    """The file, or each one in it if it is a zip. Nothing is written to the disk."""
+    is_zip = name.lower().endswith(".zip") and depth < _DEEPEST
     try:
-        if status.st_size > _LARGEST:
-            work = Work(name, note=f"The file is over {_LARGEST / 1e6:.0f} MB.")
-        else:
-            notebook = json.loads((folder / path).read_bytes())
-            set_for = str(notebook.get("metadata", {}).get("rainattr", {}).get("student", ""))
-            work = Work(name, _code(notebook["cells"]))
-            if answers.isdisjoint(map(cell_name, work.cells)):
-                work = Work(name, note="The notebook has none of this homework's answer cells.")
-    except (ValueError, KeyError, TypeError, AttributeError, RecursionError, OSError):
-        work = Work(name, note="The file is not a notebook, or is damaged.")
-    return _File(work, set_for, named, status.st_mtime)
+        with opener() as file:
+            if is_zip and depth == 0:  # A whole class's, which may be of any size.
+                yield from _members(name, saved, file, depth)
+            elif len(content := file.read(_LARGEST + 1)) > _LARGEST:
+                yield _Upload(name, saved, problem=f"The file is over {_LARGEST // 10**6} MB.")
+            elif is_zip:
+                yield from _members(name, saved, io.BytesIO(content), depth)
+            else:
+                yield _Upload(name, saved, content)
+    except _UNREADABLE:
+        yield _Upload(name, saved, problem=_DAMAGED)
 
 
-def _code(cells: list[dict]) -> tuple[NotebookNode, ...]:
-    """Only the code and the cells' names are taken, so a fault in anything else does no harm."""
-    return tuple(
-        nbformat.v4.new_code_cell(
-            "".join(cell["source"]).encode("utf-8", "replace").decode(),
-            metadata={"nbgrader": {"grade_id": cell_name(nbformat.from_dict(cell))}},
-        )
-        for cell in cells
-        if cell["cell_type"] == "code"
-    )
+def _members(name: str, saved: datetime, file: IO[bytes], depth: int) -> Iterator[_Upload]:
+    with zipfile.ZipFile(file) as archive:
+        # Of files that are alike in all else, the later found is marked.
+        for member in sorted(archive.infolist(), key=lambda member: member.date_time):
+            parts = PurePosixPath(member.filename).parts
+            if not member.is_dir() and not any(part.startswith(".") for part in parts):
+                opener = partial(archive.open, member)
+                yield from _unpack(f"{name}/{member.filename}", saved, opener, depth + 1)
+
+
+def _read(upload: _Upload, homework: Homework, assignment: Assignment) -> _Candidate:
+    named = _named_in(upload.name, homework.students)
+    owner = named[0] if len(named) == 1 else None
+    if (attempt := Attempt.read(upload.content)) is None:
+        hand_in = HandIn(upload.name, upload.problem or _DAMAGED)
+        return _Candidate(hand_in, owner, named, upload.saved)
+
+    with_own_seed = _with_seed_in(attempt, homework)
+    last = attempt.records[-1] if attempt.records else None
+    owner = last.student if last else attempt.set_for or with_own_seed or owner
+    questions = {question.name for question in assignment.questions.values()}
+    records = {
+        record.question: record
+        for record in attempt.records
+        if (record.student, record.week) == (owner, homework.week) and record.question in questions
+    }
+    has_our_cells = any(cell.name in assignment.questions for cell in attempt.cells)
+    if owner in homework.students and (records or with_own_seed or has_our_cells):
+        hand_out = assignment.hand_out(owner, homework.seed(owner), homework.week, {})
+        hand_in = HandIn(upload.name, records=records, code=attempt.own_code(hand_out))
+    else:
+        hand_in = HandIn(upload.name, "The notebook is not this homework's.")
+    return _Candidate(hand_in, owner, named, last.time if last else upload.saved)
+
+
+def _named_in(path: str, students: Collection[str]) -> list[str]:
+    words = _NO_ID.sub(" ", fold(path))
+    ids = {student: fold(student).lstrip("#") for student in students}
+    named = [s for s in ids if re.search(rf"(?<![^\W_]){re.escape(ids[s])}(?![^\W_])", words)]
+    # "ann.lee" is not also "ann".
+    return [s for s in named if not any(ids[s] in ids[other] for other in named if other != s)]
+
+
+def _with_seed_in(attempt: Attempt, homework: Homework) -> str | None:
+    """The student whose seed is in the code."""
+    numbers = {number for cell in attempt.cells for number in re.findall(r"\d+", cell.source)}
+    return next((s for s in homework.students if str(homework.seed(s)) in numbers), None)
+
+
+def _choose(student: str, candidates: list[_Candidate]) -> HandIn:
+    def rank(candidate: _Candidate) -> tuple[int, ...]:
+        hand_in = candidate.hand_in
+        # A copy that a classmate handed in must not displace the student's own.
+        is_own = student in candidate.named or not candidate.named
+        # Without records there is only a file's time, which says little. The fullest goes first.
+        cells_filled = 0 if hand_in.records else len(hand_in.code)
+        return bool(hand_in.records), cells_filled, not hand_in.problem, is_own
+
+    own = [candidate for candidate in candidates if candidate.owner == student]
+    if own:
+        *others, best = sorted(own, key=lambda candidate: (rank(candidate), candidate.time))
+        return replace(best.hand_in, passed_over=tuple(other.hand_in.file for other in others))
+    for candidate in candidates:
+        if student in candidate.named and candidate.owner not in (None, *candidate.named):
+            return HandIn(candidate.hand_in.file, "The notebook was set for another student.")
+    return HandIn(problem=NOTHING)

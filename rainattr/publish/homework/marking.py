@@ -1,139 +1,159 @@
-"""Run each student's answers against the hidden tests, and write the marks and the feedback."""
+"""Mark what each student handed in, and write the marks and the feedback."""
 
-import html
-import tempfile
-from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
-import nbformat
+import jinja2
 import pandas as pd
-from nbclient.exceptions import CellTimeoutError, DeadKernelError
-from nbconvert import HTMLExporter
-from nbformat import NotebookNode
-from nbgrader.converters import GenerateFeedback
-from nbgrader.preprocessors import Execute, LimitOutput
-from nbgrader.utils import determine_grade, is_grade, is_solution
 from tqdm import tqdm
 
 from rainattr.errors import InputError, quoted
-from rainattr.publish.execute import kernel_environment, kernel_manager
-from rainattr.publish.homework.assignment import Assignment, cell_name
-from rainattr.publish.homework.folder import FEEDBACK, HANDED_IN, MARKS, SOURCE, Record, save
-from rainattr.publish.homework.handed_in import Work, find_work
+from rainattr.publish.homework import marks
+from rainattr.publish.homework.assignment import Assignment
+from rainattr.publish.homework.checks import Outcome, mark_records
+from rainattr.publish.homework.folder import (
+    FEEDBACK,
+    HANDED_IN,
+    LAST_MARKING,
+    MARKS,
+    SOURCE,
+    Homework,
+    save,
+)
+from rainattr.publish.homework.handed_in import HandIn, find_hand_ins
+from rainattr.publish.homework.running import run_and_mark
 from rainattr.tables.writing import csv_bytes
 
+_LONGEST_SHOWN = 200  # characters of an answer on a feedback page
 
-def mark_homework(folder: Path, timeout: int = 60) -> pd.DataFrame:
-    """Mark everyone afresh, and return the table of marks. A cell may run for `timeout` seconds."""
+
+def mark_homework(folder: Path, run: bool = False, timeout: int = 60) -> pd.DataFrame:
+    """Mark everyone afresh, and return the table of marks, as text.
+
+    With `run`, code is executed where records do not suffice, for `timeout` seconds a statement.
+    """
     if timeout < 1:
         raise InputError(f"--timeout {timeout}: give a number of seconds, from 1 up.")
-    record = Record.read(folder)
+    homework = Homework.read(folder)
     assignment = Assignment.read(folder / SOURCE)
-    answers = set(map(cell_name, filter(is_solution, assignment.source.cells)))
-    works = find_work(folder / HANDED_IN, record.students, answers)
-    if not any(work.file for work in works.values()):
-        raise InputError(
-            f"{folder / HANDED_IN} has no student's notebook. Put them there, unzipped."
-        )
+    questions = list(assignment.questions.values())
+    hand_ins = find_hand_ins(folder / HANDED_IN, homework, assignment)
+    if not any(hand_in.file for hand_in in hand_ins.values()):
+        raise InputError(f"{folder / HANDED_IN} has no student's notebook. Put them there.")
 
-    exporter = HTMLExporter(config=GenerateFeedback().config, exclude_anchor_links=True)
-    rows, contents = [], {}
-    for student, work in tqdm(works.items(), "Marking", disable=None, leave=False):
-        notebook = assignment.for_marker(student, record.seed(student))
-        points = {_question(c): c.metadata.nbgrader.points for c in notebook.cells if is_grade(c)}
-        failure = _run(_fill(notebook, work), timeout) if work.cells else work.note
-        if failure:
-            notebook.cells = [nbformat.v4.new_markdown_cell(f"<p>{html.escape(failure)}</p>")]
-        scores = dict.fromkeys(points, 0.0) | _grade(notebook)
-        mark, out_of = sum(scores.values()), sum(points.values())
-        notes = dict.fromkeys([failure, work.note, _twins(student, works) * bool(mark)])
-        rows.append(
-            {"id": student, **record.students[student], "mark": mark, "out of": out_of}
-            | {f"{question} (of {points[question]:g})": score for question, score in scores.items()}
-            | {"file": work.file, "note": " ".join(filter(None, notes))}
-        )
-        title = html.escape(record.stem(student))
-        heading = {"notebook": title, "score": mark, "max_score": out_of, "late_penalty": 0}
-        page, _ = exporter.from_notebook_node(notebook, {"nbgrader": heading})
-        contents[f"{FEEDBACK}/{record.stem(student)}.html"] = page.encode("utf-8", "replace")
-    marks = pd.DataFrame(rows).convert_dtypes()
-    save(folder, contents | {MARKS: csv_bytes(marks)})
-    return marks
+    outcomes, fresh = {}, {}
+    for student, hand_in in tqdm(hand_ins.items(), "Marking", disable=None, leave=False):
+        found, stops = _mark(assignment, homework, student, hand_in, timeout if run else None)
+        notes = [*stops, *_notes(hand_in, found, homework.seed(student))]
+        if any(outcome.status == "right" for outcome in found):
+            notes += _twins(student, hand_ins)
+        scores = {marks.header(each.check.question): _score(each) for each in found}
+        outcomes[student] = found
+        fresh[student] = {
+            "id": student,
+            **homework.students[student],
+            "mark": "",
+            "out of": f"{sum(question.points for question in questions):g}",
+            **(scores or dict.fromkeys(map(marks.header, questions), "0")),
+            "file": hand_in.file,
+            "note": " ".join(notes),
+        }
+
+    rows, last_marking = marks.with_changes(folder, fresh, questions)
+    table = pd.DataFrame(rows, dtype=object).fillna("")
+    contents = {MARKS: csv_bytes(table), LAST_MARKING: last_marking}
+    page = _feedback_template()
+    for student, row in zip(fresh, rows, strict=False):
+        if {outcome.status for outcome in outcomes[student]} != {"needs a run"}:
+            text = page.render(
+                week=homework.week,
+                row=row,
+                problem=hand_ins[student].problem,
+                outcomes=outcomes[student],
+            )
+            contents[f"{FEEDBACK}/{homework.stem(student)}.html"] = text.encode("utf-8", "replace")
+    save(folder, contents)
+    return table.head(len(fresh))
 
 
-def _fill(notebook: NotebookNode, work: Work) -> NotebookNode:
-    """Put the student's code in place of the solutions. Every other cell stays the teacher's.
+def _mark(
+    assignment: Assignment, homework: Homework, student: str, hand_in: HandIn, timeout: int | None
+) -> tuple[list[Outcome], list[str]]:
+    """Each question's outcome, and a note of any code that had to be stopped.
 
-    nbgrader's own way, to repair the student's copy, trusts that copy to say which cells are tests.
+    Without a `timeout`, none of the student's code is run.
     """
-    ours = {cell_name(cell): cell for cell in notebook.cells if cell.cell_type == "code"}
-    after: dict[str, list[str]] = defaultdict(list)
-    place = next(iter(ours))
-    for cell in work.cells:
-        place = cell_name(cell) if cell_name(cell) in ours else place
-        if cell.source.strip() and (cell_name(cell) != place or is_solution(ours[place])):
-            after[place].append(cell.source)
-    cells = []
-    for cell in notebook.cells:
-        added = after[cell_name(cell)]
-        if is_solution(cell):
-            cell.source, *added = added or [""]
-        cells += [cell, *map(nbformat.v4.new_code_cell, added)]
-    for number, cell in enumerate(cells, 1):
-        cell.id = f"cell-{number}"
-    notebook.cells = cells
-    return notebook
+    if hand_in.problem:
+        return [], []
+    seed = homework.seed(student)
+    values = {question: record.values for question, record in hand_in.records.items()}
+    outcomes = mark_records(assignment, student, seed, values)
+    checks = [outcome.check for outcome in outcomes]
+    if not hand_in.records and not hand_in.code:
+        return [Outcome(check, "not recorded") for check in checks], []
+    if not hand_in.records:
+        outcomes = [Outcome(check, "needs a run") for check in checks]
+    if timeout is None or all(outcome.status != "needs a run" for outcome in outcomes):
+        return outcomes, []
+
+    names = {check.question.name: check.recorded for check in checks}
+    hand_out = assignment.hand_out(student, seed, homework.week, names)
+    from_run, stops = run_and_mark(hand_out, hand_in.code, checks, timeout)
+    pairs = zip(outcomes, from_run, strict=True)
+    return [ran if read.status == "needs a run" else read for read, ran in pairs], stops
 
 
-def _run(notebook: NotebookNode, timeout: int) -> str:
-    """Execute a notebook in place. If it cannot be finished, return the reason."""
-    runner = Execute(
-        timeout=timeout,
-        interrupt_on_timeout=False,
-        startup_timeout=180,
-        shutdown_kernel="immediate",
-        record_timing=False,
-        coalesce_streams=True,
-        kernel_manager_class=kernel_manager(kernel_environment()),
-    )
-    runner.error_on_timeout = {}
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
-        try:
-            runner.preprocess(notebook, {"metadata": {"path": scratch}})
-        except (CellTimeoutError, TimeoutError):
-            return f"A cell was still running after {timeout} s."
-        except DeadKernelError:
-            return "Python stopped: a cell may have called exit, or used up the memory."
-        except nbformat.ValidationError:
-            return "A cell showed something that a notebook cannot hold."
-    LimitOutput().preprocess(notebook, {})
-    for output in (output for cell in notebook.cells for output in cell.get("outputs", [])):
-        if "data" in output:  # A student's HTML would run in the browser that opens the feedback.
-            output.data = {k: v for k, v in output.data.items() if k in ("text/plain", "image/png")}
-            output.metadata = {}
-    return ""
+def _score(outcome: Outcome) -> str:
+    if outcome.status == "needs a run":
+        return ""
+    return f"{outcome.check.question.points:g}" if outcome.status == "right" else "0"
 
 
-def _grade(notebook: NotebookNode) -> dict[str, Any]:
-    """Each question's marks, which the feedback page also reads from its cell."""
-    checks = list(filter(is_grade, notebook.cells))
-    for cell in checks:
-        # nbgrader passes a test that shows no error, even if it never ran.
-        cell.metadata.nbgrader.score = determine_grade(cell)[0] if cell.execution_count else 0.0
-    return {_question(cell): cell.metadata.nbgrader.score for cell in checks}
+def _notes(hand_in: HandIn, outcomes: list[Outcome], seed: int) -> list[str]:
+    def questions(status: str) -> list[str]:
+        return [outcome.check.question.name for outcome in outcomes if outcome.status == status]
+
+    notes = [hand_in.problem] if hand_in.problem else []
+    if questions("needs a run") and not hand_in.records:
+        notes.append("No answer is recorded, so only `mark --run` can mark it.")
+    elif questions("needs a run"):
+        notes.append(f"Only `mark --run` can mark {quoted(questions('needs a run'))}.")
+    if questions("not recorded"):
+        notes.append(f"Not recorded: {quoted(questions('not recorded'))}.")
+    if any(record.seed != seed for record in hand_in.records.values()):
+        notes.append("It was worked on another trial: its seed is not the one that was set.")
+    if hand_in.passed_over:
+        notes.append(f"Not marked: {quoted(hand_in.passed_over)}.")
+    return notes
 
 
-def _question(cell: NotebookNode) -> str:
-    return cell_name(cell).removeprefix("check-")
-
-
-def _twins(student: str, works: dict[str, Work]) -> str:
+def _twins(student: str, hand_ins: dict[str, HandIn]) -> list[str]:
     """Copied code is right on any trial, so all that can be done is to point it out."""
 
-    def answers(work: Work) -> list[list[str]]:
-        return [c.source.split() for c in work.cells if cell_name(c).startswith("answer-")]
+    def answers(hand_in: HandIn) -> list[str]:
+        cells = [cells for name, cells in hand_in.code.items() if name.startswith("answer-")]
+        return [" ".join(source.split()) for source, *_ in cells]
 
-    own = answers(works[student])
-    twins = [other for other, work in works.items() if other != student and answers(work) == own]
-    return f"The answer cells are word for word those of {quoted(twins)}." * bool(twins)
+    own = answers(hand_ins[student])
+    twins = [other for other in hand_ins if other != student and answers(hand_ins[other]) == own]
+    if own and twins:
+        return [f"The answer cells are word for word those of {quoted(twins)}."]
+    return []
+
+
+def _feedback_template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__, "."), autoescape=True, trim_blocks=True
+    )
+    environment.filters |= {"header": marks.header, "shown": _shown}
+    return environment.get_template("feedback.html.jinja")
+
+
+def _shown(values: dict[str, Any]) -> str:
+    texts = []
+    for name, value in values.items():
+        text = f"{value:.6g}" if isinstance(value, float) else repr(value)
+        if len(text) > _LONGEST_SHOWN:
+            text = text[:_LONGEST_SHOWN] + "…"
+        texts.append(f"{name} = {text}")
+    return ", ".join(texts)

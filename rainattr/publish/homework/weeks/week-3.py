@@ -5,10 +5,9 @@
 # marks each, draw on chapters 10, 16 and 17 of the book.
 #
 # **The trial is simulated,** and it is yours alone: the book's numbers will not fit it, nor will a
-# classmate's. Run the cells in order, and replace each `raise NotImplementedError()` with your
-# code. You may add cells, but keep those that are here. The cell after each answer checks only its
-# form, and hidden tests mark its value. Leave your answers unrounded. Before you hand in this file,
-# restart the kernel and run every cell.
+# classmate's. Run the cells in order, and write your code where it says `YOUR CODE HERE`. You may
+# add cells, but keep those that are here. **Run the cell after each answer:** it records the answer
+# and checks its form. Hidden tests mark its value, so leave it unrounded.
 
 # %% tags=["parameters"]
 student = "teacher"
@@ -94,7 +93,7 @@ assert abs(double_ratio / solution["double_ratio"] - 1) < 0.001, why
 # real schedule is among the rows, so the answer is exact.
 #
 # *Hint:* `schedules @ days["control"].to_numpy()` is the control area's total when on, under every
-# schedule at once. A loop over pandas tables would be too slow for the marker.
+# schedule at once. A loop over pandas tables would be slow.
 
 
 # %% answer="p_value"
