@@ -45,7 +45,7 @@ class _Stopped(Exception):
 
 
 class _Client(NotebookClient):
-    def process_message(self, *arguments: Any) -> None:  # type: ignore[override]
+    def process_message(self, *arguments: Any) -> None:
         """An output that no notebook can hold is dropped."""
         with contextlib.suppress(nbformat.ValidationError):
             super().process_message(*arguments)
