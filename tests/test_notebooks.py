@@ -5,6 +5,7 @@ import re
 import pytest
 from nbformat.v4 import new_code_cell, new_notebook
 
+from rainattr import show
 from rainattr.files import book_root
 from rainattr.publish.chapters import read_chapters, same_cells, select, tags
 from rainattr.publish.excerpts import readme_files
@@ -118,3 +119,32 @@ def test_a_chapter_runs_on_the_simulated_trial_alone_and_says_so(chapter, tmp_pa
     assert SIMULATED_LABEL.search(shown[0]), "First say that this run uses the simulated trial."
     assert not any(map(SIMULATED_LABEL.search, shown_text(stored(chapter))))
     assert list(tmp_path.iterdir()) == []
+
+
+@each(CHAPTERS)
+def test_a_chapter_keeps_its_headline_numbers_as_data(chapter):
+    assert show.kept(chapter.stored_path).select_dtypes("number").notna().any(axis=None)
+
+
+@each([chapter for chapter in CHAPTERS if "level" in chapter.defaults])
+def test_a_level_in_percent_is_refused_before_anything_runs(chapter):
+    parameters, settings, *_ = (cell for cell in chapter.source.cells if cell.cell_type == "code")
+    with pytest.raises(ValueError, match=r"The level is 80\. .* such as 0\.95"):
+        exec(f"{parameters.source}\nlevel = 80\n{settings.source}", {})
+
+
+def test_the_manuals_sweep_ends_in_a_table_and_a_figure(tmp_path, monkeypatch):
+    manual = (book_root() / "book/reference/rerunning.md").read_text(encoding="utf-8")
+    example = re.search(r"```python\n(.*?)```", manual, re.DOTALL)[1]
+    (chapter,) = select(CHAPTERS, ["5"])
+    (tmp_path / "notebooks").mkdir()
+    text = chapter.stored_path.read_text(encoding="utf-8")
+    simulated = text.replace(r"data = \"oman\"", r"data = \"simulated\"")
+    (tmp_path / "notebooks" / chapter.stored_path.name).write_text(simulated, encoding="utf-8")
+    monkeypatch.chdir(tmp_path)
+    exec(example, names := {})
+
+    low = names["sweep"]["low"].unstack("level")
+    assert (low[0.8] > low[0.95]).all()
+    assert low.stack().nunique() == 4
+    assert (tmp_path / "sweep.png").is_file()

@@ -70,7 +70,7 @@ def address(tmp_path):
 def test_a_reader_changes_a_parameter_and_follows_a_link(address, browser, tmp_path):
     tracked = (book_root() / PRIMER).read_bytes()
     page = browser.new_page()
-    page.set_default_timeout(120_000)
+    page.set_default_timeout(60_000)
     page.goto(f"{address}/?token=rain")
     page.get_by_role("heading", name="The Oman trial").first.wait_for()
 
@@ -81,7 +81,7 @@ def test_a_reader_changes_a_parameter_and_follows_a_link(address, browser, tmp_p
     page.keyboard.type("\nquick, seed = True, 2")
     page.locator(".jp-Notebook-ExecutionIndicator[data-status=idle]:visible").wait_for()
     page.get_by_role("menuitem", name="Run", exact=True).click()
-    page.get_by_role("menuitem", name="Run All Cells", exact=True).click()
+    page.locator(".lm-Menu [data-command='runmenu:run-all']").click()
     page.locator(".jp-Notebook-ExecutionIndicator[data-status=busy]:visible").wait_for()
     page.locator(".jp-Notebook-ExecutionIndicator[data-status=idle]:visible").wait_for()
     with page.expect_response(
