@@ -135,7 +135,7 @@ for path in (readings, *others, devices):
 # %%
 spec = {"rain": "Rain", "day": "Date", "gauge": "Gauge", "role": "Role", "unit": "mm"}
 spec["corridors"] = {"latitude": "Latitude", "longitude": "Longitude", "wind_from": "Wind from"}
-spec["corridors"] |= {"length_km": 40, "width_km": 20}
+spec["corridors"] |= {"length_km": 40, "width_km": 20, "devices": devices}
 
 # %% [markdown]
 # A first attempt seldom gets through, and that is as it should be. The worst thing that a program
@@ -239,6 +239,7 @@ trial = rainattr.load(table, spec)
 
 # %%
 by_name = spec | {"join": [path.name for path in others]}
+by_name["corridors"] = spec["corridors"] | {"devices": devices.name}
 assert rainattr.Spec.from_dict(by_name) == rainattr.Spec.read(example / "spec.toml")
 print((example / "spec.toml").read_text(encoding="utf-8"))
 
@@ -259,12 +260,7 @@ show.table(trial.tally)
 
 # %% tags=["hide-input"]
 day = table.loc[table["Role"] == "Control", "Date"].mode()[0]
-switches = table[table["Date"] == day].iloc[0]
-ax, centred = plots.corridor_map(trial, day), {"ha": "center", "va": "center"}
-for name, lat, lon in pd.read_csv(devices, sep=";", decimal=",").to_numpy():
-    ax.plot(lon, lat, "D", color=plots.COLOURS["truth"])
-    label, side = f"{name}, {'on' if switches[name] else 'off'}", 1 if name == "North" else -1
-    ax.annotate(label, (lon, lat), (0, 15 * side), textcoords="offset points", **centred)
+ax = plots.corridor_map(trial, day)
 ax.margins(0.15)
 ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4)
 show.figure(
@@ -404,10 +400,8 @@ compare(found)
 # %% tags=["solution"]
 found = {}
 for width in (15, 20, 30, 40):
-    other = spec | {"corridors": spec["corridors"] | {"width_km": width}}
-    redrawn = rainattr.add_corridors(readings, devices, other)
-    with show.no_warnings():  # We have seen the one about missing readings.
-        found[f"{width} km"] = rainattr.analyse(redrawn, other, **quickly).answer
+    redrawn = trial.respecify(corridors={"width_km": width})
+    found[f"{width} km"] = rainattr.analyse(redrawn, **quickly).answer
 compare(found)
 
 # %% [markdown] tags=["solution"]

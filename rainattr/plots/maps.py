@@ -98,7 +98,7 @@ def rain_map(
 
 
 def corridor_map(trial: Trial, day: object, *, ax: Axes | None = None) -> Axes:
-    """Map one day: each gauge's role, the wind, and the corridors of a built-in trial's devices.
+    """Map one day: each gauge's role, the wind, and the corridors of `trial.devices`.
 
     Every gauge with a reading that day is drawn, whether or not a model can use it.
 
@@ -143,11 +143,11 @@ def _positions(trial: Trial) -> pd.DataFrame:
 
 
 def _devices(trial: Trial, rows: pd.Index) -> pd.DataFrame | None:
-    """A built-in trial's devices. `switch` is 1 if ever on in these rows, NaN if not deployed."""
+    """The trial's devices. `switch` is 1 if ever on in these rows, NaN if not deployed."""
     devices = trial.devices
     if devices is None:
         return None
-    switches = trial.table.loc[rows, list(devices["Ionizer"] + "on")]
+    switches = trial.table.loc[rows, list(devices["Switch"])]
     return devices.assign(switch=switches.max().to_numpy(float))
 
 

@@ -2,11 +2,13 @@
 
 import re
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from rainattr import memory
+from rainattr.arrays import Array
 from rainattr.errors import InputError, blame, count, quoted, warn
 from rainattr.tables import cells
 from rainattr.tables.names import Headers, NoColumn, fold, tidy
@@ -75,7 +77,7 @@ def add_corridors(gauge_days: TableLike, devices: TableLike, spec: SpecLike) -> 
         else [
             column
             for column in Headers(source.frame.columns).written
-            if any(_is_switch_of(column, device) for device in sites["name"])
+            if any(_is_switch_of(column, device) for device in sites["Ionizer"])
         ]
     )
     source, spec = arrange(source, spec, cleaners | dict.fromkeys(switches, _switch))
@@ -87,27 +89,27 @@ def add_corridors(gauge_days: TableLike, devices: TableLike, spec: SpecLike) -> 
                 source = replace(source, frame=source.frame.assign(**dict.fromkeys(absent, np.nan)))
                 headers = Headers(source.frame.columns)
                 headers.claim(*cleaners)
-            sites, notes = _name_columns(sites, headers, spec)
-            headers.claim(*sites["switch"])
+            sites, notes = _with_switches(sites, headers, spec), []
+            headers.claim(*sites["Switch"])
         role = spec.role or "role"
-        cleaners |= dict.fromkeys(sites["switch"], _switch)
-        added = [*sites["corridor"], *sites["target"], role]
+        cleaners |= dict.fromkeys(sites["Switch"], _switch)
+        added = _new_names(sites, spec)
         names = [*added, *cleaners, spec.rain, spec.day]
         if len(set(map(fold, names))) < len(names):
             raise InputError("the spec gives two columns one name. Give each its own.")
         replaced = [name for name in added if name in headers]
         headers.claim(*replaced)
         table = source.convert(headers.rename(source.frame), cleaners, style)
-        if table[sites["switch"]].isna().all(axis=None):
-            refuse_lost_switches(table, sites["switch"], sites["target"])
+        if table[sites["Switch"]].isna().all(axis=None):
+            refuse_lost_switches(table, sites["Switch"], added[len(sites) : -1])
             # Written as off, so that a schedule that is joined later clashes with this table.
-            table[sites["switch"].tolist()] = 0
+            table[sites["Switch"].tolist()] = 0
             notes.append(
                 "no switch has a value, so the rain is taken as never seeded, with every device "
                 "off. That serves `rainattr plan`. To analyse a trial, give its switches in the "
                 "table, or list its schedule under `join`."
             )
-    new = corridor_columns(table, sites, shape, role)
+    new = corridor_columns(table, sites, spec)
     if replaced:
         notes.append(f"replaced the columns {quoted(replaced, 4)}.")
     if unplaced := int(new[role].isna().sum()):
@@ -116,46 +118,90 @@ def add_corridors(gauge_days: TableLike, devices: TableLike, spec: SpecLike) -> 
     return pd.concat([table.drop(columns=replaced), new], axis="columns")
 
 
-def corridor_columns(
-    table: pd.DataFrame, sites: pd.DataFrame, shape: Corridors, role: str
-) -> pd.DataFrame:
-    """The new columns, from clean ones. A site has a position and the names of its columns."""
+class Distances(NamedTuple):
+    """In km, with a row for each row of the table and a column for each device."""
+
+    downwind: Array  # negative upwind of the device
+    off_axis: Array  # to either side
+
+
+def distances(table: pd.DataFrame, devices: pd.DataFrame, shape: Corridors) -> Distances:
+    """Where each row lies from each device, in that row's wind. NaN with no position or wind."""
     latitude, longitude, wind_from = (
-        table[name].to_numpy(float) for name in (shape.latitude, shape.longitude, shape.wind_from)
+        table[[name]].to_numpy(float) for name in (shape.latitude, shape.longitude, shape.wind_from)
     )
+    site_latitude, site_longitude = devices[["Latitude", "Longitude"]].to_numpy(float).T
+    degrees_east = (longitude - site_longitude + 180) % 360 - 180
+    east = KM_PER_DEGREE * np.cos(np.radians(site_latitude)) * degrees_east
+    north = KM_PER_DEGREE * (latitude - site_latitude)
     to_east, to_north = -np.sin(np.radians(wind_from)), -np.cos(np.radians(wind_from))
-    corridors, targets = {}, {}
-    is_upwind = np.zeros(len(table), dtype=bool)
-    for site in sites.itertuples():
-        degrees_east = (longitude - site.longitude + 180) % 360 - 180
-        east = KM_PER_DEGREE * np.cos(np.radians(site.latitude)) * degrees_east
-        north = KM_PER_DEGREE * (latitude - site.latitude)
-        # Rounded to a millimetre, so that a gauge level with the device is in its corridor.
-        along = np.round(east * to_east + north * to_north, 6)
-        across = east * to_north - north * to_east
-        switch = table[site.switch].to_numpy(float)
-        is_near = (np.abs(along) <= shape.length_km) & (np.abs(across) <= shape.width_km / 2)
-        is_near &= ~np.isnan(switch)
-        corridors[site.corridor] = is_near & (along >= 0)
-        targets[site.target] = corridors[site.corridor] & (switch == 1)
-        is_upwind |= is_near & (along < 0)
-    cases = [np.any([*targets.values()], axis=0), np.any([*corridors.values()], axis=0), is_upwind]
+    # Rounded to a millimetre, so that a gauge level with the device is in its corridor.
+    downwind = np.round(east * to_east + north * to_north, 6)
+    return Distances(downwind, np.abs(east * to_north - north * to_east))
+
+
+def corridor_columns(table: pd.DataFrame, devices: pd.DataFrame, spec: Spec) -> pd.DataFrame:
+    """A corridor and a target column for each device, and the role."""
+    shape = spec.corridors
+    assert shape
+    downwind, off_axis = distances(table, devices, shape)
+    switches = table[devices["Switch"]].to_numpy(float)
+    is_near = (np.abs(downwind) <= shape.length_km) & (off_axis <= shape.width_km / 2)
+    is_near &= ~np.isnan(switches)
+    in_corridor = is_near & (downwind >= 0)
+    is_target = in_corridor & (switches == 1)
+
+    *flags, role = _new_names(devices, spec)
+    new = pd.DataFrame(np.hstack([in_corridor, is_target]), table.index, flags, np.int64)
+    cases = [is_target.any(axis=1), in_corridor.any(axis=1), is_near.any(axis=1)]
     roles = pd.Series([TARGET, CONTROL, UPWIND, OUT_OF_SCOPE]).array
-    new = pd.DataFrame(corridors | targets, index=table.index, dtype=np.int64)
     new[role] = roles.take(np.select(cases, [0, 1, 2], default=3))
-    is_unknown = np.isnan(latitude + longitude + wind_from)
+    is_unknown = np.isnan(downwind).any(axis=1)
     return new.mask(pd.Series(is_unknown, table.index), axis=0) if is_unknown.any() else new
+
+
+def _new_names(devices: pd.DataFrame, spec: Spec) -> list[str]:
+    """The corridors' columns, then the targets', then the role's."""
+    plan, role = spec.randomisation, spec.role or "role"
+    if plan and plan.targets:
+        return [*plan.corridors, *plan.targets, role]
+    return [*("corridor_" + devices["Ionizer"]), *("target_" + devices["Ionizer"]), role]
+
+
+def place(source: Source, spec: Spec) -> tuple[Source, pd.DataFrame | None]:
+    """The table with the corridors that the spec asks for, and the devices if they are known."""
+    shape, plan, drawn_by = spec.corridors, spec.randomisation, source.drawn_by
+    if shape and shape.devices:
+        devices, drawn_by = _read_devices(shape.devices.path, spec, shape), None
+    elif source.devices is not None:
+        devices = source.devices
+    else:
+        return source, None
+    layout = replace(drawn_by, corridors=shape) if drawn_by else spec
+    headers, style = Headers(source.frame.columns), source.style(spec)
+    devices = _with_switches(devices, headers, layout)
+    if shape and not (drawn_by and shape.draws_as(drawn_by.corridors)):
+        cleaners = {shape.latitude: latitudes, shape.longitude: longitudes, shape.wind_from: _wind}
+        cleaners |= dict.fromkeys(devices["Switch"], _switch)
+        headers.claim(*cleaners, *(n for n in _new_names(devices, layout) if n in headers))
+        frame = headers.rename(source.frame)
+        typed = pd.DataFrame({name: read(frame[name], style) for name, read in cleaners.items()})
+        new = corridor_columns(typed, devices, layout)
+        source = replace(source, frame=frame.assign(**new), origin=source.as_given)
+    if plan and set(plan.switches) <= set(devices["Switch"]):
+        devices = devices.set_index(devices["Switch"].to_numpy()).loc[list(plan.switches)]
+    return source, devices.reset_index(drop=True)
 
 
 def _absent_switches(sites: pd.DataFrame, source: Source, spec: Spec) -> list[str]:
     """The names of all the switches, if the table has none of them. To lack only some is a slip."""
     headers = Headers(source.frame.columns)
-    found = [c for c in headers.written for device in sites["name"] if _is_switch_of(c, device)]
+    found = [c for c in headers.written for device in sites["Ionizer"] if _is_switch_of(c, device)]
     if not spec.randomisation:
         if found:
             return []
-        refuse_misspelt([*sites["name"], *(sites["name"] + "_on")], source, spec)
-        return sites["name"].tolist()
+        refuse_misspelt([*sites["Ionizer"], *(sites["Ionizer"] + "_on")], source, spec)
+        return sites["Ionizer"].tolist()
     names = list(spec.randomisation.switches)
     if any(name in headers for name in names):
         return []
@@ -203,7 +249,7 @@ def _read_devices(devices: TableLike, spec: Spec, shape: Corridors) -> pd.DataFr
         for column in (latitude, longitude):
             cells.refuse(column, column.isna(), "is no position. Fill in the cell.")
     warn(f"{source.name}: {note}" for note in source.warnings)
-    return pd.DataFrame({"name": names, "latitude": latitude, "longitude": longitude})
+    return pd.DataFrame({"Ionizer": names, "Latitude": latitude, "Longitude": longitude})
 
 
 def _is_switch_of(column: str, device: str) -> bool:
@@ -213,34 +259,26 @@ def _is_switch_of(column: str, device: str) -> bool:
     return bool(re.fullmatch(pattern, fold(column)))
 
 
-def _name_columns(
-    sites: pd.DataFrame, headers: Headers, spec: Spec
-) -> tuple[pd.DataFrame, list[str]]:
-    """Pair each device with its switch, and name its corridor and target columns."""
-    plan, notes = spec.randomisation, []
+def _with_switches(devices: pd.DataFrame, headers: Headers, spec: Spec) -> pd.DataFrame:
+    """Each device with the name of its switch, in the order in which the spec lists those."""
+    plan = spec.randomisation
     candidates = list(plan.switches) if plan else headers.names()
-    matches = {name: [c for c in candidates if _is_switch_of(c, name)] for name in sites["name"]}
-    if plan and len(candidates) != len(sites):
+    if plan and len(candidates) != len(devices):
         raise InputError(
-            f"there are {count(len(sites), 'device')}, but randomisation.switches lists "
+            f"there are {count(len(devices), 'device')}, but randomisation.switches lists "
             f"{len(candidates)}. Give one switch for each device."
         )
-    if plan and not any(matches.values()):
-        matches = {name: [switch] for name, switch in zip(matches, candidates, strict=True)}
-        pairs = (f"{name}: {switch}" for name, (switch,) in matches.items())
-        notes.append(f"paired devices with switches by their order, as {quoted(pairs, 4)}.")
-    for name, found in matches.items():
+    if plan and len(devices) == 1:
+        return devices.assign(Switch=candidates)
+    switches = []
+    for name in devices["Ionizer"]:
+        found = [column for column in candidates if _is_switch_of(column, name)]
         if len(found) != 1:
+            among = f" among {quoted(candidates)}" if plan else ""
             raise (InputError if found else NoColumn)(
-                f"the device {name!r} needs one switch column, and has {quoted(found) or 'none'}. "
-                f"Name it {name!r} or '{name}_on'."
+                f"the device {name!r} needs one switch column, and has {quoted(found) or 'none'}"
+                f"{among}. Name the switch {name!r} or '{name}_on', or the device as its switch."
             )
-    switches = [found[0] for found in matches.values()]
-    sites = sites.assign(
-        switch=switches, corridor="corridor_" + sites["name"], target="target_" + sites["name"]
-    )
-    if plan and plan.targets:
-        order = [plan.switches.index(switch) for switch in switches]
-        sites["corridor"] = [plan.corridors[i] for i in order]
-        sites["target"] = [plan.targets[i] for i in order]
-    return sites, notes
+        switches += found
+    devices = devices.assign(Switch=switches)
+    return devices.iloc[np.argsort(list(map(candidates.index, switches)))] if plan else devices

@@ -81,8 +81,8 @@ def _built_in(name: str) -> Source:
         return Source(table, name)
     if name == "oman":
         table, devices = oman.read()
-        return Source(table, name, devices=devices, has_protocol=False)
+        return Source(table, name, devices=devices, drawn_by=built_in_spec(), has_protocol=False)
     from rainattr.trials.built_in import simulated
 
     table, devices = simulated.generate()
-    return Source(table, name, devices=devices, is_simulated=True)
+    return Source(table, name, devices=devices, drawn_by=built_in_spec(), is_simulated=True)

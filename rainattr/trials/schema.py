@@ -132,7 +132,7 @@ class Located(str):
 
 def _located(value: Any) -> Located:
     if not isinstance(value, str | os.PathLike) or not os.fspath(value).strip():
-        raise wrong("a list of paths in quotes", value)
+        raise wrong("a path in quotes", value)
     return value if isinstance(value, Located) else Located(os.fspath(value).strip())
 
 
@@ -159,4 +159,5 @@ Codes = Annotated[Any, _checked_as(Selection), WrapValidator(_by_column_or_for_a
 Day = Annotated[Any, _checked_as(Names), AfterValidator(_one_or_several)]
 Wide = Annotated[Any, _checked_as(Names), WrapValidator(_all_or_listed)]
 TimeOfDay = Annotated[str, PlainValidator(_time_of_day)]
-Paths = Annotated[Many[Annotated[Located, PlainValidator(_located)]], AfterValidator(_distinct)]
+File = Annotated[Located, PlainValidator(_located)]
+Files = Annotated[Many[File], AfterValidator(_distinct)]

@@ -16,6 +16,7 @@ class Source(RawTable):
     """A raw table of readings, with what only a built-in or a rearranged one has."""
 
     devices: pd.DataFrame | None = None
+    drawn_by: Spec | None = None  # the spec that its corridors follow, if that is known
     is_simulated: bool = False
     is_fake: bool = False  # whether its schedule is one that was never run
     has_protocol: bool = True  # If not, its blocks were inferred from the switches.

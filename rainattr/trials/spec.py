@@ -3,7 +3,7 @@
 import os
 import tomllib
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, fields, is_dataclass
+from dataclasses import dataclass, field, fields, is_dataclass, replace
 from functools import cache
 from pathlib import Path
 from typing import Annotated, Any
@@ -97,6 +97,11 @@ class Corridors(_Section):
     wind_from: Text
     length_km: Positive = 75.0
     width_km: Positive = 30.0
+    devices: schema.File | None = None
+
+    def draws_as(self, other: "Corridors | None") -> bool:
+        """Whether the two give the same corridors round the same devices."""
+        return other is not None and replace(self, devices=None) == replace(other, devices=None)
 
 
 @dataclass(frozen=True)
@@ -158,7 +163,7 @@ class Spec(_Section):
         The ``switches`` that were drawn at random, their blocks and spells, the columns that follow
         them, and the ``statistic`` that leads the answer.
     corridors : section
-        The columns of position and wind, and the size of a corridor, for `add_corridors` and maps.
+        The columns of position and wind, the size of a corridor, and the file of ``devices``.
     spatial : section
         The columns of position, and the smoothness :math:`\nu`, that correlate a day's errors.
     bootstrap : section
@@ -201,7 +206,7 @@ class Spec(_Section):
     dry: Many[schema.Cell] = ()
     day_starts: schema.TimeOfDay | None = None
     wide: schema.Wide = ()
-    join: schema.Paths = ()
+    join: schema.Files = ()
 
     def __post_init__(self) -> None:
         size = len(self.day) if isinstance(self.day, tuple | list) else 1
@@ -216,6 +221,13 @@ class Spec(_Section):
             if fold(code) in BLANKS or fold(code) in map(fold, codes):
                 raise InputError(f'dry lists {code!r}, which means "no reading". Remove it.')
 
+    @property
+    def files(self) -> tuple[schema.Located, ...]:
+        """The further files that it names."""
+        if self.corridors and self.corridors.devices:
+            return (*self.join, self.corridors.devices)
+        return self.join
+
     @classmethod
     def read(cls, path: str | os.PathLike[str]) -> "Spec":
         """Read and check a TOML file.
@@ -227,7 +239,7 @@ class Spec(_Section):
         """
         with blame(Path(path).name):
             spec = _check(_parse_toml(read_text(Path(path), MAX_SPEC_BYTES)))
-        for other in spec.join:
+        for other in spec.files:
             other.folder = Path(path).absolute().parent
         return spec
 

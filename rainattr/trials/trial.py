@@ -12,7 +12,7 @@ from rainattr.errors import InputError, blame, count, warn
 from rainattr.tables import cells
 from rainattr.tables.names import fold
 from rainattr.tables.text import doubting
-from rainattr.trials import checks, hints, roles, shapes, terms
+from rainattr.trials import checks, corridors, hints, roles, shapes, terms
 from rainattr.trials.cleaning import clean, clean_new_rows
 from rainattr.trials.rain import outlier_warnings
 from rainattr.trials.schedules.randomised import Randomised
@@ -39,6 +39,9 @@ class Trial:
         What was left out or assumed.
     tally : Series
         How many of the source's rows were used, and how many were left out for each reason.
+    devices : DataFrame or None
+        `Ionizer`, `Latitude`, `Longitude` and `Switch` of each device, in the order of the spec's
+        switches. It needs `devices` under `[corridors]`, except for `oman` and `simulated`.
     """
 
     table: pd.DataFrame
@@ -46,6 +49,7 @@ class Trial:
     name: str
     warnings: tuple[str, ...]
     tally: pd.Series
+    devices: pd.DataFrame | None
     downwind: Stage
     upwind: Stage | None
     propensity: tuple[Column, ...]
@@ -66,11 +70,6 @@ class Trial:
         marks = [name for name in self.table if fold(name) == "simulated"]
         says = {fold(cells.label(mark)) for name in marks for mark in self.table[name].unique()}
         return self._source.is_simulated or (bool(says) and says <= {"yes", "true"})
-
-    @property
-    def devices(self) -> pd.DataFrame | None:
-        """Ionizer, Latitude and Longitude of the devices of `oman` or `simulated`, or else None."""
-        return None if self._source.devices is None else self._source.devices.copy()
 
     @cached_property
     def rain(self) -> Array:
@@ -119,6 +118,13 @@ class Trial:
         spec = revise(self.source_spec, sections)
         if (spec.sheet, spec.encoding) != (self.spec.sheet, self.spec.encoding):
             raise InputError("sheet and encoding apply when a file is read. Load the file again.")
+        shape = self.spec.corridors
+        is_placed = self.devices is not None or (spec.corridors and spec.corridors.devices)
+        if shape and spec.corridors and not is_placed and not shape.draws_as(spec.corridors):
+            raise InputError(
+                "the corridors cannot be drawn again without the devices' positions. Give their "
+                'file under [corridors], as in devices = "devices.csv".'
+            )
         return make_trial(self._source.as_given, spec)
 
     def new_rows(self, table: pd.DataFrame, stage: Stage | None = None) -> pd.DataFrame:
@@ -170,6 +176,7 @@ def make_trial(given: Source, written: Spec) -> Trial:
         if not spec.downwind.exposures:
             raise InputError('the spec has no exposures. Add [downwind] exposures = ["COLUMN"].')
         with doubting(source.guessed_encoding):
+            source, devices = corridors.place(source, spec)
             cleaned = clean(source, spec)
         if not written.day_starts:  # there the readings were checked, before they were summed
             cleaned.warnings.extend(outlier_warnings(cleaned.table[spec.rain]))
@@ -182,6 +189,7 @@ def make_trial(given: Source, written: Spec) -> Trial:
         name=source.name,
         warnings=warn(messages),
         tally=pd.Series({reason: stages.tally[reason] for reason in reasons}, name="rows"),
+        devices=devices,
         downwind=stages.downwind,
         upwind=stages.upwind,
         propensity=stages.propensity,

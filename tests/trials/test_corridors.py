@@ -1,10 +1,14 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import rainattr
 from rainattr import InputError, Spec, add_corridors, load
+from rainattr.files import book_root
 from rainattr.tables.writing import write_table
+from rainattr.trials.corridors import distances
 
 SHAPE = {"latitude": "lat", "longitude": "lon", "wind_from": "wind"}
 SPEC = {"rain": "rain", "day": "day", "corridors": SHAPE}
@@ -149,3 +153,63 @@ def test_a_column_lost_to_a_wrong_guess_names_the_encoding(tmp_path):
     spec = SPEC | {"corridors": SHAPE | {"wind_from": "vėjas"}}
     with pytest.raises(InputError, match=r"no column 'vėjas'.*encoding = "):
         add_corridors(tmp_path / "raw.csv", DEVICES, spec)
+
+
+def test_distances_run_down_the_wind_and_off_its_axis():
+    table = gauges((30, -4), (-10, 7), (5, 5), wind=[270, 270, None])
+    devices = DEVICES.rename(columns={"Name": "Ionizer"})
+    found = distances(table, devices, Spec.from_dict(SPEC).corridors)
+    np.testing.assert_allclose(np.hstack(found), [[30, 4], [-10, 7], [np.nan] * 2], atol=1e-6)
+
+
+@pytest.fixture
+def example():
+    folder = book_root() / "data" / "example"
+    return (
+        folder / "simulated-readings.csv",
+        folder / "devices.csv",
+        Spec.read(folder / "spec.toml"),
+    )
+
+
+def test_the_spec_names_the_devices_file(example):
+    readings, devices, spec = example
+    trial = load(readings, spec)
+    assert trial.devices.to_numpy().tolist() == [
+        ["North", 40.05, 22, "North"],
+        ["South", 39.95, 22, "South"],
+    ]
+    assert trial.role.tolist() == add_corridors(readings, devices, spec)["Role"].tolist()
+    plan = spec.randomisation
+    backwards = {key: getattr(plan, key)[::-1] for key in ("switches", "corridors", "targets")}
+    assert trial.respecify(randomisation=backwards).devices["Ionizer"].tolist() == [
+        "South",
+        "North",
+    ]
+
+
+def test_another_size_is_drawn_afresh_or_else_refused(example):
+    readings, devices, spec = example
+    table = add_corridors(readings, devices, spec)
+    narrow = replace(spec, corridors=replace(spec.corridors, width_km=12))
+    roles = add_corridors(readings, devices, narrow)["Role"].tolist()
+    assert load(table, narrow).role.tolist() == roles != table["Role"].tolist()
+    unplaced = load(table, replace(spec, corridors=replace(spec.corridors, devices=None)))
+    assert unplaced.devices is None
+    with pytest.raises(InputError, match="devices = "):
+        unplaced.respecify(corridors={"width_km": 12})
+
+
+@pytest.mark.parametrize(("length", "width", "theta"), [(75, 15, 7.4), (25, 30, -0.6)])
+def test_omans_corridors_are_redrawn_at_any_size_but_their_own(oman, length, width, theta):
+    other = oman.respecify(corridors={"length_km": length, "width_km": width})
+    found = rainattr.fit(other).attribution().percent_of_natural["tho"]
+    assert found == pytest.approx(theta, abs=0.05)
+    assert len(other.respecify(corridors={"length_km": 75, "width_km": 30}).downwind.wet) == 4168
+
+
+def test_devices_are_never_paired_with_switches_by_their_order():
+    devices = pd.concat([DEVICES, DEVICES.assign(Name="B")])
+    spec = SPEC | {"randomisation": {"switches": ["second", "first"]}}
+    with pytest.raises(InputError, match=r"'A' needs one switch column.*'second', 'first'"):
+        add_corridors(history().assign(first=1, second=0), devices, spec)

@@ -319,7 +319,7 @@ def test_the_new_keys_read_back(plain, tmp_path):
         ({"day": []}, "one column, or three"),
         ({"day_starts": "25:00"}, "day_starts must be a time of day"),
         ({"wide": "true"}, "wide must be true without quotes"),
-        ({"join": [3]}, "join must be a list of paths"),
+        ({"join": [3]}, "join must be a path"),
         ({"dry": ["NA"]}, 'means "no reading"'),
         ({"dry": [-1], "missing": {"rain": [-1]}}, 'means "no reading"'),
         ({"missing": [[1]]}, "^spec: missing must be a list"),

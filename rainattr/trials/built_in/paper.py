@@ -1,8 +1,13 @@
-"""The numbers that the paper prints. They are only ever compared with."""
+"""The paper's model, and the numbers that it prints. Those are only ever compared with."""
 
 import pandas as pd
 
 from rainattr.files import book_root
+from rainattr.trials.spec import Spec
+
+
+def spec() -> Spec:
+    return Spec.read(book_root() / "data" / "oman.toml")
 
 
 def published() -> pd.DataFrame:

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from rainattr.arrays import Array
+from rainattr.trials.built_in import paper
 from rainattr.trials.corridors import KM_PER_DEGREE, corridor_columns
 from rainattr.trials.roles import DOWNWIND
-from rainattr.trials.spec import Corridors
 
 SEED = 1
 TIP = 0.2  # mm
@@ -29,7 +29,6 @@ EFFECTS = np.array([0.30, 0.35, 0.20, 0.05, 0.25, 0.0, 0.15, 0.10, 0.30, 0.15])
 EFFECTS_PER_KM = np.array([-0.10, -0.15, 0, 0, 0, 0, 0, 0, 0, 0])
 DAY_SD, ERROR_SD = 0.5, 1.3
 
-_SHAPE = Corridors("Gauge.Latitude", "Gauge.Longitude", "Steering.Wind.Direction")
 _OCTANTS = ["NNE", "ENE", "ESE", "SSE", "SSW", "WSW", "WNW", "NNW"]
 
 
@@ -44,10 +43,9 @@ def generate() -> tuple[pd.DataFrame, pd.DataFrame]:
     table = pd.concat(
         [days.iloc[day].reset_index(drop=True), gauges.iloc[gauge].reset_index(drop=True)], axis=1
     )
-    table = pd.concat([table, corridor_columns(table, sites, _SHAPE, "Gauge.Day.Type")], axis=1)
-    table = pd.concat([table, _rain(table, day, table[sites["target"]].to_numpy(), rng)], axis=1)
-    devices = sites[["name", "latitude", "longitude"]]
-    return table, devices.set_axis(["Ionizer", "Latitude", "Longitude"], axis="columns")
+    table = pd.concat([table, corridor_columns(table, sites, paper.spec())], axis=1)
+    targets = table.filter(like="Target.H.").to_numpy()
+    return pd.concat([table, _rain(table, day, targets, rng)], axis=1), sites
 
 
 def _position(along: Array, off_km: Array) -> tuple[Array, Array]:
@@ -61,16 +59,10 @@ def _position(along: Array, off_km: Array) -> tuple[Array, Array]:
 def _sites() -> pd.DataFrame:
     along = np.array([0.45, 0.56, 0.34, 0.67, 0.23, 0.78, 0.12, 0.89, 0.04, 0.97])
     latitude, longitude = _position(along, np.full(10, 8.0))
-    numbers = range(1, 11)
+    names = [f"H{n}" for n in range(1, 11)]
+    switches = [f"{name}on" for name in names]
     return pd.DataFrame(
-        {
-            "name": [f"H{n}" for n in numbers],
-            "latitude": latitude,
-            "longitude": longitude,
-            "switch": [f"H{n}on" for n in numbers],
-            "corridor": [f"Downwind.H.{n:02}" for n in numbers],
-            "target": [f"Target.H.{n:02}" for n in numbers],
-        }
+        {"Ionizer": names, "Latitude": latitude, "Longitude": longitude, "Switch": switches}
     )
 
 
