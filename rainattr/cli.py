@@ -350,7 +350,7 @@ def _safe_spec(
     from rainattr.inference.checkpoint import checkpoint_files
 
     spec = rainattr.Spec.read(path) if path else None
-    joined = [other.path for other in spec.join] if spec else []
+    joined = [other.path for other in spec.files] if spec else []
     protect_inputs([*outputs, *checkpoint_files(checkpoint)], [*tables, path, *joined])
     return spec
 
