@@ -166,7 +166,8 @@ def estimate(log_rain):
 
 rng = np.random.default_rng(seed)
 n_by_hand = int(np.clip(replicates // 100, 25, 100))
-by_hand = pd.Series([estimate(new_log_rain(rng)) for _ in range(n_by_hand)])
+rounds = show.progress(range(n_by_hand), "Replicates")
+by_hand = pd.Series([estimate(new_log_rain(rng)) for _ in rounds])
 
 # %% tags=["aside", "remove-input"]
 ours = pd.Series({"mean": by_hand.mean(), "sd": by_hand.std()})

@@ -497,7 +497,7 @@ show.text(f"The mistake fails {sum(caught['verdict'] == 'DIFFERS')} of {len(caug
 # figure between runs with the errors that the runs claim. Which claim is the least dependable?
 
 # %% tags=["solution"]
-seeds = range(seed + 1, seed + 21)
+seeds = show.progress(range(seed + 1, seed + 21), "Studies")
 runs = [rainattr.simulate(fit, datasets, 0, estimators="tho", rng=k) for k in seeds]
 found = pd.concat(run.summary() for run in runs)
 claimed = pd.concat(run.monte_carlo_error() for run in runs)

@@ -237,7 +237,7 @@ def draw_noise(count):
 average = z[:, :10] / z[:, :10].sum(axis=0)  # over each ionizer's targets
 total_variance = model.day_variance + model.error_variance
 misses = []
-for batch in np.array_split(range(datasets), datasets // 200 + 1):
+for batch in show.progress(np.array_split(range(datasets), datasets // 200 + 1), "Batches"):
     eps = draw_noise(len(batch))  # a row for each data set
     relative = np.exp(eps - total_variance / 2)  # R / E(R)
     # The error in the estimated effects is eps @ weights.

@@ -364,7 +364,7 @@ def matern(nu):
 
 # %%
 smooth = {0.5: spatial}
-for nu in smoothnesses:
+for nu in show.progress(smoothnesses, "Fits"):
     smooth[nu] = rainattr.fit(trial.respecify(spatial=positions | {"smoothness": nu}))
 
 # %% tags=["hide-input"]

@@ -134,7 +134,8 @@ def analyse(seeded, unseeded, shuffles=199):
 
 # %%
 def rehearse(length, gain):
-    trials = pd.DataFrame(analyse(*simulate_trial(length, gain)) for _ in range(datasets))
+    rounds = show.progress(range(datasets), "Trials")
+    trials = pd.DataFrame(analyse(*simulate_trial(length, gain)) for _ in rounds)
     return trials.assign(detected=trials["p_value"] <= round(1 - level, 9))
 
 
