@@ -85,7 +85,7 @@ def build(
             check_browser(copy)
         site.copy_book(root, sources, copy)
         inputs = _inputs(root, sources, chapters)
-        earlier = EarlierRuns(out / ".jupyter_cache", root, inputs)
+        earlier = EarlierRuns(out / ".runs", root, inputs)
         executed = {}
         with closing(_run(jobs, earlier, copy, inputs, fresh=fresh)) as finishing:
             for run in finishing:

@@ -21,8 +21,9 @@ def with_folds(notebook: NotebookNode) -> NotebookNode:
         cell.source = _OPEN + cell.source + _CLOSE
     cells = []
     for is_solution, group in groupby(notebook.cells, lambda cell: "solution" in tags(cell)):
-        label = new_markdown_cell("*Solution*", metadata={"tags": [_LABEL]})
-        cells += [label] * is_solution + list(group)
+        if is_solution:
+            cells.append(new_markdown_cell("*Solution*", metadata={"tags": [_LABEL]}))
+        cells.extend(group)
     notebook.cells = cells
     return strip(notebook)
 

@@ -1,85 +1,54 @@
-"""Keep chapters' runs in a jupyter-cache, filed under all that their outputs depend on."""
+"""Keep chapters' runs in a folder, each named after all that its outputs depend on."""
 
 import hashlib
 import platform
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
-from functools import cached_property
 from importlib.metadata import distributions
 from pathlib import Path
 
-from jupyter_cache.base import CacheBundleIn
-from jupyter_cache.cache.db import DB_NAME, OrmBase
-from jupyter_cache.cache.main import JupyterCacheBase
 from nbformat import NotebookNode
-from sqlalchemy import URL, Engine, create_engine
-from sqlalchemy.exc import SQLAlchemyError
 
 import rainattr
-from rainattr.errors import InputError
-from rainattr.files import book_root, sources_in
+from rainattr.files import book_root, sources_in, writing
 from rainattr.publish.chapters import tags
-from rainattr.publish.execute import strip
 from rainattr.publish.runs import Job, Run, with_outputs
 
 _MOST_RUNS = 200
-_TAGS_THAT_ACT = {"raises-exception", "skip-execution"}
-
-
-class _Cache(JupyterCacheBase):
-    @cached_property
-    def db(self) -> Engine:
-        """The library's own takes the folder's name for a URL, and misreads ? and %20 in it."""
-        engine = create_engine(URL.create("sqlite", database=str(self.path / DB_NAME)))
-        OrmBase.metadata.create_all(engine)
-        return engine
+_TAGS_THAT_ACT = {"raises-exception", "skip-execution"}  # Others only change how a cell looks.
 
 
 class EarlierRuns:
-    """jupyter-cache knows a notebook by its code cells and its kernel, so prose does not count."""
+    """A run is known by its code and not by its prose."""
 
     def __init__(self, folder: Path, root: Path, inputs: list[Path]) -> None:
         self._folder, self._root, self._inputs = folder, root, inputs
-        self._cache = _Cache(folder)
         self._fingerprint = _fingerprint(root, inputs)
 
     def find(self, job: Job) -> Run | None:
         notebook = job.notebook
-        with self._in_use():
-            try:
-                record = self._cache.match_cache_notebook(self._filed(notebook))
-                executed = self._cache.get_cache_bundle(record.pk).nb
-            except (KeyError, ValueError):  # There is none, or it was cut off while being saved.
-                return None
-        return replace(job.run(with_outputs(notebook, executed), **record.data), is_reused=True)
+        earlier = Run.read(job.chapter, self._path(notebook))
+        if earlier.seconds is None:  # There is none, or it is damaged.
+            return None
+        run = job.run(with_outputs(notebook, earlier.notebook), earlier.when, earlier.seconds)
+        return replace(run, is_reused=True)
 
     def keep(self, run: Run) -> None:
         if _fingerprint(self._root, self._inputs) != self._fingerprint:
             return  # Something was edited during the run, which may have seen either version.
-        times = {"when": run.when, "seconds": run.seconds}
-        bundle = CacheBundleIn(self._filed(run.notebook), run.chapter.name, data=times)
-        with self._in_use():
-            self._cache.change_cache_limit(_MOST_RUNS)
-            self._cache.cache_notebook_bundle(bundle, check_validity=False, overwrite=True)
+        with writing(self._folder):
+            run.write(self._path(run.notebook))
+            by_age = sorted(self._folder.glob("*.ipynb"), key=lambda path: path.stat().st_mtime)
+            for path in by_age[:-_MOST_RUNS]:
+                path.unlink()
 
-    def _filed(self, notebook: NotebookNode) -> NotebookNode:
-        notebook = strip(notebook)
-        notebook.metadata.kernelspec.depends_on = self._fingerprint
-        for cell in notebook.cells:  # Other tags only change how a cell looks.
-            cell.metadata = {"tags": sorted(_TAGS_THAT_ACT.intersection(tags(cell)))}
-        return notebook
-
-    @contextmanager
-    def _in_use(self) -> Iterator[None]:
-        try:
-            yield
-        except (SQLAlchemyError, KeyError) as error:
-            raise InputError(
-                f"Cannot use the earlier runs in {self._folder}: {getattr(error, 'orig', error)}. "
-                "Delete that folder, and see that the disk has room."
-            ) from None
+    def _path(self, notebook: NotebookNode) -> Path:
+        code = [
+            (cell.source, sorted(_TAGS_THAT_ACT.intersection(tags(cell))))
+            for cell in notebook.cells
+            if cell.cell_type == "code"
+        ]
+        return self._folder / f"{_digest(ascii((code, self._fingerprint)).encode())}.ipynb"
 
 
 def _fingerprint(root: Path, inputs: list[Path]) -> str:
@@ -94,15 +63,15 @@ def _fingerprint(root: Path, inputs: list[Path]) -> str:
         "data": (book_root(), sources_in(book_root(), "data")),
     }
     files = [
-        (part, path.as_posix(), _digest(folder / path))
+        (part, path.as_posix(), _digest((folder / path).read_bytes()))
         for part, (folder, paths) in watched.items()
         for path in paths
-        if path.name != "README.md" and path.parts[0] != "_book"
+        if path.name != "README.md" and path.parts[0] != "_book" and (folder / path).is_file()
     ]
     libraries = sorted(f"{library.name} {library.version}" for library in distributions())
     facts = (files, libraries, sys.version, sys.platform, platform.machine())
-    return hashlib.sha256(ascii(facts).encode()).hexdigest()
+    return _digest(ascii(facts).encode())
 
 
-def _digest(path: Path) -> str:
-    return hashlib.sha256(path.read_bytes()).hexdigest() if path.is_file() else "deleted"
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()

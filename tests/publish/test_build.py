@@ -29,7 +29,7 @@ def set_address(book, url):
 
 
 def snapshot(folder):
-    files = (path for path in folder.rglob("*") if ".jupyter_cache" not in path.parts)
+    files = (path for path in folder.rglob("*") if ".runs" not in path.parts)
     return {path: path.read_bytes() for path in files if path.is_file()}
 
 

@@ -3,7 +3,6 @@ from unittest import mock
 
 import pytest
 
-from rainattr.errors import InputError
 from rainattr.publish import reuse
 from rainattr.publish.chapters import read_chapters
 from rainattr.publish.runs import Job
@@ -114,18 +113,14 @@ def test_no_run_outlives_its_package_data_or_libraries(built, package, change, d
     assert (find() is None) == during_the_run
 
 
-def test_runs_are_kept_in_a_folder_whose_name_looks_like_a_url(book, sums):
-    (book / "_build").rename(book / "my%20site")
-    assert "an earlier build" in sums(out="my%20site")
-
-
 def test_a_run_that_was_cut_off_is_executed_again(book, sums):
-    for path in book.glob("_build/.jupyter_cache/executed/*/base.ipynb"):
+    for path in book.glob("_build/.runs/*.ipynb"):
         path.write_bytes(path.read_bytes()[:100])
     assert "Executed by this build" in sums()
 
 
-def test_a_damaged_index_is_named_with_its_cure(book, sums):
-    (book / "_build/.jupyter_cache/global.db").write_bytes(b"rubbish" * 1000)
-    with pytest.raises(InputError, match=r"jupyter_cache: file is not a database. Delete"):
-        sums()
+def test_only_the_latest_runs_are_kept(book, sums, monkeypatch):
+    monkeypatch.setattr(reuse, "_MOST_RUNS", 1)
+    sums(parameters={"seed": "2"})
+    assert len(list(book.glob("_build/.runs/*"))) == 1
+    assert "an earlier build" in sums(parameters={"seed": "2"})
