@@ -78,7 +78,7 @@ show.text(f"The table has {len(table):,} gauge-days, from {table['gauge'].nuniqu
 # %% [markdown]
 # The trial grew from year to year. Here is the paper's Table 1, with each season's length added.
 
-# %% tags=["hide-input"]
+# %% tags=["hide-input", "slide-growth"]
 # A switch is 1 for on, 0 for off, and empty before its ionizer was built.
 switches = table.groupby(["Year", "day"])[list(trial.spec.randomisation.switches)].first()
 growth = pd.DataFrame(
@@ -320,14 +320,21 @@ show.text(
 # the straight line.
 
 # %% tags=["hide-input", "slide-skew"]
-_, (above, below) = plt.subplots(2, 2, figsize=(7.5, 6))
-plots.rain_histogram(trial, ax=above[0])
-plots.rain_histogram(trial, log=True, ax=above[1])
-plots.qq(wet["rain"], label="Rain (mm)", ax=below[0])
-plots.qq(np.log(wet["rain"]), label="Log of rain (mm)", ax=below[1])
+_, (left, right) = plt.subplots(1, 2, figsize=(7.5, 3))
+plots.rain_histogram(trial, ax=left)
+plots.rain_histogram(trial, log=True, ax=right)
 show.figure(
-    "Wet downwind readings, targets stacked on controls. Below, see which ends leave the line.",
-    alt="Raw rain piles up near zero, and its Q-Q plot curves up. Log rain is far straighter.",
+    "Wet downwind readings, with targets stacked on controls. Compare the two tails.",
+    alt="Raw rain piles up near zero, with a long tail. Log rain is far more even.",
+)
+
+# %% tags=["hide-input"]
+_, (left, right) = plt.subplots(1, 2, figsize=(7.5, 3))
+plots.qq(wet["rain"], label="Rain (mm)", ax=left)
+plots.qq(np.log(wet["rain"]), label="Log of rain (mm)", ax=right)
+show.figure(
+    "The same readings against a normal sample. See which ends leave the line.",
+    alt="The Q-Q plot of raw rain curves up. That of log rain is far straighter.",
 )
 
 # %% tags=["remove-input"]

@@ -21,6 +21,7 @@ from traitlets import default
 
 from rainattr.errors import InputError
 from rainattr.publish.chapters import tags
+from rainattr.show import room
 
 NO_BARS = {"TQDM_DISABLE": "1"}
 _HIDDEN_SOURCE = {"remove-input", "hide-input", "remove-cell", "solution", "aside"}
@@ -48,6 +49,7 @@ def execute(
 
     A cell that fails, or a kernel that dies, raises an InputError that calls the notebook `name`.
     """
+    for_slides = room.environment(cell.source for cell in notebook.cells if _is_on_a_slide(cell))
     try:
         # `papermill.execute_notebook` would fail at `raises-exception`, and pass `sys.exit(0)`.
         executed = NBClientEngine.execute_notebook(
@@ -57,7 +59,7 @@ def execute(
             progress_bar=False,
             start_timeout=180,
             kernel_manager_class=kernel_manager(
-                kernel_environment() | NO_BARS | (environment or {})
+                kernel_environment() | NO_BARS | for_slides | (environment or {})
             ),
         )
     except DeadKernelError:
@@ -72,6 +74,10 @@ def execute(
                 f"Correct the cell or the parameters.\n{_reason(cell)}"
             )
     return strip(executed)
+
+
+def _is_on_a_slide(cell: NotebookNode) -> bool:
+    return any(tag.startswith(("slide-", "front-")) for tag in tags(cell))
 
 
 def _reason(cell: NotebookNode) -> str:

@@ -71,8 +71,9 @@ def download(run: Run, address: str, *, solutions: bool) -> NotebookNode:
         cells += [new_code_cell("# Your answer")] if is_solution and not solutions else group
     for cell in cells:
         _edit_markdown(cell, lambda text: LOCAL_LINK.sub(relink, text))
-        for output in cell.get("outputs", []):  # Only the site shows the picture for a phone.
-            output.get("metadata", {}).get("image/png", {}).pop("narrow", None)
+        for output in cell.get("outputs", []):  # A notebook shows neither of these pictures.
+            for variant in ("narrow", "room"):
+                output.get("metadata", {}).get("image/png", {}).pop(variant, None)
     notebook.cells = [cell for cell in cells if not _is_for_another_page(cell)]
     return with_folds(notebook)
 

@@ -113,6 +113,7 @@ def figure(caption: str, *, alt: str) -> None:
     """Show the current matplotlib figure with its caption, and close it.
 
     A wide grid of panels is also laid out for a phone, which the site shows in its place.
+    A figure that a slide quotes is also drawn for a room.
 
     Parameters
     ----------
@@ -123,11 +124,14 @@ def figure(caption: str, *, alt: str) -> None:
     """
     import matplotlib.pyplot as plt
 
-    from rainattr.show import narrow
+    from rainattr.show import narrow, room
 
     drawn = plt.gcf()
     picture, width = _png(drawn)
     details = {"alt": alt, "width": width}
+    if room.is_wanted():
+        with room.shrunk(drawn):
+            details["room"], _ = _png(drawn, room.DOTS_PER_INCH)
     if narrow.suits(drawn):
         narrow.rearrange(drawn)
         details["narrow"], _ = _png(drawn)
@@ -142,15 +146,15 @@ def figure(caption: str, *, alt: str) -> None:
     display({"text/markdown": caption}, metadata={"rainattr": "caption"}, raw=True)
 
 
-def _png(drawn: "Figure") -> tuple[str, int]:
+def _png(drawn: "Figure", dpi: int = _DOTS_PER_INCH) -> tuple[str, int]:
     """A figure in base 64, and its width on a screen."""
     from PIL import Image
 
     raw, packed = io.BytesIO(), io.BytesIO()
-    drawn.savefig(raw, format="png", dpi=_DOTS_PER_INCH, bbox_inches="tight", facecolor="white")
+    drawn.savefig(raw, format="png", dpi=dpi, bbox_inches="tight", facecolor="white")
     image = Image.open(raw).convert("RGB")
     image.save(packed, format="png", optimize=True)
-    width = round(image.width * _SCREEN_DOTS_PER_INCH / _DOTS_PER_INCH)
+    width = round(image.width * _SCREEN_DOTS_PER_INCH / dpi)
     return base64.b64encode(packed.getvalue()).decode("ascii"), width
 
 

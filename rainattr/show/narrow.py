@@ -35,7 +35,7 @@ def rearrange(figure: Figure) -> None:
         _stack(figure, panels)
     for ax in panels:
         if ax.get_aspect() != "auto":  # A map shrinks both ways, and so must its marks.
-            _scale_marks(ax, INCHES / figure.get_figwidth())
+            scale_marks(ax, INCHES / figure.get_figwidth())
         lines = _raise_legend(ax) if ax.get_legend() else 0
         title = _wrapped(ax.get_title("left"), _LETTERS - 8)
         ax.set_title(title, loc="left", pad=6 + lines * _LINE_POINTS)
@@ -56,7 +56,7 @@ def _stack(figure: Figure, panels: list[Axes]) -> None:
         ax.tick_params(labelleft=True, labelbottom=True)
 
 
-def _scale_marks(ax: Axes, factor: float) -> None:
+def scale_marks(ax: Axes, factor: float) -> None:
     for marks in ax.collections:
         if isinstance(marks, PathCollection):
             marks.set_sizes(marks.get_sizes() * factor)

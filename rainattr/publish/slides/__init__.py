@@ -4,83 +4,70 @@ import base64
 import io
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from xml.etree import ElementTree
 
 from markdown_it.tree import SyntaxTreeNode
 from nbformat import NotebookNode
-from pptx import Presentation
 from pptx.enum.text import PP_ALIGN
 from pptx.util import Inches, Length, Pt
 
 from rainattr.publish import provenance
 from rainattr.publish.runs import Run
 from rainattr.publish.slides.outline import Slide, lines_of, read
+from rainattr.publish.slides.template import (
+    BOTTOM,
+    MARGIN,
+    TOP,
+    WIDTH,
+    add_slide,
+    place,
+    widescreen,
+)
 
-_TITLE_LAYOUT, _TEXT_LAYOUT = 0, 1
-_WIDTH, _MARGIN, _TOP, _BOTTOM = Inches(40 / 3), Inches(0.6), Inches(1.4), Inches(6.9)
-_ROW, _BESIDE = Inches(0.55), Inches(4.2)
+_ROW = Inches(0.55)
+# The room for text, beside a picture or below a wide one.
+_BESIDE, _BELOW = Inches(3.8), Inches(1.1)
+_WIDE = 2  # times its height
+
+
+class Box(NamedTuple):
+    left: int
+    top: int
+    width: int
+    height: int
 
 
 def deck(source: Path, shown: list[Run]) -> bytes:
-    presentation = _widescreen()
-    for number, content in enumerate(read(source, shown)):
-        layout = presentation.slide_layouts[_TEXT_LAYOUT if number else _TITLE_LAYOUT]
-        _draw(presentation.slides.add_slide(layout), content)
+    presentation = widescreen()
+    for content in read(source, shown):
+        _draw(add_slide(presentation), content)
     file = io.BytesIO()
     presentation.save(file)
     return file.getvalue()
 
 
-def _widescreen() -> Any:
-    """The library's own template, which is 4:3 and has large, centred titles."""
-    presentation: Any = Presentation()
-    stretch = _WIDTH / presentation.slide_width
-    presentation.slide_width = _WIDTH
-    master = presentation.slide_master
-    for page in (master, *presentation.slide_layouts):
-        for shape in (shape for shape in page.shapes if shape.element.xfrm is not None):
-            shape.left, shape.width = round(shape.left * stretch), round(shape.width * stretch)
-    _place(master.placeholders[0], _MARGIN, Inches(0.3), _WIDTH - 2 * _MARGIN, Inches(1))
-    _place(master.placeholders[1], _MARGIN, _TOP, _WIDTH - 2 * _MARGIN, _BOTTOM - _TOP)
-    for style in master.element.xpath("//p:titleStyle/a:lvl1pPr"):
-        style.set("algn", "l")
-    cover = presentation.slide_layouts[_TITLE_LAYOUT]
-    cover.element.xpath("//a:lvl1pPr[@algn='ctr']")[0].set("algn", "l")
-    cover.placeholders[1].left = cover.placeholders[0].left
-    for style, points in (("titleStyle", 36), ("bodyStyle", 26)):
-        master.element.xpath(f"//p:{style}/a:lvl1pPr/a:defRPr")[0].set("sz", str(100 * points))
-    properties = presentation.core_properties
-    properties.title = properties.last_modified_by = properties.comments = ""
-    return presentation
-
-
 def _draw(slide: Any, content: Slide) -> None:
-    title, body = slide.placeholders
+    title, body, *_ = slide.placeholders
     _write(title, [content.title])
-    left, top, width, height = _MARGIN, _TOP, _WIDTH - 2 * _MARGIN, _BOTTOM - _TOP
-    has_picture = content.exhibit and "image/png" in content.exhibit.data
-    _write(body, content.lines, Pt(20) if has_picture else None)
-    if content.exhibit and has_picture:
-        _place(body, left, top, _BESIDE, height)
-        _add_picture(slide, content.exhibit, left + _BESIDE, width - _BESIDE)
-    elif content.exhibit:
-        below = _add_table(slide, content.exhibit.data["text/html"]) + _ROW // 2
-        _place(body, left, top + below, width, height - below)
+    if content.exhibit and "image/png" in content.exhibit.data:
+        _write(body, content.lines, Pt(20))
+        place(body, *_add_picture(slide, content.exhibit))
+    else:
+        _write(body, content.lines)
+        if content.exhibit:
+            top = TOP + _add_table(slide, content.exhibit.data["text/html"]) + _ROW // 3
+            place(body, MARGIN, top, WIDTH, BOTTOM - top)
 
     runs = content.sources.values()
     if runs:
         origin = f"From the notebook {', '.join(content.sources)}."
         if any(run.is_simulated for run in runs):
             origin += " **This run uses the simulated trial, and says nothing about Oman.**"
-        footer = slide.shapes.add_textbox(left, _BOTTOM, width, _ROW)
+        footer = slide.shapes.add_textbox(MARGIN, BOTTOM, WIDTH - Inches(1), _ROW)
         _write(footer, lines_of(origin), Pt(14))
     notes = ["".join(text for text, _ in _runs(note)) for note in content.notes]
     slide.notes_slide.notes_text_frame.text = "\n\n".join([*notes, *map(provenance.describe, runs)])
-
-
-def _place(shape: Any, *box: int) -> None:
-    shape.left, shape.top, shape.width, shape.height = box
 
 
 def _write(shape: Any, lines: list[SyntaxTreeNode], size: Length | None = None) -> None:
@@ -89,7 +76,7 @@ def _write(shape: Any, lines: list[SyntaxTreeNode], size: Length | None = None) 
     for number, line in enumerate(lines):
         paragraph = frame.add_paragraph() if number else frame.paragraphs[0]
         if number:
-            paragraph.space_before = Pt(14)
+            paragraph.space_before = Pt(10)
         for text, styles in _runs(line):
             run = paragraph.add_run()
             run.text, run.font.size = text, size
@@ -104,22 +91,30 @@ def _runs(node: SyntaxTreeNode, styles: tuple[str, ...] = ()) -> Iterator[tuple[
             yield " " if child.type.endswith("break") else child.content, set(styles)
 
 
-def _add_picture(slide: Any, output: NotebookNode, left: int, room: int) -> None:
-    file = io.BytesIO(base64.b64decode(output.data["image/png"]))
-    picture = slide.shapes.add_picture(file, left, _TOP)
-    scale = min(room / picture.width, (_BOTTOM - _TOP) / picture.height)
-    width, height = round(picture.width * scale), round(picture.height * scale)
-    _place(picture, left + (room - width) // 2, _TOP, width, height)
+def _add_picture(slide: Any, output: NotebookNode) -> Box:
+    """Add a picture as large as it can be, and return the box that is left for text."""
+    encoded = output.metadata.get("image/png", {}).get("room", output.data["image/png"])
+    picture = slide.shapes.add_picture(io.BytesIO(base64.b64decode(encoded)), MARGIN, TOP)
     picture.element.xpath(".//p:cNvPr")[0].set("descr", output.data.get("text/plain", ""))
+    if picture.width > _WIDE * picture.height:
+        space = Box(MARGIN, TOP, WIDTH, BOTTOM - TOP - _BELOW)
+        text = Box(MARGIN, BOTTOM - _BELOW, WIDTH, _BELOW)
+    else:
+        space = Box(MARGIN + _BESIDE, TOP, WIDTH - _BESIDE, BOTTOM - TOP)
+        text = Box(MARGIN, TOP, _BESIDE, BOTTOM - TOP)
+    scale = min(space.width / picture.width, space.height / picture.height)
+    width, height = round(picture.width * scale), round(picture.height * scale)
+    place(picture, space.left + (space.width - width) // 2, TOP, width, height)
+    return text
 
 
 def _add_table(slide: Any, html: str) -> int:
     """Add a table that a teacher can edit, and return its height."""
     rows = list(ElementTree.fromstring(html.replace("&nbsp;", "\xa0")).iter("tr"))
     height = _ROW * len(rows)
-    box = (_MARGIN, _TOP, _WIDTH - 2 * _MARGIN, height)
+    box = Box(MARGIN, TOP, WIDTH, height)
     table = slide.shapes.add_table(len(rows), len(rows[-1]), *box).table
-    share = (_WIDTH - 2 * _MARGIN) / (len(rows[-1]) + 1)
+    share = WIDTH / (len(rows[-1]) + 1)
     for number, part in enumerate(table.columns):  # The labels get two shares.
         part.width = round(share * (1 if number else 2))
     for number, row in enumerate(rows):
@@ -130,7 +125,7 @@ def _add_table(slide: Any, html: str) -> int:
                 cell.merge(table.cell(number, column + span - 1))
             cell.text = entry.text or ""
             paragraph = cell.text_frame.paragraphs[0]
-            paragraph.font.size = Pt(20)
+            paragraph.font.size = Pt(22)
             side = entry.get("style", "right").removeprefix("text-align: ")
             paragraph.alignment = getattr(PP_ALIGN, side.upper())
             column += span
