@@ -5,6 +5,7 @@ from .fitting import Fit as Fit
 from .fitting import fit as fit
 from .inference.analysis import analyse as analyse
 from .inference.bootstrap import bootstrap as bootstrap
+from .inference.gains import gains_by as gains_by
 from .inference.permutation import permutation_test as permutation_test
 from .inference.planning import plan as plan
 from .inference.planning.drawing import draw_schedule as draw_schedule

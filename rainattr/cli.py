@@ -145,6 +145,13 @@ def analyse(
         ),
     ] = None,
     level: Level = 0.95,
+    by: Annotated[
+        str | None,
+        Option(
+            metavar="WHAT",
+            help="Also give the gain by a column, device, distance, offset or surroundings.",
+        ),
+    ] = None,
     show_all: Annotated[
         bool, Option("--all", help="Also print every estimator and statistic.")
     ] = False,
@@ -174,6 +181,7 @@ def analyse(
         permutations=permutations,
         permute=permute,
         rerandomisations=rerandomisations,
+        by=by,
         level=level,
         **_where(seed, jobs, scheduler, checkpoint),
     )

@@ -46,6 +46,13 @@ def test_help_imports_nothing_heavy():
     assert not imported & {"numpy", "pandas", "scipy", "matplotlib", "statsmodels", "papermill"}
 
 
+def test_analyse_gives_the_gain_by_group(run, files):
+    gains = rainattr.gains_by(rainattr.fit(rainattr.load(files[0], files[2])), "device")
+    status, output, _ = run("analyse", *files, "--bootstrap", 0, "--by", "device")
+    assert status == 0
+    assert output.endswith(f"{gains}\n")
+
+
 def test_analyse_prints_the_documented_json(run, files):
     fit = rainattr.fit(rainattr.load(files[0], files[2]))
     words = (*files, "--bootstrap", 50, "--permutations", 20, "--level", 0.9, "--seed", 4, "--json")

@@ -18,6 +18,7 @@ from rainattr.inference.answer import Answer, Interval, by_rerandomisation
 from rainattr.inference.bootstrap import Bootstrap, bootstrap_scheme, check_room
 from rainattr.inference.bootstrap import bootstrap as run_bootstrap
 from rainattr.inference.cautions import Caution, cautions
+from rainattr.inference.gains import Gains, gains_by
 from rainattr.inference.permutation import Permutation, permutation_test
 from rainattr.inference.rerandomisation import SHUFFLES, Rerandomisation, Unshufflable, rerandomise
 from rainattr.inference.runner import Runner, Seed
@@ -69,6 +70,7 @@ class Analysis:
     bootstrap : Bootstrap
     permutation : Permutation
     rerandomisation : Rerandomisation
+    by : Gains
     warnings : tuple of str
     """
 
@@ -77,6 +79,7 @@ class Analysis:
     bootstrap: Bootstrap | None
     permutation: Permutation | None
     rerandomisation: Rerandomisation | None
+    by: Gains | None
     asked: dict[str, Any]  # The options that would repeat it. None stands for the default.
     not_given: tuple[str, ...]
 
@@ -97,7 +100,7 @@ class Analysis:
     @property
     def seed(self) -> int | None:
         """The seed, if anything was drawn."""
-        return self.asked["seed"] if self.answer or self.permutation else None
+        return self.asked["seed"] if self.answer or self.permutation or self.by else None
 
     @cached_property
     def by_permutation(self) -> Verdict | None:
@@ -185,7 +188,7 @@ class Analysis:
     @property
     def faults(self) -> tuple[str, ...]:
         """The warnings of every part, each once."""
-        parts = (self.fit, self.rerandomisation, self.permutation, self.bootstrap)
+        parts = (self.fit, self.rerandomisation, self.permutation, self.bootstrap, self.by)
         found = (warning for part in parts if part for warning in part.warnings)
         return (*dict.fromkeys(found), *self.not_given)
 
@@ -222,6 +225,8 @@ class Analysis:
             result["rerandomisation"] = entries = _with_errors(shuffles)
             for name, errors in plain(shuffles.monte_carlo_error("percent_of_natural")).items():
                 entries[name]["percent_of_natural"]["mc_se"] = errors
+        if self.by:
+            result["by"] = self.by.to_dict()
         return result
 
     def tables(self) -> str:
@@ -234,10 +239,16 @@ class Analysis:
 
     def __repr__(self) -> str:
         fill = textwrap.TextWrapper(_TERMINAL_WIDTH, break_on_hyphens=False).fill
-        return "\n\n".join(map(fill, self._screen()))
+        parts = [fill(paragraph) for paragraph in self._screen()]
+        if self.by:
+            parts.append(str(self.by))
+        return "\n\n".join(parts)
 
     def _repr_html_(self) -> str:
-        return "\n".join(f"<p>{escape(paragraph)}</p>" for paragraph in self._screen())
+        parts = [f"<p>{escape(paragraph)}</p>" for paragraph in self._screen()]
+        if self.by:
+            parts.append(self.by._repr_html_())
+        return "\n".join(parts)
 
     def _screen(self) -> list[str]:
         estimate, how_sure, *rest = self.paragraphs
@@ -259,6 +270,7 @@ def analyse(
     permutations: int = 0,
     permute: str | None = None,
     rerandomisations: int | None = None,
+    by: str | None = None,
     level: float = 0.95,
     rng: Seed = 1,
     jobs: int = 1,
@@ -281,6 +293,8 @@ def analyse(
         Shuffles for a permutation test of the paper's estimators.
     rerandomisations : int, optional
         Shuffles for the answer, by default 2,000. With 0 the schedule is not used.
+    by : str, optional
+        Also give the gain in each group, as `gains_by` does, with that many shuffles.
     scheme, level, rng, jobs, scheduler, checkpoint
         As for `bootstrap`.
     permute : str, optional
@@ -305,6 +319,8 @@ def analyse(
     level, seed = confidence_level(level), Runner.checked(rng, jobs, scheduler, checkpoint).seed
     if permute is not None and not permutations:
         raise InputError("--permute needs a number of shuffles. Add --permutations 2000.")
+    if by is not None and rerandomisations == 0:
+        raise InputError("--by shuffles the schedule. Leave out --rerandomisations 0.")
     if isinstance(source, Trial) and spec is not None:
         raise InputError("A Trial has its spec already. To change that, use trial.respecify.")
     fitted = fit(source if isinstance(source, Trial) else load(source, spec))
@@ -315,7 +331,9 @@ def analyse(
 
     where: dict[str, Any] = {"rng": seed, "jobs": jobs, "scheduler": scheduler}
     where["checkpoint"] = checkpoint
-    answer, shuffles, test, boot = None, None, None, None
+    answer, shuffles, test, boot, gains = None, None, None, None, None
+    if by is not None:  # First, as it may yet be refused.
+        gains = gains_by(fitted, by, rerandomisations or SHUFFLES, level=level, **where)
     if rerandomisations:
         try:
             shuffles = rerandomise(fitted, rerandomisations, level=level, **where)
@@ -339,7 +357,7 @@ def analyse(
             # The answer does not need it.
             not_given = warn(["The paper's estimate has no interval: too many replicates failed."])
     asked = {"bootstrap": boot.n_resamples if boot else bootstrap, "scheme": scheme, "seed": seed}
-    return Analysis(answer, fitted, boot, test, shuffles, asked, not_given)
+    return Analysis(answer, fitted, boot, test, shuffles, gains, asked, not_given)
 
 
 def _with_errors(test: Permutation | Rerandomisation) -> dict[str, Any]:
