@@ -11,8 +11,8 @@ from functools import partial
 import rainattr
 from benchmarks import peers, scaling
 from benchmarks.timing import Run, best_times, time_once
-from rainattr.inference.bootstrap.schemes import SCHEMES
-from rainattr.inference.wild import by_wild_bootstrap
+from rainattr.inference.schemes import SCHEMES
+from rainattr.inference.wild import DRAWS, by_wild_bootstrap
 from rainattr.model.threads import one_thread
 
 COMPARE = {"<=": operator.le, ">=": operator.ge}
@@ -48,6 +48,8 @@ def one_core(fit: rainattr.Fit) -> dict[str, float]:
         },
         **{name: (partial(boot, scheme=name), 5000) for name in SCHEMES},
         "rerandomisation": (partial(rerandomise_afresh, fit), 2000),
+        "wild bootstrap": (partial(by_wild_bootstrap, fit, 0.95, 1), DRAWS),
+        "gains_by": (partial(rainattr.gains_by, fit, "device", 2000), 2000),
         "permutation": (partial(rainattr.permutation_test, fit, 2000), 2000),
         "spatial fit": (partial(rainattr.fit, spatial), 1),
         "spatial parametric": (partial(spatial_boot, count), count),
@@ -86,9 +88,8 @@ def whole_runs(fit: rainattr.Fit, source: str, times: dict[str, float]) -> None:
     commands = {"both": command, "bootstrap": [*command, "--rerandomisations", "0"]}
     commands["longer"] = [*commands["bootstrap"], "--bootstrap", "60000"]
     runs = {name: (partial(analyse, words), 1) for name, words in commands.items()}
-    runs["wild"] = (partial(by_wild_bootstrap, fit, 0.95, 1), 1)
     with one_thread():
-        both, alone, longer, wild, *floor_times = best_times(runs | floors(fit)).values()
+        both, alone, longer, *floor_times = best_times(runs | floors(fit)).values()
     each = (longer - alone) / 50_000  # The difference leaves out starting Python and loading.
     report(f"preb1 by the command ({1e6 * each:.0f} us) / floor", each / min(floor_times), "<=", 4)
     report(
@@ -98,6 +99,7 @@ def whole_runs(fit: rainattr.Fit, source: str, times: dict[str, float]) -> None:
         5,
     )
     report(f"analyse {source} ({both:.2f} s) / bootstrap alone", both / alone, "<=", 2)
+    wild = DRAWS * times["wild bootstrap"]
     report(
         f"wild bootstrap ({wild:.3f} s) / the rest of its command", wild / (alone - wild), "<=", 0.1
     )

@@ -6,12 +6,12 @@ from .fitting import fit as fit
 from .inference.analysis import analyse as analyse
 from .inference.bootstrap import bootstrap as bootstrap
 from .inference.gains import gains_by as gains_by
+from .inference.new_schedule import draw_schedule as draw_schedule
 from .inference.permutation import permutation_test as permutation_test
 from .inference.planning import plan as plan
-from .inference.planning.drawing import draw_schedule as draw_schedule
 from .inference.rerandomisation import rerandomise as rerandomise
-from .inference.simulation import Truth as Truth
 from .inference.simulation import simulate as simulate
+from .inference.truth import Truth as Truth
 from .trials.built_in.paper import published as published
 from .trials.corridors import add_corridors as add_corridors
 from .trials.loading import load as load

@@ -1,8 +1,4 @@
-"""How much memory there is, and the refusal of a job that needs more.
-
-Each large step estimates its own need, beside the code that allocates it. An estimate is of what
-the step adds to the memory in use. `benchmarks/memory.py` compares them with real peaks.
-"""
+"""Refuse a model, or replicates, that plainly would not fit in memory."""
 
 import math
 import os
@@ -10,43 +6,34 @@ import sys
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
-from typing import NamedTuple
 
 from rainattr.errors import InputError, OutOfMemory
 
-NUMBER = 8  # bytes in a float or an index
+_NUMBER = 8  # bytes
 _WORKER = 300e6  # bytes: a process takes 130 MB to import the package, and more as it works
-
-_SMALLER_MODEL = "Use fewer terms, factors with fewer levels, or fewer rows with [keep]"
-_TRIFLE = 50e6  # A step under this size is not worth a look at the limits.
-_OWN_CGROUPS, _CGROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
-# For each version of cgroups, by its controller: the limit's file, and what counts against it.
-# The usage that they report would include cached files, which give way.
-_CGROUP_FILES = {"": ("memory.max", "anon"), "memory": ("memory.limit_in_bytes", "total_rss")}
+# Where a container states its limit, under each version of cgroups.
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
-class _Room(NamedTuple):
-    """How many more bytes can be had, and what sets that limit."""
-
-    free: float
-    where: str
-
-
-def require(need: float, job: str, cure: str = _SMALLER_MODEL) -> None:
-    """Refuse a job that needs more bytes than there are."""
-    if need >= _TRIFLE and need > (room := min(_own_room(), _shared_room())).free:
-        raise _refusal(job, f"about {_amount(need)} of", room, cure)
+def check_model(rows: int, columns: int) -> None:
+    """A fit holds its columns twice while it puts them side by side."""
+    _check(
+        2 * _NUMBER * rows * columns,
+        f"A model of {rows:,} rows and {columns} columns",
+        "Use fewer terms, factors with fewer levels, or fewer rows with [keep]",
+    )
 
 
-def most_workers() -> int:
-    """How many worker processes there is room for."""
-    return max(int(_shared_room().free // _WORKER), 1)
+def check_replicates(label: str, count: int, row_length: int) -> None:
+    """A row of numbers is kept for each replicate, and a summary works on a copy."""
+    _check(2 * _NUMBER * count * row_length, f"A {label} of {count:,} draws", "Ask for fewer")
 
 
 @contextmanager
 def guard() -> Iterator[None]:
-    """Refuse in the same way a job that no estimate stopped. It also decorates a function."""
+    """Give a job that runs out all the same a like message. It also decorates a function."""
     try:
         yield
     except OutOfMemory:
@@ -55,62 +42,59 @@ def guard() -> Iterator[None]:
         need = "more"
         if hasattr(error, "shape") and hasattr(error, "dtype"):  # NumPy's
             need = f"another {_amount(math.prod(error.shape) * error.dtype.itemsize)} of"
-        room = min(_own_room(), _shared_room())
+        refusal = _refusal("This job", need, "Use fewer rows, terms, replicates or --jobs")
         traceback.clear_frames(error.__traceback__)  # A notebook would keep the job's arrays.
-        cure = "Use fewer rows, terms, replicates or --jobs"
-        raise _refusal("This job", need, room, cure) from None
+        raise refusal from None
 
 
-def _refusal(job: str, need: str, room: _Room, cure: str) -> OutOfMemory:
+def most_workers() -> int:
+    """How many worker processes there is room for."""
+    return max(int(_available() // _WORKER), 1)
+
+
+@cache
+def reuse_freed_blocks() -> None:
+    """Have glibc keep a batch's arrays for the next, as getting them anew takes longer than a fit.
+
+    It keeps blocks up to the size of the largest that it has freed, and at most 32 MB.
+    """
+    import numpy as np
+
+    largest = np.empty(31 * 2**20, dtype=np.uint8)
+    del largest
+
+
+def _check(need: float, job: str, cure: str) -> None:
+    if need > _available():
+        raise _refusal(job, f"about {_amount(need)} of", cure)
+
+
+def _refusal(job: str, need: str, cure: str) -> OutOfMemory:
     return OutOfMemory(
-        f"{job} needs {need} memory, and only {_amount(room.free)} is available {room.where}. "
+        f"{job} needs {need} memory, and only {_amount(_available())} is available. "
         f"{cure}, or allow more memory."
     )
 
 
-def _shared_room() -> _Room:
-    """The memory that this process shares with its workers."""
+def _available() -> float:
+    """How many more bytes this process can have."""
     import psutil
 
     if stated := os.environ.get("RAINATTR_MEMORY_GB"):
         with suppress(ValueError):
             if float(stated) > 0:
-                return _Room(1e9 * float(stated), "by RAINATTR_MEMORY_GB")
+                return 1e9 * float(stated)
         raise InputError(f"RAINATTR_MEMORY_GB is {stated!r}. Set it to a number, such as 16.")
-    return min([_Room(psutil.virtual_memory().available, "on this machine"), *_cgroup_rooms()])
-
-
-def _own_room() -> _Room:
-    """What each process may still map. Only Linux enforces such limits."""
-    import psutil
-
-    rooms = [_Room(math.inf, "")]
+    rooms = [psutil.virtual_memory().available]
     if sys.platform == "linux":
         process = psutil.Process()
-        for kind, used, name in (
-            (psutil.RLIMIT_AS, process.memory_info().vms, "address-space limit (ulimit -v)"),
-            (psutil.RLIMIT_DATA, process.memory_info().data, "data limit (ulimit -d)"),
-        ):
-            if (limit := process.rlimit(kind)[0]) != psutil.RLIM_INFINITY:
-                rooms.append(_Room(limit - used, f"under the {name}"))
+        used, (limit, _) = process.memory_info(), process.rlimit(psutil.RLIMIT_AS)
+        if limit != psutil.RLIM_INFINITY:
+            rooms.append(limit - used.vms)
+        for path in _CONTAINER_LIMITS:
+            with suppress(OSError, ValueError):  # No limit is no file, or "max".
+                rooms.append(int(Path(path).read_text()) - used.rss)
     return min(rooms)
-
-
-def _cgroup_rooms() -> Iterator[_Room]:
-    """A container or a batch queue may set its limit on any group that this process is in."""
-    lines = []
-    with suppress(OSError):
-        lines = os.fsdecode(_OWN_CGROUPS.read_bytes()).splitlines()
-    for _, controller, group in (line.split(":", 2) for line in lines):
-        if controller not in _CGROUP_FILES:
-            continue
-        limit, used = _CGROUP_FILES[controller]
-        own = Path(group.lstrip("/"))
-        for folder in (_CGROUPS / controller / each for each in (own, *own.parents)):
-            with suppress(OSError, ValueError, KeyError):  # No limit is no file, or "max".
-                stats = dict(map(str.split, (folder / "memory.stat").read_text().splitlines()))
-                free = int((folder / limit).read_text()) - int(stats[used])
-                yield _Room(free, "under the container's limit (cgroup)")
 
 
 def _amount(size: float) -> str:

@@ -31,6 +31,12 @@ def plain(table: pd.DataFrame) -> dict[Any, dict[Any, float | None]]:
     return table.astype(object).where(table.abs() < float("inf"), None).to_dict(orient="index")
 
 
+def with_errors(table: pd.DataFrame, errors: pd.DataFrame) -> dict[Any, dict[Any, Any]]:
+    """The same, with each row's Monte Carlo errors under `mc_se`."""
+    mc_se = plain(errors)
+    return {name: row | {"mc_se": mc_se[name]} for name, row in plain(table).items()}
+
+
 def to_json(result: Any) -> str:
     """A result's `to_dict`, in ASCII and without NaN, so that anything can read it."""
     return json.dumps({"format": FORMAT, **result.to_dict()}, indent=2, allow_nan=False)

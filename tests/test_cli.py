@@ -9,8 +9,8 @@ import pytest
 
 import rainattr
 from rainattr import cli
-from rainattr.inference.bootstrap.schemes import SCHEMES
-from rainattr.inference.permutation.shuffles import PERMUTATIONS
+from rainattr.inference.dealing import PERMUTATIONS
+from rainattr.inference.schemes import SCHEMES
 from rainattr.model.estimators import ESTIMATORS
 from rainattr.trials.cleaning import clean
 from rainattr.trials.source import Source

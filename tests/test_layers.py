@@ -8,16 +8,26 @@ import pytest
 import rainattr
 
 PACKAGE = Path(rainattr.__file__).parent
-SHARED = {"aliases", "arrays", "errors", "files", "memory", "progress"}
+SHARED = {"arrays", "errors", "files", "memory", "progress"}
 MAY_IMPORT = {
     "tables": set(),
     "model": set(),
     "trials": {"tables"},
-    "fitting": {"trials", "model", "result_formats"},
-    "inference": {"tables", "trials", "model", "result_formats", "fitting"},
-    "plots": {"tables", "trials", "model", "fitting", "inference"},
+    "fitted": {"trials", "model", "result_formats"},
+    "fitting": {"trials", "model", "fitted"},
+    "inference": {"tables", "trials", "model", "result_formats", "fitted", "fitting"},
+    "plots": {"tables", "trials", "model", "fitted", "fitting", "inference"},
     "show": {"inference"},
-    "publish": {"tables", "trials", "result_formats", "fitting", "inference", "plots", "show"},
+    "publish": {
+        "tables",
+        "trials",
+        "result_formats",
+        "fitted",
+        "fitting",
+        "inference",
+        "plots",
+        "show",
+    },
 }
 
 

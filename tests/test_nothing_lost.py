@@ -105,7 +105,7 @@ def test_too_many_replicates_are_refused_before_any_other_work(refusal, monkeypa
     monkeypatch.setenv("RAINATTR_MEMORY_GB", "1")
     monkeypatch.setattr(runner, "_run_task", lambda *_: pytest.fail("The work began."))
     message = refusal(f"{ANALYSE} --permutations 100 --bootstrap 10000000")
-    assert "10,000,000 draws needs about 2.88 GB of memory, and only 1.00 GB" in message
+    assert "10,000,000 draws needs about 1.92 GB of memory, and only 1.00 GB" in message
 
 
 def test_a_memory_error_reads_the_same_from_the_command_and_from_python(refusal, monkeypatch):

@@ -132,17 +132,6 @@ def test_each_path_that_the_manual_has_printed_imports(results):
     subprocess.run([sys.executable, "-c", "\n".join(script)], check=True)
 
 
-def test_an_alias_is_reached_without_importing_it():
-    script = """
-import rainattr
-fit = rainattr.fit(rainattr.load("simulated"))
-assert isinstance(fit.downwind, rainattr.model.stages.Model)
-assert isinstance(rainattr.bootstrap(fit, 2), rainattr.inference.bootstrapping.Bootstrap)
-assert not hasattr(rainattr.model, "no_such_module")
-"""
-    subprocess.run([sys.executable, "-c", script], check=True)
-
-
 @each("commands")
 def test_a_command_has_its_arguments_and_flags(name, listed):
     options = typer.main.get_command(app).commands[name].params

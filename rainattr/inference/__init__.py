@@ -1,5 +1,1 @@
-"""Bootstraps, permutation tests, simulation and planning, and the runner that they share."""
-
-from rainattr import aliases
-
-__getattr__ = aliases.attributes(__name__)
+"""A module for each method, and the runner that they share."""

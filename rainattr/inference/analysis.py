@@ -15,19 +15,16 @@ from rainattr.errors import InputError, warn
 from rainattr.fitting import Fit, fit
 from rainattr.inference import sentences
 from rainattr.inference.answer import Answer, Interval, by_rerandomisation
-from rainattr.inference.bootstrap import Bootstrap, bootstrap_scheme, check_room
+from rainattr.inference.bootstrap import Bootstrap, check_room
 from rainattr.inference.bootstrap import bootstrap as run_bootstrap
 from rainattr.inference.cautions import Caution, cautions
 from rainattr.inference.gains import Gains, gains_by
 from rainattr.inference.permutation import Permutation, permutation_test
+from rainattr.inference.replicates import TooManyFailed
 from rainattr.inference.rerandomisation import SHUFFLES, Rerandomisation, Unshufflable, rerandomise
-from rainattr.inference.runner import Runner, Seed
-from rainattr.inference.settings import (
-    TooManyFailed,
-    confidence_level,
-    replicates_or_none,
-    whole_number,
-)
+from rainattr.inference.runner import Runner
+from rainattr.inference.schemes import bootstrap_scheme
+from rainattr.inference.settings import Seed, confidence_level, replicates_or_none, whole_number
 from rainattr.inference.wild import by_wild_bootstrap
 from rainattr.result_formats import FORMAT, plain
 from rainattr.tables.reading import TableLike
@@ -219,12 +216,10 @@ class Analysis:
         if self.bootstrap:
             result["bootstrap"] = self.bootstrap.to_dict()
         if self.permutation and self.by_permutation:
-            result["permutation"] = _with_errors(self.permutation)
+            result["permutation"] = self.permutation.to_dict()
             result["permutation"]["alpha"] = self.by_permutation.alpha
-        if shuffles := self.rerandomisation:
-            result["rerandomisation"] = entries = _with_errors(shuffles)
-            for name, errors in plain(shuffles.monte_carlo_error("percent_of_natural")).items():
-                entries[name]["percent_of_natural"]["mc_se"] = errors
+        if self.rerandomisation:
+            result["rerandomisation"] = self.rerandomisation.to_dict()
         if self.by:
             result["by"] = self.by.to_dict()
         return result
@@ -316,7 +311,7 @@ def analyse(
     replicates_or_none(bootstrap or 0)
     whole_number("The number of permutations", permutations, 0)
     whole_number("The number of rerandomisations", rerandomisations or 0, 0)
-    level, seed = confidence_level(level), Runner.checked(rng, jobs, scheduler, checkpoint).seed
+    level, seed = confidence_level(level), Runner(rng, jobs, scheduler, checkpoint).seed
     if permute is not None and not permutations:
         raise InputError("--permute needs a number of shuffles. Add --permutations 2000.")
     if by is not None and rerandomisations == 0:
@@ -358,10 +353,3 @@ def analyse(
             not_given = warn(["The paper's estimate has no interval: too many replicates failed."])
     asked = {"bootstrap": boot.n_resamples if boot else bootstrap, "scheme": scheme, "seed": seed}
     return Analysis(answer, fitted, boot, test, shuffles, gains, asked, not_given)
-
-
-def _with_errors(test: Permutation | Rerandomisation) -> dict[str, Any]:
-    entries = test.to_dict()
-    for name, errors in plain(test.monte_carlo_error()).items():
-        entries[name]["mc_se"] = errors
-    return entries

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rainattr.arrays import Array
-from rainattr.errors import InputError, quoted
+from rainattr.inference.readings import knows_dry
 from rainattr.inference.rerandomisation import Rerandomisation
-from rainattr.inference.rerandomisation.readings import knows_dry
+from rainattr.inference.statistics import leading_statistic
 
 _OF_TOTAL_RAIN = ("double", "root_double", "total", "single")  # from the sharpest
 
@@ -80,13 +80,8 @@ class Answer:
 
 
 def by_rerandomisation(shuffles: Rerandomisation) -> Answer:
-    trial, summary = shuffles.trial, shuffles.summary()
-    name = trial.randomised.plan.statistic
-    if name not in summary.index:
-        raise InputError(
-            f"{trial.name}: randomisation.statistic is {name!r}, which this design or table does "
-            f"not allow. Choose from {quoted(summary.index.drop('wet', errors='ignore'))}."
-        )
+    summary = shuffles.summary()
+    name = leading_statistic(shuffles.trial, summary.index)
     of_total = name
     if name == "model":
         of_total = next(each for each in _OF_TOTAL_RAIN if each in summary.index)

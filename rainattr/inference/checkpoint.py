@@ -12,11 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from rainattr import memory
 from rainattr.arrays import Array
 from rainattr.errors import InputError, warn
 from rainattr.files import write_atomically, writing
-from rainattr.fitting import Fit, propensity_columns
+from rainattr.fitted import Fit, propensity_columns
 from rainattr.trials.terms import matrix
 
 FORMAT = 1
@@ -49,8 +48,6 @@ def identity(fit: Fit, *more_arrays: Any) -> dict[str, Any]:
     of_errors, settings = fit.downwind.batch.errors.inputs(fit.design)
     arrays += of_errors
     for stage in filter(None, (trial.upwind, trial.downwind)):
-        need = memory.NUMBER * 2 * len(stage.wet) * len(stage.columns)
-        memory.require(need, "Fingerprinting this trial", "Leave out --checkpoint")
         table = trial.table.iloc[stage.wet]
         arrays += [trial.rain[stage.wet], trial.day[stage.wet]]
         arrays += [matrix(stage.covariates, table), matrix(stage.exposures, table)]

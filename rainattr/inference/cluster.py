@@ -16,7 +16,7 @@ from uuid import uuid4
 
 from rainattr import memory
 from rainattr.errors import InputError, warn
-from rainattr.model.threads import one_thread
+from rainattr.model.threads import one_thread_for_good
 
 IN_FLIGHT = 4096  # tasks that the scheduler holds at once, however long the run
 WATCH_EVERY = 1.0  # seconds
@@ -196,7 +196,7 @@ def run_on_worker(code: str, work: bytes, task: range) -> Any:
             do = pickle.loads(work)  # Each task has its own copy, so threads share nothing.
         except (AttributeError, TypeError) as error:  # as between versions of a library
             raise ImportError(f"it cannot unpickle the work ({error})") from None
-        one_thread()  # Never undone: the limit is the process's, and other threads rely on it.
+        one_thread_for_good()
         return do(task)
 
 

@@ -16,31 +16,150 @@ from scipy.special import stdtrit
 
 from rainattr import memory
 from rainattr.arrays import Array, Index, first_collinear
-from rainattr.errors import InputError, blame, count, quoted, suggest, warn
-from rainattr.fitting import Fit, make_design, percent_change
+from rainattr.errors import InputError, blame, count, quoted, warn
+from rainattr.fitted import percent_change
+from rainattr.fitting import Fit, make_design
 from rainattr.inference.checkpoint import digest, rough_digest
 from rainattr.inference.monte_carlo import moment_errors, share_error, tails
+from rainattr.inference.readings import Readings
 from rainattr.inference.rerandomisation import SHUFFLES
-from rainattr.inference.rerandomisation.readings import Readings
-from rainattr.inference.runner import Runner, Seed, stream
-from rainattr.inference.settings import check_fit, confidence_level, whole_number
+from rainattr.inference.runner import Runner, stream
+from rainattr.inference.settings import Seed, check_fit, confidence_level, whole_number
 from rainattr.inference.wild import FEWEST_DAYS
+from rainattr.inference.zones import MOST_GROUPS, Zones, zones_by
 from rainattr.model.design import Design, distinct_rows
-from rainattr.model.error_models.independent import Independent
+from rainattr.model.reml import IndependentErrors
 from rainattr.model.threads import one_thread
-from rainattr.result_formats import Tabular, plain
-from rainattr.tables import cells
-from rainattr.tables.names import Headers, fold
-from rainattr.trials.corridors import distances
+from rainattr.result_formats import Tabular, with_errors
 from rainattr.trials.schedules.blocks import Schedule
-from rainattr.trials.schedules.switching import Piece, pieces, reads_switch
-from rainattr.trials.trial import Trial
+from rainattr.trials.schedules.switching import reads_switch
 
-_PLACES = ("distance", "offset", "surroundings")
-_MOST_GROUPS = 50
-_FEWEST_SHUFFLES = 2 * _MOST_GROUPS  # They must show the covariance of all the groups.
-_TASK_SIZE = 100  # The same for every `by`, so that one seed gives them the same shuffles.
+_FEWEST_SHUFFLES = 2 * MOST_GROUPS  # They must show the covariance of all the groups.
 _ENOUGH = f"A group needs {FEWEST_DAYS} wet days that chance switched on, and as many off."
+
+
+@memory.guard()
+@one_thread()
+def gains_by(
+    fit: Fit,
+    by: str,
+    n_resamples: int = SHUFFLES,
+    *,
+    level: float = 0.95,
+    rng: Seed = 1,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    checkpoint: str | Path | None = None,
+) -> "Gains":
+    """Estimate the typical gain in each of several groups, and test whether they differ.
+
+    It rests on the schedule, and shuffles as `rerandomise` does. The intervals are approximate,
+    and each is for one group alone.
+
+    Parameters
+    ----------
+    fit : Fit
+    by : str
+        A column that neither the switches nor the rain can change, such as the year. Or `device`.
+        Or, given the devices' positions: `distance`, in thirds of the corridor's length; `offset`,
+        in thirds of its half-width; or `surroundings`, which adds the land on each side of it.
+    n_resamples : int
+        The number of shuffles, at least 100.
+    level, rng, jobs, scheduler, checkpoint
+        As for `bootstrap`. One seed gives every `by` the same shuffles.
+
+    Examples
+    --------
+    >>> import rainattr
+    >>> fit = rainattr.fit(rainattr.load("simulated"))
+    >>> gains = rainattr.gains_by(fit, "distance", 500)
+    >>> list(gains.summary().index)
+    ['0 to 25 km', '25 to 50 km', '50 to 75 km']
+    >>> gains.p_none < 0.05
+    True
+    """
+    check_fit(fit)
+    n = whole_number("The number of shuffles for gains by group", n_resamples, _FEWEST_SHUFFLES)
+    level, runner = confidence_level(level), Runner(rng, jobs, scheduler, checkpoint)
+    schedule = fit.trial.randomised.as_drawn
+    with blame(fit.trial.name):
+        zones = zones_by(fit.trial, by)
+        work = _GroupSums(fit, schedule, zones)
+    rows = runner.run("breakdown", work, n, work.identity)
+    if_none, if_equal = (np.linalg.solve(work.slopes, sums.T).T for sums in np.hsplit(rows, 2))
+    tests = {}
+    if zones.are_alike:
+        tests["p_equal"] = _test(np.diff(work.log_gains), np.diff(if_equal))
+    tests["p_none"] = _test(work.log_gains, if_none)
+
+    names, notes = pd.Index(list(zones.flags), name=by), []
+    if work.lost:
+        notes.append(f"the gains by {by} leave out {count(work.lost, 'wet row')} with no value.")
+    if thin := [name for name in names if name not in work.names]:
+        notes.append(f"there is no gain by {by} for {quoted(thin)}. {_ENOUGH}")
+    return Gains(
+        by=by,
+        n_resamples=n,
+        level=level,
+        seed=runner.seed,
+        warnings=(*fit.warnings, *warn(notes)),
+        _log_gains=pd.Series(work.log_gains, work.names).reindex(names),
+        _replicates=pd.DataFrame(if_equal, columns=work.names).reindex(columns=names),
+        _tests=tests,
+        _comparisons=work.comparisons,
+    )
+
+
+class _GroupSums:
+    """The real log gains, and a row of (D − Π)'Qv for each shuffle.
+
+    A row has it twice: for log rain as it fell, and with one gain for all the groups taken out.
+    """
+
+    task_size = 100  # The same for every `by`, so that one seed gives them the same shuffles.
+
+    def __init__(self, fit: Fit, schedule: Schedule, zones: Zones) -> None:
+        design = _without_switches(fit, zones.rows)
+        is_used = zones.is_known & np.isfinite(design.w.sum(axis=1) + design.offset)
+        design, self.lost = design.take(np.flatnonzero(is_used)), int(np.sum(~is_used))
+        flags = np.stack(list(zones.flags.values()), axis=1)[is_used]
+        day = fit.trial.randomised.day[design.origin]
+
+        # A reading is listed once for each zone that it lies in.
+        row, group = np.nonzero(flags.any(axis=2))
+        reach = flags[row, group]
+        is_target = (reach & zones.is_on.T[day[row]]).any(axis=1)
+        listed = design.rain[row], day[row], is_target, zones.is_on, distinct_rows(reach)
+        self.readings = Readings(fit.trial.name, schedule, *listed)
+        exposed, luck = np.zeros((2, *flags.shape[:2]))
+        exposed[row, group], luck[row, group] = is_target, is_target - self.readings.chance
+
+        kept = _with_enough_days(luck, schedule.leader[day])
+        self.names = [list(zones.flags)[j] for j in kept]
+        columns = np.column_stack([np.log(design.rain) - design.offset, exposed[:, kept]])
+        adjusted = _times_q(design, columns)
+        log_rain, exposed, luck = adjusted[:, 0], adjusted[:, 1:], luck[:, kept]
+        self.comparisons = _comparisons(schedule, day[luck.any(axis=1)])
+        real, self.slopes = luck.T @ log_rain, luck.T @ exposed
+        if (repeat := first_collinear(self.slopes)) is not None:
+            raise InputError(
+                f"the gain of {self.names[repeat]!r} can't be told from the others', as the "
+                "schedule never varied it alone. Group by something else."
+            )
+        self.log_gains = np.linalg.solve(self.slopes, real)
+
+        natural = log_rain - real.sum() / self.slopes.sum() * exposed.sum(axis=1)
+        parts = [np.where(group == j, v[row], 0) for v in (log_rain, natural) for j in kept]
+        self.by_cell, self.means = self.readings.by_cell(*parts), parts @ self.readings.chance
+        self.row_length = len(parts)
+        self.layout = digest(day[row], reach, zones.is_on, schedule.block, schedule.leader)
+
+    def __call__(self, seed: int, task: range) -> Array:
+        sources = self.readings.schedule.draw(stream(seed, task.start), len(task))
+        return (self.by_cell @ self.readings.targets(sources)).T - self.means
+
+    def identity(self) -> dict[str, Any]:
+        return {"zones": self.layout, "rain": rough_digest(self.by_cell)}
 
 
 class _Test(NamedTuple):
@@ -107,7 +226,6 @@ class Gains(Tabular):
 
     def to_dict(self) -> dict[str, Any]:
         """The result as the plain data that `rainattr analyse --by WHAT --json` prints."""
-        errors = plain(self.monte_carlo_error())
         return {
             "by": self.by,
             "p_equal": self.p_equal,
@@ -115,9 +233,7 @@ class Gains(Tabular):
             "mc_se": self.tests()["mc_se"].to_dict(),
             "replicates": self.n_resamples,
             "level": self.level,
-            "groups": {
-                name: row | {"mc_se": errors[name]} for name, row in plain(self.summary()).items()
-            },
+            "groups": with_errors(self.summary(), self.monte_carlo_error()),
         }
 
     @property
@@ -139,134 +255,6 @@ class Gains(Tabular):
     def _table(self) -> pd.DataFrame:
         percents = self.summary()[["gain", "low", "high"]]
         return percents.map("{:z.1f}".format, na_action="ignore").fillna("none")
-
-
-@memory.guard()
-def gains_by(
-    fit: Fit,
-    by: str,
-    n_resamples: int = SHUFFLES,
-    *,
-    level: float = 0.95,
-    rng: Seed = 1,
-    jobs: int = 1,
-    scheduler: str | None = None,
-    checkpoint: str | Path | None = None,
-) -> Gains:
-    """Estimate the typical gain in each of several groups, and test whether they differ.
-
-    It rests on the schedule, and shuffles as `rerandomise` does. The intervals are approximate,
-    and each is for one group alone.
-
-    Parameters
-    ----------
-    fit : Fit
-    by : str
-        A column that neither the switches nor the rain can change, such as the year. Or `device`.
-        Or, given the devices' positions: `distance`, in thirds of the corridor's length; `offset`,
-        in thirds of its half-width; or `surroundings`, which adds the land on each side of it.
-    n_resamples : int
-        The number of shuffles, at least 100.
-    level, rng, jobs, scheduler, checkpoint
-        As for `bootstrap`. One seed gives every `by` the same shuffles.
-
-    Examples
-    --------
-    >>> import rainattr
-    >>> fit = rainattr.fit(rainattr.load("simulated"))
-    >>> gains = rainattr.gains_by(fit, "distance", 500)
-    >>> list(gains.summary().index)
-    ['0 to 25 km', '25 to 50 km', '50 to 75 km']
-    >>> gains.p_none < 0.05
-    True
-    """
-    check_fit(fit)
-    n = whole_number("The number of shuffles for gains by group", n_resamples, _FEWEST_SHUFFLES)
-    level, runner = confidence_level(level), Runner.checked(rng, jobs, scheduler, checkpoint)
-    schedule = fit.trial.randomised.as_drawn
-    with blame(fit.trial.name), one_thread():
-        zones = _zones(fit.trial, by)
-        work = _GroupSums(fit, schedule, zones)
-    rows = runner.run("breakdown", work, n, _TASK_SIZE, work.identity)
-    if_none, if_equal = (np.linalg.solve(work.slopes, sums.T).T for sums in np.hsplit(rows, 2))
-    tests = {}
-    if zones.are_alike:
-        tests["p_equal"] = _test(np.diff(work.log_gains), np.diff(if_equal))
-    tests["p_none"] = _test(work.log_gains, if_none)
-
-    names, notes = pd.Index(list(zones.flags), name=by), []
-    if work.lost:
-        notes.append(f"the gains by {by} leave out {count(work.lost, 'wet row')} with no value.")
-    if thin := [name for name in names if name not in work.names]:
-        notes.append(f"there is no gain by {by} for {quoted(thin)}. {_ENOUGH}")
-    return Gains(
-        by=by,
-        n_resamples=n,
-        level=level,
-        seed=runner.seed,
-        warnings=(*fit.warnings, *warn(notes)),
-        _log_gains=pd.Series(work.log_gains, work.names).reindex(names),
-        _replicates=pd.DataFrame(if_equal, columns=work.names).reindex(columns=names),
-        _tests=tests,
-        _comparisons=work.comparisons,
-    )
-
-
-class _Zones(NamedTuple):
-    rows: Index  # wet ones of the table, in day order
-    flags: dict[str, np.ndarray]  # for each group: which devices would reach which rows
-    is_on: np.ndarray  # for each device and day
-    is_known: np.ndarray  # False for a row with no value to group it by
-    are_alike: bool = True  # whether it makes sense to ask if the gains are equal
-
-
-class _GroupSums:
-    """The real log gains, and a row of (D − Π)'Qv for each shuffle.
-
-    A row has it twice: for log rain as it fell, and with one gain for all the groups taken out.
-    """
-
-    def __init__(self, fit: Fit, schedule: Schedule, zones: _Zones) -> None:
-        design = _without_switches(fit, zones.rows)
-        is_used = zones.is_known & np.isfinite(design.w.sum(axis=1) + design.offset)
-        design, self.lost = design.take(np.flatnonzero(is_used)), int(np.sum(~is_used))
-        flags = np.stack(list(zones.flags.values()), axis=1)[is_used]
-        day = fit.trial.randomised.day[design.origin]
-
-        # A reading is listed once for each zone that it lies in.
-        row, group = np.nonzero(flags.any(axis=2))
-        reach = flags[row, group]
-        is_target = (reach & zones.is_on.T[day[row]]).any(axis=1)
-        listed = design.rain[row], day[row], is_target, zones.is_on, distinct_rows(reach)
-        self.readings = Readings(fit.trial.name, schedule, *listed)
-        exposed, luck = np.zeros((2, *flags.shape[:2]))
-        exposed[row, group], luck[row, group] = is_target, is_target - self.readings.chance
-
-        kept = _with_enough_days(luck, schedule.leader[day])
-        self.names = [list(zones.flags)[j] for j in kept]
-        columns = np.column_stack([np.log(design.rain) - design.offset, exposed[:, kept]])
-        adjusted = _times_q(design, columns)
-        log_rain, exposed, luck = adjusted[:, 0], adjusted[:, 1:], luck[:, kept]
-        self.comparisons = _comparisons(schedule, day[luck.any(axis=1)])
-        real, self.slopes = luck.T @ log_rain, luck.T @ exposed
-        if (repeat := first_collinear(self.slopes)) is not None:
-            raise InputError(
-                f"the gain of {self.names[repeat]!r} can't be told from the others', as the "
-                "schedule never varied it alone. Group by something else."
-            )
-        self.log_gains = np.linalg.solve(self.slopes, real)
-
-        natural = log_rain - real.sum() / self.slopes.sum() * exposed.sum(axis=1)
-        parts = [np.where(group == j, v[row], 0) for v in (log_rain, natural) for j in kept]
-        self.by_cell, self.means = self.readings.by_cell(*parts), parts @ self.readings.chance
-        self.layout = digest(day[row], reach, zones.is_on, schedule.block, schedule.leader)
-
-    def __call__(self, seed: int, task: range) -> Array:
-        sources = self.readings.schedule.draw(stream(seed, task.start), len(task))
-        return (self.by_cell @ self.readings.targets(sources)).T - self.means
-
-    def identity(self) -> dict[str, Any]:
-        return {"zones": self.layout, "rain": rough_digest(self.by_cell)}
 
 
 def _test(real: Array, shuffled: Array) -> _Test:
@@ -311,95 +299,10 @@ def _without_switches(fit: Fit, rows: Index) -> Design:
 
 def _times_q(design: Design, columns: Array) -> Array:
     """Q = V⁻¹ − V⁻¹X(X'V⁻¹X)⁻¹X'V⁻¹, at the ρ of this design's own fit."""
-    ratio, x = Independent().fit(design).variance_ratio, design.basis.q
+    ratio, x = IndependentErrors().fit(design).variance_ratio, design.basis.q
 
     def weighted(values: Array) -> Array:
         day_effects = ratio * (design.sum_by_day @ values) / (1 + ratio * design.sizes[:, None])
         return values - day_effects[design.day]
 
     return weighted(columns - x @ np.linalg.solve(x.T @ weighted(x), x.T @ weighted(columns)))
-
-
-def _zones(trial: Trial, by: str) -> _Zones:
-    built_in = ("device", *_PLACES)
-    if not isinstance(by, str) or (by not in built_in and by not in Headers(trial.table.columns)):
-        hint = suggest(by, [*built_in, *trial.table.columns])
-        raise InputError(f"there is no column {by!r} to group the gain by. {hint}")
-    if by in _PLACES and by not in trial.table:
-        return _by_place(trial, by)
-
-    # Each piece of the exposures acts as a device, so a trial needs no corridor columns.
-    plan, rows = trial.randomised.plan, trial.downwind.wet
-    parts = pieces(plan, trial.downwind.exposures, trial.table.iloc[rows])
-    reach = np.column_stack([part.by_row != 0 for part in parts])
-    is_on = np.nan_to_num([part.by_day(trial.randomised.switches) for part in parts]) != 0
-    if by == "device" and by not in trial.table:
-        names = {} if trial.devices is None else trial.devices.set_index("Switch")["Ionizer"]
-        flags = {
-            names.get(switch, switch): reach & [switch in _switches(part) for part in parts]
-            for switch in plan.switches
-        }
-        return _Zones(rows, flags, is_on, np.ones(len(rows), dtype=bool))
-    values = _groups(trial, by).iloc[rows]
-    levels = cells.levels(values)
-    if len(levels) > _MOST_GROUPS:
-        raise InputError(
-            f"{by!r} has {len(levels):,} values, over the limit of {_MOST_GROUPS} groups. Add a "
-            "column that sorts them into a few bands, and group by that."
-        )
-    flags = {cells.label(each): reach & (values == each).to_numpy()[:, None] for each in levels}
-    return _Zones(rows, flags, is_on, values.notna().to_numpy())
-
-
-def _switches(piece: Piece) -> set[str]:
-    return {part.column for part in piece.parts} | {switch for switch, _ in piece.targets.values()}
-
-
-def _groups(trial: Trial, by: str) -> pd.Series:
-    """A column, read as labels."""
-    spec, plan, headers = trial.spec, trial.randomised.plan, Headers(trial.table.columns)
-    headers.claim(by)
-    results = (spec.rain, spec.role, *plan.switches, *plan.targets)
-    if fold(by) in [fold(name) for name in results if name]:
-        raise InputError(
-            f"the switches may change {by!r}, so groups of it would mislead. Group by something "
-            "that was settled before they were drawn, or by device."
-        )
-    return cells.identifiers(headers.rename(trial.table)[by], trial._source.style(spec))
-
-
-def _by_place(trial: Trial, by: str) -> _Zones:
-    plan, shape, switches = trial.randomised.plan, trial.spec.corridors, trial.randomised.switches
-    if not (shape and plan.corridors and trial.devices is not None):
-        raise InputError(
-            f"the gain by {by} needs to know where the devices stand. Give `devices` under "
-            "[corridors], and `corridors` and `targets` under [randomisation]."
-        )
-    rows = trial.downwind.wet
-    if by == "surroundings":
-        wet = np.flatnonzero((trial.rain > 0) & (trial.day >= 0))
-        rows = wet[np.argsort(trial.day[wet], kind="stable")]
-    table = trial.table.iloc[rows]
-    along, off = distances(table, trial.devices, shape)
-    corridor = table[list(plan.corridors)].fillna(0).to_numpy() != 0
-    length, half = shape.length_km, shape.width_km / 2
-    is_on, is_known = switches.fillna(0).to_numpy().T != 0, np.isfinite(along.sum(axis=1))
-    if by != "surroundings":
-        km, whole = (along, length) if by == "distance" else (off, half)
-        ends = np.linspace(0, whole, 4)
-        band = np.digitize(km, ends[1:-1])  # A flag just outside joins the nearest band.
-        flags = {f"{ends[j]:.3g} to {ends[j + 1]:.3g} km": corridor & (band == j) for j in range(3)}
-        return _Zones(rows, flags, is_on, is_known)
-
-    outside = switches.notna().to_numpy()[trial.randomised.day[rows]] & ~corridor
-    flags = {
-        "corridor": corridor,
-        "flanks": outside & (along >= 0) & (along <= length) & (off <= 2 * half),
-        "beyond": outside & (along > length) & (along <= 5 / 3 * length) & (off <= half),
-        "upwind": outside & (along < 0) & (along >= -length) & (off <= half),
-    }
-    # A row of a corridor that the fit left out stays out.
-    is_near = np.any(list(flags.values()), axis=(0, 2)) & ~corridor.any(axis=1)
-    chosen = is_near | np.isin(rows, trial.downwind.wet)
-    flags = {name: zone[chosen] for name, zone in flags.items()}
-    return _Zones(rows[chosen], flags, is_on, is_known[chosen], are_alike=False)

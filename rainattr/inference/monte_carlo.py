@@ -1,4 +1,4 @@
-"""The arithmetic on replicates that the bootstrap, the tests and the simulation share."""
+"""The arithmetic on replicates that every method shares."""
 
 from collections.abc import Callable
 from typing import Any
@@ -12,6 +12,16 @@ FEW_IN_A_TAIL = 5
 def tails(level: float) -> list[float]:
     """The quantiles that end a percentile interval."""
     return [(1 - level) / 2, (1 + level) / 2]
+
+
+def p_value(as_extreme: Any, count: int) -> Any:
+    """Of a test in which so many of `count` replicates were as extreme as the trial, itself one."""
+    return (1 + as_extreme) / (1 + count)
+
+
+def two_sided(more: Any, less: Any) -> Any:
+    """From the two one-sided p-values."""
+    return np.minimum(1, 2 * np.minimum(more, less))
 
 
 def has_thin_tail(share: float, count: Any) -> Any:

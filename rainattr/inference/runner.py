@@ -3,10 +3,9 @@
 from collections.abc import Callable, Generator, Iterator, Mapping
 from concurrent.futures import BrokenExecutor
 from contextlib import closing
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -15,14 +14,18 @@ from rainattr.arrays import Array
 from rainattr.inference import cluster
 from rainattr.inference.checkpoint import Checkpoint
 from rainattr.inference.cluster import RunStopped
-from rainattr.inference.settings import whole_number
+from rainattr.inference.settings import Seed, seed_of, whole_number
 from rainattr.model.threads import one_thread
 
-_READING = 200  # bytes that a summary takes for each replicate, beside a copy of its row
 
-Seed = int | np.random.Generator
-# Takes the run's seed and some replicates' numbers, and returns a row for each of them.
-Work = Callable[[int, range], Array]
+class Work(Protocol):
+    """What a method gives the runner. Each worker gets a copy."""
+
+    task_size: int  # Replicates in a task. Results depend on it, so it must not vary by machine.
+    row_length: int
+
+    def __call__(self, seed: int, task: range) -> Array:
+        """A row of numbers for each of the replicates that `task` numbers."""
 
 
 def stream(seed: int, *key: int) -> np.random.Generator:
@@ -30,73 +33,40 @@ def stream(seed: int, *key: int) -> np.random.Generator:
     return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=key)))
 
 
-class Need(NamedTuple):
-    """The bytes that a run takes."""
-
-    kept: float = 0  # by each replicate's row
-    reading: float = 0  # for each replicate, while a summary is made of the rows
-    task: float = 0  # by each process while it works
-    shared: float = 0  # by the copy of the work that the workers share
-
-
-@dataclass(frozen=True)
 class Runner:
     """Where a run happens. Only the seed affects its results."""
 
-    seed: int
-    jobs: int = 1
-    scheduler: str | None = None
-    checkpoint: str | Path | None = None
-
-    @classmethod
-    def checked(
-        cls, rng: Seed, jobs: int, scheduler: str | None, checkpoint: str | Path | None
-    ) -> "Runner":
-        seed = rng.integers(2**63) if isinstance(rng, np.random.Generator) else rng
+    def __init__(
+        self,
+        rng: Seed,
+        jobs: int = 1,
+        scheduler: str | None = None,
+        checkpoint: str | Path | None = None,
+    ) -> None:
         if jobs != -1:
             jobs = whole_number("jobs (or -1 for every core)", jobs, 1, 1024)
-        return cls(whole_number("the seed", seed, 0, 2**128), jobs, scheduler, checkpoint)
-
-    def check_room(self, label: str, count: int, need: Need) -> None:
-        """Refuse a run that would not fit in memory. A cluster's workers have their own."""
-        job, cure = f"A {label} of {count:,} draws", "Ask for fewer, use fewer terms or rows"
-        task = need.task if self.scheduler is None else 0
-        memory.require(count * need.kept + max(task, count * need.reading), job, cure)
+        self.seed, self.jobs = seed_of(rng), jobs
+        self.scheduler, self.checkpoint = scheduler, checkpoint
 
     def run(
-        self,
-        label: str,
-        work: Work,
-        count: int,
-        task_size: int,
-        identity: Callable[[], Mapping[str, Any]],
-        need: Need | None = None,
+        self, label: str, work: Work, count: int, identity: Callable[[], Mapping[str, Any]]
     ) -> Array:
         """Return a row for each of `count` replicates.
 
-        `task_size` must not depend on the machine. `identity` gives all else that the results
-        depend on, for a checkpoint to be filed under. Without `need`, the first rows tell it.
+        `identity` gives all else that the rows depend on, for a checkpoint to be filed under.
         """
-        self.check_room(label, count, need or Need())
-        tasks = [range(i, min(i + task_size, count)) for i in range(0, count, task_size)]
+        memory.check_replicates(label, count, work.row_length)
+        results, size = np.empty((count, work.row_length)), work.task_size
         store = None
         if self.checkpoint is not None:
-            settings = {"seed": self.seed, "task_size": task_size, **identity()}
+            settings = {"seed": self.seed, "task_size": size, **identity()}
             store = Checkpoint.open(Path(self.checkpoint), label, settings)
-        results = np.empty((0, 0))
-
-        def keep(task: range, rows: Array) -> None:
-            nonlocal results
-            if not results.size:
-                if need is None:
-                    self.check_room(label, count, Need(rows[0].nbytes, rows[0].nbytes + _READING))
-                results = np.empty((count, rows.shape[1]))
-            results[task.start : task.stop] = rows
 
         unfinished = []
-        for task in tasks:
+        for start in range(0, count, size):
+            task = range(start, min(start + size, count))
             if store and (saved := store.load(task)) is not None:
-                keep(task, saved)
+                results[task.start : task.stop] = saved
             else:
                 unfinished.append(task)
 
@@ -108,7 +78,7 @@ class Runner:
             for task, rows in finished:
                 if store:
                     store.save(task, rows)
-                keep(task, rows)
+                results[task.start : task.stop] = rows
                 bar.update(len(task))
         return results
 
@@ -146,5 +116,6 @@ def _on_cores(
 
 
 def _run_task(work: Work, seed: int, task: range) -> tuple[range, Array]:
+    memory.reuse_freed_blocks()
     with one_thread(), np.errstate(all="ignore"):  # A replicate that fails is NaN, and is counted.
         return task, work(seed, task)

@@ -1,18 +1,15 @@
-"""Checks on the settings of a resampling run, and on how many of its replicates failed."""
+"""Checks on the settings of a resampling run."""
 
 from numbers import Real
 
 import numpy as np
 
-from rainattr.arrays import Array
-from rainattr.errors import InputError, warn
+from rainattr.errors import InputError
 from rainattr.fitting import Fit
 
 MAX_REPLICATES = 10_000_000
 
-
-class TooManyFailed(InputError):
-    """A run in which too many replicates could not be fitted."""
+Seed = int | np.random.Generator
 
 
 def whole_number(what: str, value: object, least: int, most: int = MAX_REPLICATES) -> int:
@@ -25,6 +22,11 @@ def whole_number(what: str, value: object, least: int, most: int = MAX_REPLICATE
     if number > most:
         raise InputError(f"{what} is {number:,}, which is over the limit of {most:,}.")
     return number
+
+
+def seed_of(rng: Seed) -> int:
+    seed = rng.integers(2**63) if isinstance(rng, np.random.Generator) else rng
+    return whole_number("the seed", seed, 0, 2**128)
 
 
 def check_fit(fit: object) -> None:
@@ -46,23 +48,3 @@ def confidence_level(level: float) -> float:
     if not isinstance(level, Real) or not 0 < level < 1:
         raise InputError(f"The level must lie between 0 and 1, such as 0.95, not {level!r}.")
     return float(level)
-
-
-def too_many_failed(failed: int, count: int) -> bool:
-    return failed > 0.01 * count
-
-
-def without_failures(rows: Array, what: str, cure: str) -> tuple[Array, int, tuple[str, ...]]:
-    """Drop the rows that could not be fitted, which start with NaN. Refuse more than 1%."""
-    failed = np.isnan(rows[:, 0])
-    if not (count := int(failed.sum())):
-        return rows, 0, ()
-    tally = f"{count:,} of {len(rows):,} {what} could not be fitted"
-    if too_many_failed(count, len(rows)):
-        raise TooManyFailed(
-            f"{tally}. That is over 1%, so the rest would give a misleading interval or p-value. "
-            f"The trial is too small for this way of resampling. Use fewer terms, or {cure}."
-        )
-    for column in rows.T:  # In place, as there may be no room for a second copy.
-        column[:-count] = column[~failed]
-    return rows[:-count], count, warn([f"{tally}, and are left out."])

@@ -9,7 +9,7 @@ from rainattr.arrays import Array, Index
 from rainattr.errors import blame
 from rainattr.fitting import Fit
 from rainattr.inference.answer import Answer, Interval
-from rainattr.inference.monte_carlo import quantile_error, share_error
+from rainattr.inference.monte_carlo import p_value, quantile_error, share_error
 from rainattr.inference.runner import stream
 from rainattr.model.design import Design
 from rainattr.model.sandwich import Sandwich
@@ -22,6 +22,8 @@ FEWEST_DAYS = 5  # With fewer that are seeded, or that are not, the interval mis
 _FEWEST_EFFECTIVE_DAYS = 4
 
 
+@one_thread()
+@np.errstate(all="ignore")
 def by_wild_bootstrap(fit: Fit, level: float, seed: int, draws: int = DRAWS) -> Answer:
     """It needs only that days are independent, and refits nothing."""
     design, gamma = fit.design, fit.downwind.batch.coefficients[:, 0]
@@ -30,35 +32,32 @@ def by_wild_bootstrap(fit: Fit, level: float, seed: int, draws: int = DRAWS) -> 
     contrasts[1, design.n_covariates :] = _natural_rain(design, gamma) @ design.z  # θ's
     gain, theta = typical_gain(design, gamma), _theta(design, gamma)
     spell = _spells(fit)
-    with one_thread(), np.errstate(all="ignore"):
-        sandwich = Sandwich(fit.downwind.batch, contrasts, spell)
-        if _are_too_few(design, spell, sandwich):
-            return Answer(
-                "wild", "model", level, Interval(gain), nan, nan, Interval(theta), None, {}
-            )
+    sandwich = Sandwich(fit.downwind.batch, contrasts, spell)
+    if _are_too_few(design, spell, sandwich):
+        return Answer("wild", "model", level, Interval(gain), nan, nan, Interval(theta), None, {})
 
-        t = sandwich.estimates[0] / sandwich.std_errors[0]
-        t_star = sandwich.wild_t(stream(seed), draws)
-        sizes = np.sort(np.abs(t_star), axis=1)
+    t = sandwich.estimates[0] / sandwich.std_errors[0]
+    t_star = sandwich.wild_t(stream(seed), draws)
+    sizes = np.sort(np.abs(t_star), axis=1)
 
-        def ends(share: float) -> Array:
-            """A row for the gain and one for θ. The rank is that at which the test rejects."""
-            q = sizes[:, min(ceil(round(share * (draws + 1), 6)), draws) - 1]
-            for_gain, for_theta = (q * sandwich.std_errors * sandwich.directions).T
-            gains = [typical_gain(design, gamma + way * for_gain) for way in (-1, 1)]
-            thetas = [_theta(design, gamma + way * for_theta) for way in (-1, 1)]
-            return np.array([gains, thetas])
+    def ends(share: float) -> Array:
+        """A row for the gain and one for θ. The rank is that at which the test rejects."""
+        q = sizes[:, min(ceil(round(share * (draws + 1), 6)), draws) - 1]
+        for_gain, for_theta = (q * sandwich.std_errors * sandwich.directions).T
+        gains = [typical_gain(design, gamma + way * for_gain) for way in (-1, 1)]
+        thetas = [_theta(design, gamma + way * for_theta) for way in (-1, 1)]
+        return np.array([gains, thetas])
 
-        gain_ends, theta_ends = ends(level).tolist()
-        low_error, high_error = quantile_error(ends, level, draws)[0].tolist()
-    p_value = (1 + int(np.sum(t_star[0] >= t))) / (1 + draws)
-    p_two_sided = (1 + int(np.sum(sizes[0] >= abs(t)))) / (1 + draws)
+    gain_ends, theta_ends = ends(level).tolist()
+    low_error, high_error = quantile_error(ends, level, draws)[0].tolist()
+    p_more = p_value(int(np.sum(t_star[0] >= t)), draws)
+    p_two_sided = p_value(int(np.sum(sizes[0] >= abs(t))), draws)
     return Answer(
         method="wild",
         statistic="model",
         level=level,
         gain=Interval(gain, *gain_ends),
-        p_value=p_value,
+        p_value=p_more,
         p_two_sided=p_two_sided,
         percent_of_natural=Interval(theta, *theta_ends),
         total_rain=None,
@@ -66,7 +65,7 @@ def by_wild_bootstrap(fit: Fit, level: float, seed: int, draws: int = DRAWS) -> 
             "gain": 0.0,
             "low": low_error,
             "high": high_error,
-            "p_value": float(share_error(p_value, draws)),
+            "p_value": float(share_error(p_more, draws)),
             "p_two_sided": float(share_error(p_two_sided, draws)),
         },
     )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -12,7 +12,12 @@ from rainattr.arrays import Array
 from rainattr.model.design import Design
 
 if TYPE_CHECKING:
-    from rainattr.model.error_models.base import ErrorModel
+    from rainattr.model.error_model import ErrorModel
+
+_IN_CACHE = 272_000  # numbers: an array of 2 MB
+_AT_MOST = 7_000_000  # numbers: an array of 56 MB
+_GROUP = 16  # responses. With fewer, NumPy's inner loops are too short.
+_LARGEST_BATCH = 512
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +50,7 @@ class FitBatch:
     @cached_property
     def effect(self) -> Array:
         """z'β̂, for each distinct z."""
-        return self.design.patterns[0] @ self.coefficients[self.design.n_covariates :]
+        return self.design.patterns.distinct @ self.coefficients[self.design.n_covariates :]
 
     @cached_property
     def discount(self) -> Array:
@@ -88,17 +93,43 @@ class FitBatch:
         baseline = self.baseline[design.counted]
         each = np.full(len(baseline), 1 / len(baseline) if len(baseline) else np.nan)
         of_baseline = np.einsum("nr,nr->r", baseline, baseline) / len(each) - (each @ baseline) ** 2
-        shares = np.bincount(design.patterns[1][design.counted], each, len(self.effect))
+        shares = np.bincount(design.patterns.of_row[design.counted], each, len(self.effect))
         return np.maximum(of_baseline, 0), shares @ (self.effect - shares @ self.effect) ** 2
 
     def by_row(self, values: Array) -> Array:
         """Spread values for each distinct z over the rows, unless they are by row already."""
-        pattern = self.design.patterns[1]
+        pattern = self.design.patterns.of_row
         return values if len(values) == len(pattern) else values.take(pattern, axis=0)
 
     def pick(self, index: int) -> FitBatch:
         """One fit of the batch, as a batch of one."""
         one = slice(index, index + 1)
-        arrays = {part.name: getattr(self, part.name)[..., one] for part in fields(self)[2:-1]}
-        parameters = {name: values[one] for name, values in self.parameters.items()}
-        return FitBatch(self.design, self.errors, parameters=parameters, **arrays)
+        return FitBatch(
+            design=self.design,
+            errors=self.errors,
+            log_rain=self.log_rain[:, one],
+            coefficients=self.coefficients[:, one],
+            covariance=self.covariance[..., one],
+            day_variance=self.day_variance[one],
+            error_variance=self.error_variance[one],
+            day_effects=self.day_effects[:, one],
+            parameters={name: values[one] for name, values in self.parameters.items()},
+        )
+
+
+def batch_size(design: Design) -> int:
+    """How many responses to fit at once: as many as stay in the processor's cache.
+
+    It depends on the design alone, because a matrix product's last bits depend on it.
+    """
+    n, k = design.w.shape
+    width = max(n, k * k)
+    groups = _IN_CACHE // (_GROUP * width)
+    if groups == 0:
+        return size_within_memory(width)
+    return min(groups * _GROUP, _LARGEST_BATCH)
+
+
+def size_within_memory(width: int) -> int:
+    """The size of a batch that outgrows the cache, with so many numbers for each member."""
+    return int(np.clip(_AT_MOST // width, 1, _GROUP))

@@ -1,15 +1,40 @@
-"""The arrays of one mixed model, and the sums over them that every refit shares."""
+"""The arrays of one mixed model, and what every refit of them shares."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csc_array, csr_array
 
-from rainattr import memory
-from rainattr.arrays import Array, Index
-from rainattr.model.basis import Basis, safe_basis
-from rainattr.model.forms import RowForms
+from rainattr.arrays import Array, Index, independent_columns, triangle
+from rainattr.model.row_forms import RowForms
+
+_WELL_APART = 0.01  # the least share of each column that the earlier ones must leave unexplained
+
+
+class Unfittable(Exception):
+    """A design from which the exposures' effects cannot be estimated."""
+
+
+class Basis(NamedTuple):
+    """Columns `q = w @ transform` that span W, on which a covariate near 2,500,000 costs no digits.
+
+    A column of W that repeats earlier ones is not `kept`, and gets a coefficient of 0.
+    """
+
+    q: Array
+    transform: Array
+    gram: Array  # Q'Q
+    kept: np.ndarray
+
+
+class Patterns(NamedTuple):
+    """The distinct rows of a matrix, and which of them each of its rows is."""
+
+    distinct: np.ndarray
+    of_row: Index
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +60,7 @@ class Design:
     origin: Index
     targets_only: bool = False
     # A resampled design is told its distinct z's, because finding them costs several fits.
-    known_patterns: tuple[Array, Index] | None = field(default=None, repr=False)
+    known_patterns: Patterns | None = field(default=None, repr=False)
 
     @property
     def x(self) -> Array:
@@ -64,27 +89,24 @@ class Design:
         return safe_basis(self.w, self.n_covariates)
 
     @cached_property
-    def patterns(self) -> tuple[Array, Index]:
+    def patterns(self) -> Patterns:
         """The distinct rows of Z, and which of them each row has.
 
         Where that would save nothing, every row stands for itself.
         """
-        if self.known_patterns is not None:
-            distinct, pattern = self.known_patterns
-        else:
-            distinct, pattern = distinct_rows(self.z)
-        if len(distinct) >= len(self.day):
-            return self.z, np.arange(len(self.day))
-        return distinct, pattern
+        patterns = self.known_patterns or distinct_rows(self.z)
+        if len(patterns.distinct) >= len(self.day):
+            return Patterns(self.z, np.arange(len(self.day)))
+        return patterns
 
     @cached_property
     def exposed(self) -> np.ndarray:
         """Whether each distinct row of Z is a target's."""
-        return np.asarray(self.patterns[0].any(axis=1))
+        return np.asarray(self.patterns.distinct.any(axis=1))
 
     @cached_property
     def is_target(self) -> np.ndarray:
-        return self.exposed[self.patterns[1]]
+        return self.exposed[self.patterns.of_row]
 
     @cached_property
     def shows_day_effect(self) -> bool:
@@ -120,11 +142,13 @@ class Design:
 
     def sum_by_z(self, values: Array) -> Array:
         """Sum rows within each distinct z."""
-        return values if len(self.patterns[0]) == len(self.day) else self._z_indicators @ values
+        if len(self.patterns.distinct) == len(self.day):
+            return values
+        return self._z_indicators @ values
 
     @cached_property
     def zz_forms(self) -> RowForms:
-        return RowForms(self.patterns[0], self.patterns[0])
+        return RowForms(self.patterns.distinct, self.patterns.distinct)
 
     @cached_property
     def xz_forms(self) -> RowForms:
@@ -137,9 +161,6 @@ class Design:
 
     def take(self, rows: Index, day: Index | None = None) -> "Design":
         """A design of these rows, grouped into the given days or else their own."""
-        need = memory.NUMBER * len(rows) * (self.w.shape[1] + 8)
-        memory.require(need, f"A resampled trial of {len(rows):,} rows")
-        distinct, pattern = self.patterns
         return replace(
             self,
             rain=self.rain[rows],
@@ -147,22 +168,45 @@ class Design:
             day=number_days(self.day[rows]) if day is None else day,
             offset=self.offset[rows],
             origin=self.origin[rows],
-            known_patterns=(distinct, pattern[rows]),
+            known_patterns=Patterns(self.patterns.distinct, self.patterns.of_row[rows]),
         )
-
-    def rows_of(self, days: Index) -> tuple[Index, Index]:
-        """The rows of these whole days, and their new days. A day given twice counts as two."""
-        sizes = self.sizes[days]
-        day = np.repeat(np.arange(len(days)), sizes)
-        shift = self.starts[days] - (np.cumsum(sizes) - sizes)
-        return np.arange(len(day)) + shift[day], day
 
     def with_columns(self, w: Array) -> "Design":
         """The same rows with another W."""
-        every_row = (w[:, self.n_covariates :], np.arange(len(w)))
+        every_row = Patterns(w[:, self.n_covariates :], np.arange(len(w)))
         new = replace(self, w=w, known_patterns=every_row)
+        # These are cached properties that the columns play no part in.
         vars(new).update(sizes=self.sizes, sum_by_day=self.sum_by_day, has_offset=self.has_offset)
         return new
+
+
+def safe_basis(w: Array, n_covariates: int) -> Basis:
+    """W itself if its columns are far from collinear, and otherwise an orthonormal basis."""
+    n, k = w.shape
+    gram = w.T @ w
+    with suppress(np.linalg.LinAlgError):
+        unexplained = np.linalg.cholesky(gram).diagonal() ** 2 / gram.diagonal()
+        if n > k and unexplained.min() > _WELL_APART:
+            return Basis(w, np.eye(k), gram, np.ones(k, dtype=bool))
+
+    kept = independent_columns(w)
+    if n <= kept.sum() or n == 0:
+        raise Unfittable("there are no more rows than coefficients")
+    lost_exposures = ~kept[n_covariates:]
+    if lost_exposures.any() and independent_columns(w[:, n_covariates:])[lost_exposures].any():
+        raise Unfittable("an exposure cannot be told apart from the covariates")
+    transform = np.zeros((k, kept.sum()))
+    transform[kept] = np.linalg.inv(triangle(w[:, kept]))
+    q = w @ transform
+    return Basis(q, transform, q.T @ q, kept)
+
+
+def rows_of_days(sizes: Index, days: Index) -> tuple[Index, Index]:
+    """The rows of these whole days, and their new days. A day given twice counts as two."""
+    starts, chosen = np.cumsum(sizes) - sizes, sizes[days]
+    day = np.repeat(np.arange(len(days)), chosen)
+    shift = starts[days] - (np.cumsum(chosen) - chosen)
+    return np.arange(len(day)) + shift[day], day
 
 
 def number_days(day: Index) -> Index:
@@ -170,10 +214,9 @@ def number_days(day: Index) -> Index:
     return np.cumsum(np.diff(day, prepend=day[:1]) != 0)
 
 
-def distinct_rows(z: np.ndarray) -> tuple[np.ndarray, Index]:
-    """The distinct rows of a matrix, and which of them each row is."""
+def distinct_rows(z: np.ndarray) -> Patterns:
     if z.shape[1] == 0:
-        return z[:1], np.zeros(len(z), dtype=np.intp)
+        return Patterns(z[:1], np.zeros(len(z), dtype=np.intp))
     as_bytes = np.ascontiguousarray(z).view((np.void, z.shape[1] * z.itemsize)).ravel()
     _, first, pattern = np.unique(as_bytes, return_index=True, return_inverse=True)
-    return z[first], pattern
+    return Patterns(z[first], pattern)

@@ -1,6 +1,7 @@
 """The estimators of attribution. Each is an adjustment λ in R̂ = y λ exp(-z'β̂).
 
-A function gives a new array of λ, for each distinct z or, if λ depends on more, for each row.
+R̂ is a gauge-day's natural rain, and Â = y − R̂ its attribution. Overall, θ = 100 ΣÂ/ΣR̂. A function
+gives a new array of λ, for each distinct z or, if λ depends on more, for each row.
 """
 
 from collections.abc import Callable, Sequence
@@ -12,14 +13,14 @@ from rainattr.errors import choose
 from rainattr.model.batch import FitBatch
 
 
-def naive(fits: FitBatch) -> Array:
-    """No adjustment."""
-    return np.ones_like(fits.effect)
-
-
 def tho(fits: FitBatch) -> Array:
     """Tho et al. (2026): exp(-z'Σᵦᵦz / 2), which is exactly 1 where z = 0."""
     return np.exp(-0.5 * fits.exposure_variance)
+
+
+def naive(fits: FitBatch) -> Array:
+    """No adjustment."""
+    return np.ones_like(fits.effect)
 
 
 def chambers(fits: FitBatch) -> Array:
@@ -30,7 +31,8 @@ def chambers(fits: FitBatch) -> Array:
         root = np.sqrt((m - 1) ** 2 + 4 * fits.smearing * m)
         # Two forms of one expression. Each keeps its digits on its own side of m = 1.
         adjustment = np.where(m > 1, 2 * m / (root + m - 1), (root + 1 - m) / (2 * fits.smearing))
-    return np.full_like(fits.effect, np.where(effect < 1e-24, 1.0, adjustment))
+    is_constant = effect < 1e-24  # up to rounding. The effect then has no share.
+    return np.full_like(fits.effect, np.where(is_constant, 1.0, adjustment))
 
 
 def chambers_capped(fits: FitBatch) -> Array:
@@ -56,17 +58,6 @@ ESTIMATORS: dict[str, Callable[[FitBatch], Array]] = {
 CAPS = {"chambers_capped": 100.0}
 
 
-def estimator_names(fit: FitBatch, chosen: str | Sequence[str] | None = None) -> tuple[str, ...]:
-    """The chosen estimators, checked, or else all that the error model supports."""
-    apply = [name for name in ESTIMATORS if fit.errors.supports_estimator(name)]
-    wanted = [] if chosen is None else np.ravel(chosen).tolist()
-    return tuple(dict.fromkeys(choose("estimator", name, apply) for name in wanted or apply))
-
-
-def adjustment_by_row(fits: FitBatch, name: str) -> Array:
-    return fits.by_row(ESTIMATORS[name](fits))
-
-
 def rain_totals(fits: FitBatch, names: Sequence[str]) -> tuple[Array, Array]:
     """Σy, and ΣR̂ with a row for each estimator."""
     design, counted = fits.design, fits.design.counted_z
@@ -82,6 +73,7 @@ def rain_totals(fits: FitBatch, names: Sequence[str]) -> tuple[Array, Array]:
     return rain_by_z[counted].sum(axis=0), natural
 
 
+# From Σy and ΣR̂. The first is θ.
 QUANTITIES: dict[str, Callable[[Array, Array], Array]] = {
     "percent_of_natural": lambda observed, natural: 100 * (observed - natural) / natural,
     "percent_of_observed": lambda observed, natural: 100 * (observed - natural) / observed,
@@ -89,6 +81,14 @@ QUANTITIES: dict[str, Callable[[Array, Array], Array]] = {
 }
 
 
-def theta(fits: FitBatch, names: Sequence[str]) -> Array:
-    """θ in percent, with a row for each estimator."""
-    return QUANTITIES["percent_of_natural"](*rain_totals(fits, names))
+def estimator_names(fit: FitBatch, chosen: str | Sequence[str] | None = None) -> tuple[str, ...]:
+    """The chosen estimators, checked, or else all that the error model supports."""
+    supported = [name for name in ESTIMATORS if fit.errors.supports_estimator(name)]
+    if chosen is None or not np.size(chosen):
+        return tuple(supported)
+    names = [choose("estimator", name, supported) for name in np.ravel(chosen).tolist()]
+    return tuple(dict.fromkeys(names))
+
+
+def adjustment_by_row(fits: FitBatch, name: str) -> Array:
+    return fits.by_row(ESTIMATORS[name](fits))

@@ -4,9 +4,7 @@ import warnings
 
 import numpy as np
 
-from rainattr import memory
 from rainattr.arrays import Array, independent_columns
-from rainattr.model import footprint
 
 
 def fitted_probabilities(outcome: np.ndarray, columns: Array) -> Array:
@@ -14,8 +12,6 @@ def fitted_probabilities(outcome: np.ndarray, columns: Array) -> Array:
     from statsmodels.genmod.families import Binomial
     from statsmodels.genmod.generalized_linear_model import GLM
 
-    n, k = columns.shape
-    memory.require(footprint.of_logistic(n, k), f"A logistic model of {n:,} rows and {k} columns")
     q = np.linalg.qr(columns[:, independent_columns(columns)])[0]
     with warnings.catch_warnings(action="ignore"):  # Callers judge separation from the result.
         return np.asarray(GLM(outcome.astype(float), q, Binomial()).fit(tol=1e-10).fittedvalues)

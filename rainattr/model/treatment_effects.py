@@ -5,11 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from rainattr.arrays import Array
-from rainattr.model.basis import Unfittable
 from rainattr.model.batch import FitBatch
-from rainattr.model.design import Design
-from rainattr.model.error_models.independent import Independent
+from rainattr.model.design import Design, Unfittable
 from rainattr.model.logistic import fitted_probabilities
+from rainattr.model.reml import IndependentErrors
 
 TREATMENT_EFFECTS = ("model_based", "ipw", "ipw_model", "ipw_assisted", "aipw", "aipw_published")
 
@@ -27,7 +26,7 @@ class TreatmentEffects:
             raise Unfittable("the [propensity] covariates separate targets from controls")
         covariates_only = replace(design, w=design.x, known_patterns=None)
         self.arms = [
-            (rows, Independent().fitter(covariates_only.take(rows), near))
+            (rows, IndependentErrors().fitter(covariates_only.take(rows), near))
             for rows in (np.flatnonzero(target), np.flatnonzero(~target))
         ]
 

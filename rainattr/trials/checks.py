@@ -25,9 +25,8 @@ def check_size(n_rows: int, n_coefficients: int, model: str) -> None:
             f"the {model} model has {count(n_rows, 'usable wet row')} for "
             f"{count(n_coefficients, 'coefficient')}. It needs more rows, or fewer terms."
         )
-    # A fit holds its columns twice while it puts them side by side. Say so before any slow check.
-    job = f"the {model} model, of {n_rows:,} rows and {n_coefficients} columns,"
-    memory.require(memory.NUMBER * n_rows * (2 * n_coefficients + 6), job)
+    # Before any slow check.
+    memory.check_model(n_rows, n_coefficients)
 
 
 def check_levels(rows: pd.DataFrame, levels: dict[str, list], model: str) -> None:

@@ -10,7 +10,6 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 import pandas as pd
 
-from rainattr import memory
 from rainattr.arrays import Array
 from rainattr.errors import InputError
 from rainattr.tables import cells
@@ -81,8 +80,6 @@ def matrix(columns: Sequence[Column], table: Table) -> Array:
 
 
 def with_intercept(columns: Sequence[Column], table: pd.DataFrame) -> Array:
-    n, k = len(table), 1 + len(columns)
-    memory.require(2 * memory.NUMBER * n * k, f"A model of {n:,} rows and {k} columns")
     return np.column_stack([np.ones(len(table)), matrix(columns, table)])
 
 

@@ -31,7 +31,7 @@ def test_a_real_trial_leads_with_the_typical_gain(
     request, name, of_total, total_gain, rules_out_zero
 ):
     trial = request.getfixturevalue(name)
-    analysis = rainattr.analyse(trial)
+    analysis = rainattr.analyse(trial, bootstrap=1000)
     result, text = analysis.to_dict(), words(analysis)
     answer, model = result["answer"], result["rerandomisation"]["model"]
 
@@ -69,6 +69,7 @@ def test_with_no_schedule_the_wild_bootstrap_leads(florida):
     ("sd", "reference"),
     [(0.5, [0.97, 0.97, 0.97, 0.91, 0.89]), (1, [0.98, 0.99, 0.965, 0.68, 0.61])],
 )
+@pytest.mark.full
 def test_where_the_gain_varies_by_day_the_answer_holds_and_theta_does_not(sd, reference):
     """The daily log gain has this SD, on 60 days of 10 correlated gauges."""
     km = 5.0 * np.arange(10)

@@ -6,9 +6,9 @@ import pytest
 from scipy.stats import chisquare
 
 import rainattr
-from rainattr.inference.bootstrap import schemes
-from rainattr.inference.bootstrap.schemes import SCHEMES
-from rainattr.inference.settings import without_failures
+from rainattr.inference import schemes
+from rainattr.inference.replicates import without_failures
+from rainattr.inference.schemes import SCHEMES
 from rainattr.model.sandwich import understatement
 from rainattr.result_formats import to_json
 
@@ -23,7 +23,11 @@ OMAN = {
 }
 
 
-@pytest.mark.parametrize("scheme", OMAN)
+MAIN = ["preb1", "cluster"]
+RELATIVES = [pytest.param(name, marks=pytest.mark.full) for name in OMAN if name not in MAIN]
+
+
+@pytest.mark.parametrize("scheme", MAIN + RELATIVES)
 def test_oman_matches_the_reference_values(oman_fit, scheme):
     count = 2000 if scheme == "cluster" else 10_000
     boot = rainattr.bootstrap(oman_fit, count, scheme=scheme, estimators="tho")
@@ -242,6 +246,7 @@ def test_too_few_replicates_give_an_end_no_monte_carlo_error(fit_small, count):
     assert errors.sd.isna().all() == (count < 10)
 
 
+@pytest.mark.full
 def test_the_fewest_replicates_that_give_an_error_do_not_understate_it(fit_small):
     fit = fit_small()
     runs = [rainattr.bootstrap(fit, 200, estimators="tho", rng=seed) for seed in range(100)]

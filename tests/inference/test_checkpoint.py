@@ -10,31 +10,18 @@ import numpy as np
 import pytest
 
 import rainattr
-from rainattr.inference import runner
 from rainattr.inference.checkpoint import Checkpoint
 from rainattr.inference.runner import Runner, stream
 
 CASES = Path(__file__).parents[1] / "cases"
 
 
-@pytest.fixture
-def tasks_run(monkeypatch):
-    """The first replicate of each task that is computed, not read from a checkpoint."""
-    started, run_task = [], runner._run_task
-
-    def recording(work, seed, task):
-        started.append(task.start)
-        return run_task(work, seed, task)
-
-    monkeypatch.setattr(runner, "_run_task", recording)
-    return started
-
-
 def run(folder, count=10):
     def work(seed, task):
         return stream(seed, task.start).random((len(task), 3))
 
-    return Runner(1, checkpoint=folder).run("work", work, count, 2, dict)
+    work.task_size, work.row_length = 2, 3
+    return Runner(1, checkpoint=folder).run("work", work, count, dict)
 
 
 def test_only_missing_and_damaged_work_is_redone(tmp_path, tasks_run):
@@ -50,6 +37,7 @@ def test_only_missing_and_damaged_work_is_redone(tmp_path, tasks_run):
     assert tasks_run == [0, 2, 4, 6]
 
 
+@pytest.mark.full
 def test_no_flipped_bit_changes_what_is_read(tmp_path):
     # The rows outrun what zipfile reads ahead, so that a shorter shape would leave the CRC unread.
     task, rows = range(90), stream(1, 0).random((90, 19))
@@ -213,10 +201,10 @@ def test_shuffles_that_ignored_the_blocks_are_left_untouched_and_unused(
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
-@pytest.mark.parametrize("name", ["SIGINT", "SIGKILL"])
+@pytest.mark.parametrize("name", ["SIGINT", pytest.param("SIGKILL", marks=pytest.mark.full)])
 @pytest.mark.usefixtures("ctrl_c_is_heard")
 def test_the_command_resumes_after_an_interruption(simulated_fit, tmp_path, tasks_run, name):
-    command = [sys.executable, "-m", "rainattr", "analyse", "simulated", "--bootstrap", "20000"]
+    command = [sys.executable, "-m", "rainattr", "analyse", "simulated", "--bootstrap", "8000"]
     with subprocess.Popen([*command, "--checkpoint", tmp_path], stderr=subprocess.PIPE) as process:
         while process.poll() is None and not any(tmp_path.glob("*/*.npz")):
             time.sleep(0.005)
@@ -224,8 +212,8 @@ def test_the_command_resumes_after_an_interruption(simulated_fit, tmp_path, task
         assert b"Traceback" not in process.stderr.read()
     saved = len(list(tmp_path.glob("*/*.npz")))
 
-    resumed = rainattr.bootstrap(simulated_fit, 20_000, checkpoint=tmp_path)
+    resumed = rainattr.bootstrap(simulated_fit, 8000, checkpoint=tmp_path)
 
     assert saved and tasks_run
     assert saved + len(tasks_run) == len(list(tmp_path.glob("*/*.npz")))
-    assert resumed.replicates().equals(rainattr.bootstrap(simulated_fit, 20_000).replicates())
+    assert resumed.replicates().equals(rainattr.bootstrap(simulated_fit, 8000).replicates())

@@ -96,8 +96,9 @@ def ready(tmp_path_factory):
         yield cluster
 
 
-def run(work, count=8, **where):
-    return Runner(1, **where).run("work", work, count, 1, dict)
+def run(work, count=8, row_length=3, **where):
+    work.task_size, work.row_length = 1, row_length
+    return Runner(1, **where).run("work", work, count, dict)
 
 
 def draws(before=lambda task: None):
@@ -225,7 +226,7 @@ def test_large_work_is_sent_once(ready, monkeypatch):
 
     monkeypatch.setattr(TCP, "write", counting)
     monkeypatch.setattr(module, "IN_FLIGHT", 2)
-    rows = ready.run(lambda seed, task: ballast[task, None])
+    rows = ready.run(lambda seed, task: ballast[task, None], row_length=1)
 
     assert np.array_equal(rows[:, 0], ballast[:8])
     assert 1 < sum(sent) / ballast.nbytes < 1.1
@@ -247,7 +248,7 @@ def test_a_task_that_ends_leaves_its_neighbour_on_one_thread(ready, tmp_path):
             time.sleep(0.02)
         return np.array([[max(pool["num_threads"] for pool in threadpool_info())]])
 
-    assert ready.run(work, 2, checkpoint=tmp_path).tolist() == [[1], [1]]
+    assert ready.run(work, 2, row_length=1, checkpoint=tmp_path).tolist() == [[1], [1]]
 
 
 def test_the_users_own_client_stays_the_default(ready):

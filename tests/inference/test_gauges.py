@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import rainattr
-from rainattr.inference.bootstrap.gauges import Gauges
+from rainattr.inference.gauges import Gauges
 
 REDRAW = {"redraw_wet_gauges": True}
 READING = {"tip": 0.2, "gauge_limits": [100, 175], "total_limits": [6000, 60000]}
@@ -71,6 +71,7 @@ def test_the_cluster_scheme_refuses_the_options(fit_small):
         (REDRAW | READING, (6.91, 0.06), (2.32, 0.04), [0.207, 1.590]),
     ],
 )
+@pytest.mark.full
 def test_oman_matches_rainattr(oman, options, mean, sd, variances):
     fit = rainattr.fit(oman.respecify(bootstrap=options))
     boot = rainattr.bootstrap(fit, 1500, estimators="tho")

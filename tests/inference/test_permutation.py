@@ -4,13 +4,14 @@ import pytest
 from scipy.stats import binomtest
 
 import rainattr
-from rainattr.inference.permutation.shuffles import PERMUTATIONS, Shuffle
+from rainattr.inference.dealing import PERMUTATIONS, Dealer
 from rainattr.inference.runner import stream
 
 
 def shuffled_switches(trial, permute):
     rows, switches = np.arange(len(trial.table)), list(trial.spec.randomisation.switches)
-    after = pd.DataFrame(Shuffle(trial, rows, permute)(stream(1)), index=trial.table.index)
+    dealer = Dealer(trial, rows, permute)
+    after = pd.DataFrame(dealer.columns(dealer.deal(stream(1))), index=trial.table.index)
     return trial.table[switches], after[switches]
 
 
@@ -51,7 +52,7 @@ def test_between_days_draws_as_if_block_by_block(simulated):
     for days in trial.randomised.as_drawn.blocks:
         expected[days] = rng.permutation(days)
 
-    _, source = Shuffle(trial, trial.downwind.wet, "between-days").deal(stream(1))
+    _, source = Dealer(trial, trial.downwind.wet, "between-days").deal(stream(1))
 
     np.testing.assert_array_equal(source, expected)
 
@@ -68,7 +69,8 @@ def test_a_replicate_is_the_fit_of_the_shuffled_table(fit_small):
     downwind = {"covariates": ["x", "a_on"], "exposures": ["a", "b", "x:a"]}
     fit = fit_small(downwind=downwind)
     rows = fit.trial.downwind.wet
-    table = fit.trial.table.iloc[rows].assign(**Shuffle(fit.trial, rows, "both")(stream(5, 0)))
+    dealer = Dealer(fit.trial, rows, "both")
+    table = fit.trial.table.iloc[rows].assign(**dealer.columns(dealer.deal(stream(5, 0))))
 
     first = rainattr.permutation_test(fit, 2, permute="both", rng=5).replicates().iloc[0]
 
@@ -76,6 +78,7 @@ def test_a_replicate_is_the_fit_of_the_shuffled_table(fit_small):
     np.testing.assert_allclose(first, expected, rtol=1e-7)
 
 
+@pytest.mark.full
 def test_the_test_holds_its_level_when_nothing_was_done(fit_small, small_table):
     def p_value(seed):
         fit = fit_small(small_table(seed, days=20, effect=0))
@@ -163,6 +166,7 @@ def test_the_rows_follow_each_shuffle(simulated, permute):
         ("gauge-days", [0.015, 1.88, 2.13]),
     ],
 )
+@pytest.mark.full
 def test_oman_by_years_matches_the_reference_values(oman, permute, expected):
     fit = rainattr.fit(oman.respecify(randomisation={"within": "Year"}))
     test = rainattr.permutation_test(fit, 2000, permute=permute, estimators="tho")
@@ -171,6 +175,7 @@ def test_oman_by_years_matches_the_reference_values(oman, permute, expected):
     assert (abs(test.summary().loc["tho", figures] - expected) < allowed).all()
 
 
+@pytest.mark.full
 def test_by_default_oman_is_shuffled_as_by_rerandomisation(oman_fit):
     test = rainattr.permutation_test(oman_fit, 5000, estimators="tho")
     allowed = 0.0005 + 3 * 2**0.5 * test.monte_carlo_error().p_value["tho"]

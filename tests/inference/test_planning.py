@@ -7,10 +7,9 @@ import pytest
 from scipy.stats import nct, t
 
 import rainattr
-from rainattr.inference import runner
-from rainattr.inference.planning.drawing import blocks
-from rainattr.inference.planning.history import History
-from rainattr.inference.rerandomisation.schedule_sums import ScheduleSums
+from rainattr.inference.history import History
+from rainattr.inference.new_schedule import blocks
+from rainattr.inference.rerandomisation import ScheduleSums
 from rainattr.trials.schedules.rehearsal import rehearse
 from rainattr.trials.source import Source
 
@@ -154,13 +153,12 @@ def test_a_checkpoint_serves_only_the_same_plan(tmp_path):
     )
 
 
-def test_a_stored_checkpoint_still_resumes(tmp_path, monkeypatch):
+def test_a_stored_checkpoint_still_resumes(tmp_path, tasks_run):
     shutil.copytree(Path(__file__).with_name("checkpoints-1"), tmp_path, dirs_exist_ok=True)
     table, spec = past_rain(days=12), spec_of("on:near")
-    fresh = plan(table, spec, n_datasets=30)
-    monkeypatch.setattr(runner, "_run_task", lambda *task: pytest.fail("A task was run again."))
     resumed = plan(table, spec, n_datasets=30, checkpoint=tmp_path)
-    pd.testing.assert_frame_equal(resumed.datasets, fresh.datasets)
+    assert tasks_run == []
+    pd.testing.assert_frame_equal(resumed.datasets, plan(table, spec, n_datasets=30).datasets)
 
 
 def test_the_gain_must_be_named():

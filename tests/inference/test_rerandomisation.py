@@ -9,7 +9,7 @@ import pytest
 from scipy.stats import binomtest
 
 import rainattr
-from rainattr.inference.rerandomisation import statistics
+from rainattr.inference import statistics
 from rainattr.result_formats import to_json
 
 CORRIDOR_TERMS = [
@@ -53,9 +53,12 @@ REFERENCE = {
     "clouds": {"single": "168.5392 3 668 0.022", "model": "214 29 668 0.007"},
     "florida": {"model": "100 -5 322 0.033"},
 }
+VARIANTS = ["corridors", "years"]
 
 
-@pytest.mark.parametrize("name", REFERENCE)
+@pytest.mark.parametrize(
+    "name", [pytest.param(n, marks=pytest.mark.full) if n in VARIANTS else n for n in REFERENCE]
+)
 def test_real_trials_match_the_reference_values(name, request):
     source, sections = TRIALS[name]
     fit = rainattr.fit(request.getfixturevalue(source).respecify(**sections))
@@ -89,6 +92,7 @@ def test_each_design_gets_the_statistics_that_it_allows(name, blocks, allowed, r
 
 
 @pytest.mark.parametrize("kind", ["correlated", "varying", "one gauge"])
+@pytest.mark.full
 def test_with_no_effect_zero_is_excluded_one_time_in_twenty(awkward_trial, kind):
     # With 199 shuffles a two-sided 5% test is exact, and 400 trials tell 5% from 10% or 1.5%.
     def excludes(seed):

@@ -1,5 +1,8 @@
 import io
+import os
+import signal
 import sys
+from functools import partial
 
 import numpy as np
 import pytest
@@ -10,7 +13,7 @@ import rainattr
 from rainattr.inference import runner
 
 RUNS = {
-    "bootstrap": lambda fit, **where: rainattr.bootstrap(fit, 2500, **where).replicates(),
+    "bootstrap": lambda fit, **where: rainattr.bootstrap(fit, 8300, **where).replicates(),
     "permutation": lambda fit, **where: rainattr.permutation_test(fit, 140, **where).replicates(),
     "cluster": lambda fit, **where: rainattr.bootstrap(
         fit, 200, scheme="cluster", **where
@@ -26,20 +29,24 @@ RUNS = {
 @pytest.fixture(scope="module")
 def cluster():
     options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
-    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:
+    with LocalCluster(n_workers=1, threads_per_worker=2, **options) as cluster:
         yield cluster
 
 
+@pytest.mark.parametrize("size", ["small", pytest.param("as in Oman", marks=pytest.mark.full)])
 @pytest.mark.parametrize("name", RUNS)
-def test_a_seed_gives_the_same_bytes_everywhere(simulated_fit, cluster, tmp_path, name):
-    run = RUNS[name]
-    alone = run(simulated_fit)
+def test_a_seed_gives_the_same_bytes_everywhere(
+    fit_small, simulated_fit, cluster, tmp_path, name, size
+):
+    run = partial(RUNS[name], fit_small() if size == "small" else simulated_fit)
+    alone = run()
 
-    assert run(simulated_fit, jobs=2, checkpoint=tmp_path).equals(alone)
-    next(tmp_path.glob("*/*.npz")).unlink()
-    assert run(simulated_fit, checkpoint=tmp_path).equals(alone)
-    assert run(simulated_fit, scheduler=cluster.scheduler_address).equals(alone)
-    assert not run(simulated_fit, rng=2).equals(alone)
+    assert run(jobs=2, checkpoint=tmp_path).equals(alone)
+    first, _, *_ = tmp_path.glob("*/*.npz")  # One task alone would not leave this process.
+    first.unlink()
+    assert run(checkpoint=tmp_path).equals(alone)
+    assert run(scheduler=cluster.scheduler_address).equals(alone)
+    assert not run(rng=2).equals(alone)
 
 
 def test_a_generator_serves_as_a_seed(fit_small):
@@ -48,6 +55,30 @@ def test_a_generator_serves_as_a_seed(fit_small):
     assert (
         rainattr.bootstrap(fit_small(), 9, rng=first.seed).replicates().equals(first.replicates())
     )
+
+
+def as_work(number):
+    def work(seed, task):
+        return np.array([[number()]])
+
+    work.task_size = work.row_length = 1
+    return work
+
+
+@pytest.mark.parametrize(("gb", "workers"), [(0.1, 1), (0.7, 2)])
+def test_many_cores_with_little_memory_use_fewer_workers(monkeypatch, gb, workers):
+    monkeypatch.setenv("RAINATTR_MEMORY_GB", str(gb))
+    monkeypatch.setattr("joblib.cpu_count", lambda: 64)
+    processes = runner.Runner(1, jobs=-1).run("work", as_work(os.getpid), 200, dict)
+    assert len(np.unique(processes)) <= workers
+    assert (os.getpid() in processes) == (workers == 1)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+def test_a_killed_worker_ends_in_a_message():
+    work = as_work(lambda: os.kill(os.getpid(), signal.SIGKILL))
+    with pytest.raises(rainattr.InputError, match="worker process was killed"):
+        runner.Runner(1, jobs=2).run("work", work, 2, dict)
 
 
 class NotebookOutput(io.StringIO):
@@ -71,7 +102,7 @@ def test_the_bar_shows_only_to_someone_watching(monkeypatch, terminal, notebook,
     monkeypatch.setenv("TQDM_DISABLE", storing)
     monkeypatch.setattr("rainattr.progress.BAR_DELAY", 0)
 
-    runner.Runner(1).run("work", lambda seed, task: np.ones((len(task), 1)), 6, 2, dict)
+    runner.Runner(1).run("work", as_work(lambda: 1), 6, dict)
 
     texts = {name: screen.getvalue() for name, screen in screens.items() if screen.getvalue()}
     assert list(texts) == shown

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from scipy.stats import binomtest
 
 import rainattr
-from rainattr.inference.permutation.shuffles import Shuffle
+from rainattr.inference.dealing import Dealer
 from rainattr.inference.runner import stream
 from rainattr.trials.schedules.blocks import Schedule
 from rainattr.trials.schedules.spells import _chances_of_changes, refuse_spells
@@ -110,6 +110,7 @@ def test_the_chances_of_so_many_changes_are_those_of_every_order(on, off):
     np.testing.assert_allclose(_chances_of_changes(on, off), expected / len(orders))
 
 
+@pytest.mark.full
 def test_a_shuffle_of_spells_holds_its_level():
     def finds(trial, seed):
         summary = rainattr.rerandomise(rainattr.fit(trial), 199, rng=seed).summary()
@@ -126,12 +127,13 @@ def test_spells_of_unequal_length_move_whole_and_are_counted():
     trial = load(table, spell="week")
     rows = np.arange(len(table))
     drawn = [rainattr.fake_schedule(trial, seed).table.on for seed in range(5)]
-    drawn += [pd.Series(Shuffle(trial, rows, None)(stream(seed))["on"]) for seed in range(5)]
+    dealer = Dealer(trial, rows, None)
+    drawn += [pd.Series(dealer.columns(dealer.deal(stream(seed)))["on"]) for seed in range(5)]
     for on in drawn:
         weekly = on.groupby(table.week).mean()
         assert sorted(weekly) == [0, 0, 0, 1, 1, 1]
     with pytest.raises(rainattr.InputError, match="break up the spells"):
-        Shuffle(trial, rows, "gauge-days")
+        Dealer(trial, rows, "gauge-days")
     result = rainattr.rerandomise(trial)
     assert (result.exact, result.n_resamples) == (True, 20)
     assert result.replicates()["single"].mean() == pytest.approx(0, abs=1e-9)

@@ -57,11 +57,11 @@ def test_each_draw_is_a_refit_by_the_full_covariance_matrix(with_full_covariance
 @pytest.mark.parametrize(
     ("kind", "size", "reference"),
     [
-        ("plain", (30, 10), 0.042),
-        ("correlated", (60, 10), 0.050),
         ("correlated", (15, 10), 0.063),
-        ("correlated", (8, 10), 0.067),
-        ("plain", (20, 1), 0.034),
+        pytest.param("correlated", (60, 10), 0.050, marks=pytest.mark.full),
+        pytest.param("correlated", (8, 10), 0.067, marks=pytest.mark.full),
+        pytest.param("plain", (30, 10), 0.042, marks=pytest.mark.full),
+        pytest.param("plain", (20, 1), 0.034, marks=pytest.mark.full),
     ],
 )
 def test_with_no_effect_it_misses_about_one_time_in_twenty(
@@ -89,6 +89,7 @@ def test_with_no_effect_it_misses_about_one_time_in_twenty(
         ("plain", (20, 1), {"preb1": 0.060, "cluster": 0.078}),
     ],
 )
+@pytest.mark.full
 def test_the_papers_bootstrap_misses_as_in_the_reference(awkward_trial, kind, size, references):
     fits = [rainattr.fit(awkward_trial(kind, seed, size=size)) for seed in range(150)]
     for scheme, reference in references.items():
@@ -141,6 +142,21 @@ def test_it_needs_five_days_of_each_kind(seeded, has_control_area, has_interval)
     assert ("at least 5 wet days" not in text) == ("bootstrap" in text) == has_interval
 
 
+def test_a_spell_of_identical_days_counts_as_one_day():
+    rng = np.random.default_rng(1)
+    weeks = pd.DataFrame({"week": range(16), "on": rng.permutation(16) % 2})
+    weeks = weeks.assign(day=weeks.week, rain=rng.lognormal(size=16))
+    days = weeks.loc[weeks.index.repeat(7)].assign(day=range(7 * 16)).reset_index(drop=True)
+    spec = {"rain": "rain", "day": "day", "downwind": {"exposures": ["on"]}}
+    spec["randomisation"] = {"switches": ["on"], "spell": "week"}
+    found, expected = (
+        by_wild_bootstrap(rainattr.fit(rainattr.load(table, spec)), 0.95, 1).gain
+        for table in (days, weeks)
+    )
+    assert found == pytest.approx(expected)
+
+
+@pytest.mark.full
 def test_with_spells_it_weights_whole_spells():
     week = np.arange(7 * 16) // 7
     spec = {"rain": "rain", "day": "day", "downwind": {"exposures": ["on"]}}

@@ -6,19 +6,19 @@ import numpy as np
 import pytest
 
 import rainattr
-from rainattr.model.error_models.base import ErrorModel
-from rainattr.model.error_models.independent import Independent
+from rainattr.model.error_model import ErrorModel
+from rainattr.model.reml import IndependentErrors
 
 
 class Another(ErrorModel):
     """Independent errors under another name, with one further parameter."""
 
     name = "another"
-    noise, decorrelate = Independent.noise, Independent.decorrelate
+    noise, decorrelate = IndependentErrors.noise, IndependentErrors.decorrelate
 
     def fitter(self, design, near=None):
         def fit(log_rain):
-            fits = Independent().fitter(design)(log_rain)
+            fits = IndependentErrors().fitter(design)(log_rain)
             return replace(fits, errors=self, parameters={"largest": log_rain.max(axis=0)})
 
         return fit

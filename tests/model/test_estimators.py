@@ -5,9 +5,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import rainattr
-from rainattr.model.error_models.independent import Independent
-from rainattr.model.estimators import ESTIMATORS, theta
-from rainattr.model.reml.many_responses import Reml
+from rainattr.model.estimators import ESTIMATORS, rain_totals
+from rainattr.model.reml import DesignSums, reml
 
 quick = settings(max_examples=10, derandomize=True, deadline=None, database=None)
 seeds = st.integers(0, 10_000)
@@ -58,10 +57,10 @@ def test_each_estimator_is_its_formula(fit_small, small_table, effect, exposures
 def test_a_batch_gives_the_same_attribution_as_single_fits(simulated_fit):
     design, names = simulated_fit.design, list(ESTIMATORS)
     v = np.log(design.rain)[:, None] + np.random.default_rng(0).normal(size=(len(design.day), 3))
-    singly = [theta(Independent().fitter(design)(v[:, [j]]), names)[:, 0] for j in range(3)]
-    np.testing.assert_allclose(
-        theta(Reml(design, Independent(), 0.1)(v), names).T, singly, rtol=1e-8
-    )
+    sums = DesignSums(design)
+    singly = [np.vstack(rain_totals(reml(sums, v[:, [j]]), names)) for j in range(3)]
+    together = np.vstack(rain_totals(reml(sums, v, near=0.1), names))
+    np.testing.assert_allclose(together, np.hstack(singly), rtol=1e-9)
 
 
 def test_chambers_is_one_when_the_effect_is_constant(fit_small):

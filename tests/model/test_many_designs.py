@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 import rainattr
-from rainattr.inference.replicates import NewDesigns
-from rainattr.model.reml import many_designs
+from rainattr.model import many_designs
 
 X = {"covariates": ["x"]}
 CASES = {
@@ -36,13 +35,9 @@ def test_a_batch_gives_what_single_fits_give(fit_small, small_table, monkeypatch
     table = small_table(**shape)
     rare = table.day == table.day[table.b == 1].iloc[0]
     fit = fit_small(table.assign(far=2.5e6 + table.x, rare=rare * 1), **sections)
-    singles, alone = [], NewDesigns.alone
-    monkeypatch.setattr(NewDesigns, "alone", lambda *given: singles.append(1) or alone(*given))
-
     together = RUNS[run](fit)
-    assert len(singles) < (100 if case == "rare exposure" else 10)
-    singles.clear()
     monkeypatch.setattr(many_designs, "MAX_COLUMNS", 0)
+    singly = RUNS[run](fit)
 
-    np.testing.assert_allclose(together, RUNS[run](fit), rtol=1e-6, atol=1e-8)
-    assert len(singles) == 150
+    np.testing.assert_allclose(together, singly, rtol=1e-6, atol=1e-8)
+    assert not np.array_equal(together, singly, equal_nan=True)  # The two ways round differently.

@@ -3,9 +3,8 @@ import pytest
 import statsmodels.api as sm
 from scipy.optimize import minimize_scalar
 
-from rainattr.model.basis import Unfittable
-from rainattr.model.error_models.independent import Independent
-from rainattr.model.reml.many_responses import Reml
+from rainattr.model.design import Unfittable
+from rainattr.model.reml import DesignSums, IndependentErrors, reml
 from rainattr.model.threads import one_thread
 
 
@@ -40,7 +39,7 @@ def test_a_fit_from_any_start_is_the_reml_estimate(fit_small, day_sd, near):
     v = rng.normal(0, day_sd, len(design.sizes))[design.day] + rng.normal(size=len(design.day))
     ratio, gamma, error_variance, covariance = dense_reml(design, v)
 
-    fits = Reml(design, Independent(), near)(v[:, None])
+    fits = reml(DesignSums(design), v[:, None], near)
 
     assert fits.variance_ratio == pytest.approx(ratio, rel=1e-4, abs=1e-6)
     assert fits.error_variance[0] == pytest.approx(error_variance, rel=1e-6)
@@ -54,11 +53,11 @@ def test_a_batch_gives_each_response_its_own_fit(fit_small):
     v = (rng.normal(size=(len(design.sizes), 24)) * day_sds)[design.day]
     v += rng.normal(size=v.shape)
 
-    batch = Reml(design, Independent(), near=0.3)(v)
+    batch = reml(DesignSums(design), v, near=0.3)
 
     assert (batch.day_variance == 0).any()
     for j in range(24):
-        alone = Independent().fitter(design)(v[:, [j]])
+        alone = IndependentErrors().fitter(design)(v[:, [j]])
         np.testing.assert_allclose(batch.coefficients[:, [j]], alone.coefficients, atol=1e-8)
         np.testing.assert_allclose(batch.day_variance[j], alone.day_variance, rtol=1e-6)
 
@@ -94,7 +93,7 @@ def test_an_exposure_that_a_resample_loses_drops_out(fit_small):
     without_b = design.take(np.flatnonzero(design.z[:, 1] == 0))
     v = np.log(without_b.rain)
 
-    fits = Independent().fitter(without_b)(v[:, None])
+    fits = IndependentErrors().fitter(without_b)(v[:, None])
 
     assert fits.coefficients[-1, 0] == 0
     three_columns = without_b.with_columns(without_b.w[:, :3])
@@ -104,4 +103,4 @@ def test_an_exposure_that_a_resample_loses_drops_out(fit_small):
 def test_a_resample_of_targets_alone_cannot_be_fitted(fit_small):
     design = fit_small().design
     with pytest.raises(Unfittable, match="told apart"):
-        Independent().fitter(design.take(np.flatnonzero(design.is_target)))
+        IndependentErrors().fitter(design.take(np.flatnonzero(design.is_target)))

@@ -6,7 +6,8 @@ import re
 import pandas as pd
 
 from rainattr import show
-from rainattr.fitting import Model, percent_change
+from rainattr.fitted import percent_change
+from rainattr.fitting import Model
 from rainattr.inference.analysis import Analysis
 from rainattr.inference.bootstrap import Bootstrap
 from rainattr.inference.permutation import Permutation

@@ -1,0 +1,1 @@
+"""Errors that are correlated between the gauges of a day. `errors` is the way in."""
