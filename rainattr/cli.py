@@ -167,7 +167,8 @@ def analyse(
     """Say how much rain one trial added, and how sure that is."""
     outputs = []
     if report is not None:
-        from rainattr.publish.report import FILES, check_folder, write_report
+        from rainattr.report import FILES
+        from rainattr.report.writing import check_folder, write_report
 
         outputs = [report / name for name in FILES]
     settings = _safe_spec(spec, [source], *outputs, checkpoint=checkpoint)

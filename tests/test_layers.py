@@ -18,6 +18,16 @@ MAY_IMPORT = {
     "inference": {"tables", "trials", "model", "result_formats", "fitted", "fitting"},
     "plots": {"tables", "trials", "model", "fitted", "fitting", "inference"},
     "show": {"inference"},
+    "report": {
+        "fitted",
+        "tables",
+        "trials",
+        "result_formats",
+        "fitting",
+        "inference",
+        "plots",
+        "show",
+    },
     "publish": {
         "tables",
         "trials",

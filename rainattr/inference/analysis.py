@@ -14,7 +14,7 @@ import pandas as pd
 from rainattr.errors import InputError, warn
 from rainattr.fitting import Fit, fit
 from rainattr.inference import sentences
-from rainattr.inference.answer import Answer, Interval, by_rerandomisation
+from rainattr.inference.answer import Answer, by_rerandomisation
 from rainattr.inference.bootstrap import Bootstrap, check_room
 from rainattr.inference.bootstrap import bootstrap as run_bootstrap
 from rainattr.inference.cautions import Caution, cautions
@@ -29,21 +29,11 @@ from rainattr.inference.wild import by_wild_bootstrap
 from rainattr.result_formats import FORMAT, plain
 from rainattr.tables.reading import TableLike
 from rainattr.trials.loading import load
-from rainattr.trials.roles import DOWNWIND, ROLES, TARGET
+from rainattr.trials.roles import ROLES, TARGET
 from rainattr.trials.spec import SpecLike
 from rainattr.trials.trial import Trial
 
 _TERMINAL_WIDTH = 79
-_FEW_DRY = 30  # readings
-
-
-class Verdict(NamedTuple):
-    """The one-sided permutation test of `tho`, at the level `alpha`."""
-
-    p_value: float
-    alpha: float
-    finds_a_gain: bool
-    could_find_a_gain: bool
 
 
 class Totals(NamedTuple):
@@ -84,11 +74,6 @@ class Analysis:
     def paragraphs(self) -> list[str]:
         return sentences.paragraphs(self.fit, self.answer, self.bootstrap)
 
-    @cached_property
-    def thetas(self) -> pd.Series:
-        """θ by each estimator."""
-        return self.fit.attribution()["percent_of_natural"]
-
     @property
     def level(self) -> float | None:
         """The confidence level, if there is an interval."""
@@ -99,37 +84,10 @@ class Analysis:
         """The seed, if anything was drawn."""
         return self.asked["seed"] if self.answer or self.permutation or self.by else None
 
-    @cached_property
-    def by_permutation(self) -> Verdict | None:
-        if not (test := self.permutation):
-            return None
-        p, alpha = test.summary().at["tho", "p_value"], round(1 - (self.level or 0.95), 12)
-        return Verdict(p, alpha, p <= alpha, 1 / (1 + test.n_resamples) <= alpha)
-
-    def intervals_by_method(self) -> pd.DataFrame:
-        """θ with its interval, by the bootstrap and by each rerandomised statistic of rain."""
-        assert self.rerandomisation
-        table = self.rerandomisation.summary("percent_of_natural").drop("wet", errors="ignore")
-        if not self.bootstrap:
-            return table
-        tho = self.bootstrap.summary().loc[["tho"], table.columns]
-        return pd.concat([tho.rename({"tho": "bootstrap"}), table])
-
-    def error_of_ends(self, name: str) -> float:
-        """The Monte Carlo error of the less certain end of the interval of `tho` or a statistic."""
-        result = self.bootstrap if name == "tho" else self.rerandomisation
-        assert result
-        return result.monte_carlo_error().loc[name, ["low", "high"]].max(skipna=False)
-
-    @cached_property
-    def dissenters(self) -> list[str]:
-        """The estimators whose bootstrap interval gives another verdict than that of `tho`."""
-        if not self.bootstrap:
-            return []
-        ends = self.bootstrap.summary()[["estimate", "low", "high"]]
-        ends = ends.dropna(subset="low")  # A cap hides it.
-        sides = {name: Interval(*figures).side for name, *figures in ends.itertuples()}
-        return [name for name, side in sides.items() if side != sides["tho"]]
+    @property
+    def alpha(self) -> float:
+        """The level of the one-sided permutation test."""
+        return round(1 - (self.level or 0.95), 12)
 
     @cached_property
     def totals(self) -> Totals:
@@ -159,28 +117,6 @@ class Analysis:
         )
         table["percent_wet"] = 100 * table["wet"] / table["readings"]
         return table.filter(ROLES, axis="index")
-
-    @property
-    def percent_wet_downwind(self) -> dict[str, float]:
-        """How often targets and controls were wet. It is empty if they always were."""
-        percent = self.roles["percent_wet"].filter(DOWNWIND).dropna()
-        return percent.to_dict() if (percent < 100).any() else {}
-
-    @property
-    def has_few_dry(self) -> bool:
-        """Whether too few targets and controls were dry for the interval of `wet` to hold."""
-        trial = self.fit.trial
-        return bool(np.sum(trial.rain[trial.downwind.rows] == 0) < _FEW_DRY)
-
-    @property
-    def has_shared_days(self) -> bool:
-        return self.fit.counts["n_obs"] > self.fit.counts["n_days"]
-
-    @property
-    def ignores_closeness(self) -> bool:
-        """Whether the bootstrap draws the errors of a day's gauges as if they were independent."""
-        draws_errors = self.bootstrap is not None and self.bootstrap.scheme != "cluster"
-        return draws_errors and self.has_shared_days and not self.fit.trial.spec.spatial
 
     @property
     def faults(self) -> tuple[str, ...]:
@@ -215,9 +151,9 @@ class Analysis:
         }
         if self.bootstrap:
             result["bootstrap"] = self.bootstrap.to_dict()
-        if self.permutation and self.by_permutation:
+        if self.permutation:
             result["permutation"] = self.permutation.to_dict()
-            result["permutation"]["alpha"] = self.by_permutation.alpha
+            result["permutation"]["alpha"] = self.alpha
         if self.rerandomisation:
             result["rerandomisation"] = self.rerandomisation.to_dict()
         if self.by:
@@ -250,8 +186,9 @@ class Analysis:
         screen = [f"{estimate} {how_sure}", *rest]
         if self.fit.trial.is_simulated:
             screen.insert(0, sentences.SIMULATED)
-        if (test := self.permutation) and self.by_permutation:
-            p, shuffles = self.by_permutation.p_value, f"{test.n_resamples:,} {test.permute}"
+        if test := self.permutation:
+            p = test.summary().at["tho", "p_value"]
+            shuffles = f"{test.n_resamples:,} {test.permute}"
             screen.append(f"With {shuffles} shuffles, tho has a one-sided p of {p:.2g}.")
         return screen
 

@@ -1,4 +1,4 @@
-"""The report's tables, with headings for a reader who has not seen the package."""
+"""The report's tables, as text, with headings for a reader who has not seen the package."""
 
 import math
 import re
@@ -10,8 +10,10 @@ from rainattr.fitted import percent_change
 from rainattr.fitting import Model
 from rainattr.inference.analysis import Analysis
 from rainattr.inference.bootstrap import Bootstrap
+from rainattr.inference.gains import Gains
 from rainattr.inference.permutation import Permutation
 from rainattr.inference.rerandomisation import Rerandomisation
+from rainattr.report import findings
 from rainattr.trials.trial import Trial
 from rainattr.trials.words import Words
 
@@ -33,9 +35,13 @@ def capitalised(text: str) -> str:
 
 def tally(trial: Trial) -> pd.DataFrame:
     counts = pd.concat([trial.tally, pd.Series({"all rows": trial.tally.sum()})])
-    # The other reasons may hold a column's name, which must stay as it is.
-    own = {key: Words.of(trial)(key) for key in ("used: wet, downwind", "left out: dry, downwind")}
-    return counts.rename(own).rename(capitalised).map("{:,}".format).to_frame("Rows")
+    if not Words.of(trial).has_wind:
+        without_wind = {
+            "used: wet, downwind": "used: wet",
+            "left out: dry, downwind": "left out: dry",
+        }
+        counts = counts.rename(without_wind)
+    return counts.rename(capitalised).map("{:,}".format).to_frame("Rows")
 
 
 def roles(analysis: Analysis) -> pd.DataFrame:
@@ -77,13 +83,18 @@ def gains(analysis: Analysis) -> pd.DataFrame:
     shuffles = analysis.rerandomisation
     assert shuffles
     summary = shuffles.summary()
-    if analysis.has_few_dry:
+    if findings.has_few_dry(analysis.fit.trial):
         summary.loc[summary.index == "wet", ["low", "high"]] = math.nan
     table = summary[["gain", "low", "high"]].map(_fixed, places=1)
     table = table.mask(summary.abs() == math.inf, "unbounded")
     table[["p", "Two-sided p"]] = summary[["p_value", "p_two_sided"]].map(significant, figures=2)
     names = dict(zip(["gain", "low", "high"], ["Gain, %", *_ends(shuffles)], strict=True))
     return table.rename(columns=names).rename_axis("Statistic")
+
+
+def gains_by(result: Gains) -> pd.DataFrame:
+    table = result.summary()[["gain", "low", "high"]].map(_fixed, places=1)
+    return table.set_axis(["Gain, %", *_ends(result)], axis="columns")
 
 
 def coefficients(stage: Model, boot: Bootstrap | None = None) -> pd.DataFrame:
@@ -95,10 +106,11 @@ def coefficients(stage: Model, boot: Bootstrap | None = None) -> pd.DataFrame:
         lambda row: row.apply(_fixed, places=max(3, _places(row["Standard error"], 2))),
         axis="columns",
     )
-    table["Change in rain"] = {
+    changes = {
         term: _change(percent) + ("" if per == "switch" else f" per {per}")
         for term, percent, per in stage.changes().itertuples()
     }
+    table["Change in rain"] = [changes.get(term, "–") for term in table.index]
     return table.rename_axis("Term")
 
 
@@ -106,7 +118,8 @@ def _change(percent: float) -> str:
     """A slope may be per metre, or per a unit far beyond the range of its column."""
     if percent > 1e6:
         return "> +1,000,000%"
-    return f"{'+' * (percent > 0)}{_fixed(percent, max(1, _places(percent, 2)))}%"
+    sign = "+" if percent > 0 else ""
+    return f"{sign}{_fixed(percent, max(1, _places(percent, 2)))}%"
 
 
 def _with_intervals(
@@ -118,7 +131,7 @@ def _with_intervals(
     return table.map(_fixed, places=places)
 
 
-def _ends(result: Bootstrap | Rerandomisation) -> list[str]:
+def _ends(result: Bootstrap | Gains | Rerandomisation) -> list[str]:
     return [f"{100 * result.level:g}% {end}" for end in ("low", "high")]
 
 

@@ -1,39 +1,31 @@
 """The report must be true of a trial that is unlike Oman's."""
 
-import tempfile
 from dataclasses import replace
-from multiprocessing.connection import Client
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import rainattr
-from rainattr.errors import InputError
 from rainattr.inference.analysis import analyse
-from rainattr.publish import report
-from rainattr.publish.report import page, prose, tables
+from rainattr.report import SPEC, tables
+from rainattr.report.writing import write_report
 
 
 def run(table, spec):
     return analyse(table, spec, bootstrap=0)
 
 
-def passage(name, analysis):
-    text = prose.passage(name, analysis, stage=analysis.fit.downwind)
-    return " ".join(text.replace("\\", "").split())
-
-
 @pytest.mark.parametrize(
     ("sizes", "said"),
-    [((1, 1), "With one wet row a day, the data cannot tell"), ((4, 4), "between days, and")],
+    [((1, 1), "With one wet row per day, the data cannot tell"), ((4, 4), "between days, and")],
 )
-def test_a_day_variance_is_given_only_if_estimable(small_table, small_spec, sizes, said):
-    text = passage("variances", run(small_table(sizes=sizes), small_spec))
+def test_a_day_variance_is_given_only_if_estimable(section, small_table, small_spec, sizes, said):
+    text = section("The models", run(small_table(sizes=sizes), small_spec))
     assert said in text and "0.000" not in text
 
 
-def test_a_coefficient_becomes_the_change_that_it_means():
+def test_a_coefficient_becomes_the_change_that_it_means(section):
     rng = np.random.default_rng(0)
     table = pd.DataFrame({"day": range(40), "on": [0, 1] * 20, "km": rng.uniform(0, 9, 40)})
     table["before"] = rng.lognormal(size=40)
@@ -41,15 +33,16 @@ def test_a_coefficient_becomes_the_change_that_it_means():
     table["rain"] = table.before**2 * np.exp(0.69 * table.on - 0.1 * table.km + noise)
     model = {"covariates": ["km", "log(before)"], "exposures": ["on"]}
     analysis = run(table, {"rain": "rain", "day": "day", "downwind": model})
-    assert tables.coefficients(analysis.fit.downwind)["Change in rain"].dropna().to_dict() == {
+    assert tables.coefficients(analysis.fit.downwind)["Change in rain"].to_dict() == {
+        "intercept": "–",
         "km": "−9.5% per unit",
         "log(before)": "+300.0% per doubling",
         "on": "+99.4%",
     }
-    assert "per unit of its column" in passage("changes", analysis)
+    assert "per unit of its column" in section("The models", analysis)
 
 
-def test_the_counts_by_role_agree_with_the_tally(table, spec):
+def test_the_counts_by_role_agree_with_the_tally(section, table, spec):
     table.loc[:9, "role"] = "Out of Scope"
     table.loc[[0, 1, 20, 21, 22], "rain"] = np.nan
     table.loc[30, "rain"], table.loc[31, "heat"] = 0, np.nan
@@ -66,7 +59,7 @@ def test_the_counts_by_role_agree_with_the_tally(table, spec):
     assert (result["n_rows"], result["n_without_rain"]) == (48, 5)
     assert result["roles"]["Out of Scope"]["rows"] == 10
     assert analysis.roles[["rows", "readings", "wet", "used"]].sum().tolist() == [44, 39, 38, 29]
-    text = passage("roles", analysis)
+    text = section("The data", analysis)
     assert "the 44 rows" in text and "no value in 5 rows. The table above counts 2 of" in text
 
 
@@ -82,28 +75,10 @@ def test_a_name_gains_no_capital(text, shown):
     assert tables.capitalised(text) == shown
 
 
-def test_the_spec_is_shown_and_saved_as_it_was_written(table, spec, tmp_path, monkeypatch):
-    monkeypatch.setattr(page, "render", lambda found: passage("repeating", found).encode())
+def test_the_spec_is_shown_and_saved_as_it_was_written(table, spec, no_figures, tmp_path):
     analysis = run(table, spec)
     written = replace(analysis.fit.trial.spec, missing=(-999,))
     trial = replace(analysis.fit.trial, source_spec=written)
     analysis = replace(analysis, fit=replace(analysis.fit, trial=trial))
-    assert "-999" in report.write_report(analysis, tmp_path).read_text(encoding="utf-8")
-    assert rainattr.Spec.read(tmp_path / report.SPEC) == written
-
-
-def test_the_table_reaches_the_kernel_without_touching_the_disk(table, spec, tmp_path, monkeypatch):
-    """What is on the disk while the kernel runs is what a kill would leave."""
-    seen = {}
-
-    def kernel(notebook, parameters, name, folder):
-        with Client(("127.0.0.1", parameters["port"]), authkey=parameters["key"].encode()) as link:
-            seen["rain"] = link.recv().fit.trial.rain.tolist()
-        seen["files"] = [*tmp_path.rglob("*"), *(set(folder.iterdir()) - {*folder.glob("*.jinja")})]
-        raise InputError("the kernel died.")
-
-    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
-    monkeypatch.setattr(page, "execute", kernel)
-    with pytest.raises(InputError, match="kernel died"):
-        report.write_report(run(table, spec), tmp_path / "report")
-    assert seen == {"rain": table["rain"].tolist(), "files": []}
+    assert "-999" in write_report(analysis, tmp_path).read_text(encoding="utf-8")
+    assert rainattr.Spec.read(tmp_path / SPEC) == written

@@ -1,8 +1,4 @@
-"""The report of one analysis: a page that stands alone, with its numbers beside it.
-
-`notebook.py` is the page's outline. It shows figures, `tables.py`, and the `passages` that
-`prose.py` fills in. `page.py` executes it, and lays out what it shows.
-"""
+"""Write a report's files, all or none, and replace only those that an earlier report wrote."""
 
 import hashlib
 import re
@@ -13,14 +9,9 @@ from rainattr.errors import InputError
 from rainattr.files import is_taken, write_together
 from rainattr.fitting import Fit
 from rainattr.inference.analysis import Analysis
+from rainattr.report import CSV, FILES, JSON, PAGE, SPEC, page
 from rainattr.result_formats import to_json
 from rainattr.tables.writing import csv_bytes
-
-PAGE = "report.html"
-JSON = "report.json"
-SPEC = "report-spec.toml"
-CSV = "report-gauge-days.csv"
-FILES = (CSV, JSON, SPEC, PAGE)  # all that a report writes
 
 # A page ends in the hashes of its report's files. Only those files are ever replaced.
 _SEAL = re.compile(rb"<!-- rainattr wrote ([0-9a-f ]+) -->\n\Z")
@@ -45,18 +36,15 @@ def check_folder(folder: Path) -> None:
 
 def write_report(analysis: Analysis, folder: Path) -> Path:
     """Write the page, the JSON, the spec and the CSV, all or none, and return the page's path."""
-    from rainattr.publish.report import page  # papermill is slow to import.
-
-    check_folder(folder)
     contents = {
         CSV: _gauge_days(analysis.fit),
         JSON: f"{to_json(analysis)}\n".encode(),
         SPEC: analysis.fit.trial.source_spec.to_toml().encode(),
-        PAGE: page.render(analysis),
+        PAGE: page.render(analysis).encode("utf-8", "replace"),
     }
     hashes = " ".join(map(_hash, contents.values()))
     contents[PAGE] += f"<!-- rainattr wrote {hashes} -->\n".encode()
-    check_folder(folder)  # The notebook took long enough for a file to be saved there.
+    check_folder(folder)
     try:
         write_together({folder / name: content for name, content in contents.items()})
     except OSError as error:
