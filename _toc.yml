@@ -30,9 +30,11 @@ parts:
     chapters:
       - file: notebooks/16-total-rain
       - file: notebooks/17-verdict
+      - file: notebooks/18-where-the-gain-lies
   - caption: Appendices
     chapters:
       - file: notebooks/00-primer
+      - file: notebooks/19-one-page
       - file: book/teaching
       - file: book/homework
       - file: book/glossary
