@@ -293,8 +293,9 @@ def test_a_kernel_records_the_answers_that_follow_a_blank_or_a_failed_check(cour
     hand_in(folder, "b.ipynb", executed)
 
     assert mark(folder)["mark"].to_list() == ["2", "2"]
-    text = json.dumps(code_cells(executed)[4].outputs)
-    assert "Recorded for negative: more = -1" in text and "fails this check" in text
+    for cell in (code_cells(executed)[4], executed.cells[-1]):
+        text = json.dumps(cell.outputs)
+        assert "Recorded for negative: more = -1" in text and "fails its check" in text
 
 
 def test_a_students_text_stays_text_and_a_damaged_record_is_none(course):

@@ -15,7 +15,7 @@ class Recorder:
         self.whose = {"student": student, "seed": seed, "week": week}
         self.names = names  # the variables that answer each question
         self.records: dict[str, tuple[str, str]] = {}
-        self.is_recorded = False
+        self.question = ""  # the one last checked
 
     @classmethod
     def plain(cls, value: object) -> object:
@@ -33,7 +33,7 @@ class Recorder:
         import json
 
         self.records.pop(question, None)
-        self.is_recorded, values = False, {}
+        self.question, values = question, {}
         for name in self.names[question]:
             try:
                 values[name] = self.plain(globals()[name])
@@ -50,7 +50,6 @@ class Recorder:
         if not values:
             words = f"✓ Your code for {question} will be run to mark it."
         self.records[question] = words, self.PREFIX + json.dumps(record)
-        self.is_recorded = True
         self.show(*self.records[question])
         return self
 
@@ -58,8 +57,11 @@ class Recorder:
         pass
 
     def __exit__(self, kind: object, error: object, traceback: object) -> bool:
-        if isinstance(error, Exception) and self.is_recorded:
-            self.show(f"✗ But it fails this check. {error}")
+        if isinstance(error, Exception) and self.question in self.records:
+            words, record = self.records[self.question]
+            complaint = f"✗ But it fails its check. {error}"
+            self.records[self.question] = f"{words} {complaint}", record
+            self.show(complaint)
         return isinstance(error, Exception)
 
     def summary(self) -> None:
