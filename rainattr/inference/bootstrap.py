@@ -272,10 +272,10 @@ class Bootstrap(Tabular):
         An end needs five replicates beyond it, so 200 in all at 95%. With fewer it gets NaN.
         """
         draws = self.replicates(quantity)
-        errors = monte_carlo.moment_errors(draws)
+        errors: dict[str, Any] = monte_carlo.moment_errors(draws)
         for end, tail in zip(("low", "high"), tails(self.level), strict=True):
             error = monte_carlo.quantile_error(draws.quantile, tail, len(draws))
-            errors[end] = error.mask(monte_carlo.has_thin_tail(tail, draws.count()))
+            errors[end] = np.where(monte_carlo.has_thin_tail(tail, draws.count()), np.nan, error)
         errors["p_value"] = monte_carlo.share_error(_p_values(draws), draws.count())
         return self._where_defined(pd.DataFrame(errors), quantity)
 

@@ -23,7 +23,9 @@ class Caution(NamedTuple):
 
 
 def cautions(fit: Fit, boot: Bootstrap | None) -> list[Caution]:
-    found = [small_trial(fit), boot and leaning(boot), boot and few_replicates(boot)]
+    found = [small_trial(fit)]
+    if boot:
+        found += [leaning(boot), few_replicates(boot)]
     return [caution for caution in found if caution]
 
 

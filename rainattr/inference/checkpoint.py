@@ -54,7 +54,7 @@ def identity(fit: Fit, *more_arrays: Any) -> dict[str, Any]:
     upwind = trial.spec.upwind
     return {
         "trial": digest(*arrays),
-        "upwind": upwind and [upwind.prediction, upwind.enters_as],
+        "upwind": [upwind.prediction, upwind.enters_as] if upwind else None,
         "targets_only": fit.design.targets_only,
         "smoothness": 0.5,  # Format 1 has this key for every error model.
         **settings,

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rainattr.arrays import Array
+
 FEW_IN_A_TAIL = 5
 
 
@@ -37,15 +39,15 @@ def moment_errors(draws: pd.DataFrame) -> dict[str, pd.Series]:
     return {"mean": sd / root_n, "sd": of_sd.mask(has_thin_tail(0.5, draws.count()))}
 
 
-def quantile_error(quantile: Callable[[float], Any], share: float, count: int) -> Any:
+def quantile_error(quantile: Callable[[float], Any], share: float, count: int) -> Array:
     """The Monte Carlo error of `quantile(share)`, or NaN where the replicates can't tell it."""
     if has_thin_tail(share, count):
-        return np.nan * quantile(share)
+        return np.full(np.shape(quantile(share)), np.nan)
     # The share of replicates below a quantile is binomial. Go two of its errors each way.
     reach = 2 * np.sqrt(share * (1 - share) / count)
     with np.errstate(invalid="ignore"):
         error = abs(quantile(share + reach) - quantile(share - reach)) / 4
-        return error + 0 * error  # An infinite one becomes NaN.
+    return np.where(np.isfinite(error), error, np.nan)
 
 
 def share_error(share: Any, count: Any) -> Any:

@@ -113,7 +113,8 @@ def plan(
 
     def settings() -> dict[str, Any]:
         chosen = {"gain": work.gain, "design": design, "days": lengths, "datasets": each}
-        is_weighted = not history.deployed.all() and {"double", "root_double"} & {*work.names}
+        has_double = "double" in work.names or "root_double" in work.names
+        is_weighted = has_double and not history.deployed.all()
         if is_weighted or not history.knows_dry:
             # A run that was stored without the weights, or with more statistics, must go unused.
             chosen["statistics"] = work.names

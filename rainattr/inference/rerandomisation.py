@@ -36,6 +36,7 @@ class Unshufflable(InputError):
 
 @memory.guard()
 @one_thread()
+@np.errstate(all="ignore")  # A statistic may be undefined under some schedules.
 def rerandomise(
     fit: Fit | Trial,
     n_resamples: int = SHUFFLES,
@@ -89,7 +90,9 @@ def rerandomise(
         chosen["schedule"] = readings.fingerprint(trial)
         if has_unequal_weights(readings, statistics):
             chosen["weighted"] = True  # Sums that were stored without the weights must go unused.
-        return chosen | identity(fitted) if fitted else chosen
+        if fitted:
+            chosen |= identity(fitted)
+        return chosen
 
     n, blocks = work.listed or asked, len(readings.schedule.blocks)
     tests = work.tests(runner.run("rerandomisation", work, n, settings))
@@ -126,7 +129,6 @@ class ScheduleSums:
         batches = (sources[:, start : start + size] for start in range(0, len(task), size))
         return np.hstack([np.vstack(self._sums(batch)) for batch in batches]).T
 
-    @np.errstate(all="ignore")
     def tests(self, rows: Array) -> dict[str, "_Tested"]:
         tests = {}
         for name, sums in self._split(rows).items():

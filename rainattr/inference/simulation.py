@@ -103,7 +103,7 @@ def simulate(
     def settings() -> dict[str, Any]:
         chosen = {"scheme": scheme, "replicates": each, "level": level, "estimators": names}
         # A scenario is known by the rain that it makes.
-        made = scenario and rough_digest(np.array([study.make(0, i) for i in range(8)]))
+        made = rough_digest(np.array([study.make(0, i) for i in range(8)])) if scenario else None
         source = identity(fit) if isinstance(fit, Fit) else truth._identity()
         return chosen | {"scenario": made} | source
 

@@ -65,11 +65,11 @@ def rain_totals(fits: FitBatch, names: Sequence[str]) -> tuple[Array, Array]:
     natural = np.empty((len(names), rain_by_z.shape[1]))
     for total, name in zip(natural, names, strict=True):
         adjustment = ESTIMATORS[name](fits)
-        if len(adjustment) == len(rain_by_z):
+        if len(adjustment) == len(rain_by_z):  # λ depends on z alone, so rain is summed first.
             adjusted = rain_by_z * adjustment
         else:
             adjusted = design.sum_by_z(np.multiply(adjustment, fits.rain, out=adjustment))
-        np.einsum("zr,zr->r", adjusted[counted], fits.discount[counted], out=total)
+        total[:] = np.einsum("zr,zr->r", adjusted[counted], fits.discount[counted])
     return rain_by_z[counted].sum(axis=0), natural
 
 

@@ -32,7 +32,8 @@ class TreatmentEffects:
 
     def __call__(self, fits: FitBatch) -> Array:
         design, pi = fits.design, self.propensity
-        target, control = design.is_target, ~design.is_target
+        target = design.is_target.astype(float)  # T, in the formulas
+        control = 1 - target
         w1 = (1 / pi) / (target / pi).sum()
         w0 = (1 / (1 - pi)) / (control / (1 - pi)).sum()
         v = fits.log_rain - design.offset[:, None]

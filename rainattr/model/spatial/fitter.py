@@ -184,7 +184,7 @@ class SpatialReml:
 
     def _from_sketch(self, v: Array) -> _Point | None:
         """The minimum that the sketch leads to, if it is sharp."""
-        if not (start := self.sketch and self.sketch.start(v)):
+        if self.sketch is None or (start := self.sketch.start(v)) is None:
             return None
         with suppress(np.linalg.LinAlgError):
             point = self._evaluate(v, np.clip(start.place, self.low, self.high))
@@ -203,7 +203,7 @@ class SpatialReml:
         if not (minima and minima[0] and minima[0].is_sharp):
             minima += [self._descend(v, dip, ROUGHLY) for dip in self._dips(v, independent_ratio)]
         best = min(filter(None, minima), key=lambda point: round(point.criterion, 6), default=None)
-        return best and self._descend(v, best, EXACTLY)
+        return self._descend(v, best, EXACTLY) if best else None
 
     def _dips(self, v: Array, ratio: float) -> list[_Point]:
         """Sketch the criterion's profile over all ranges, and give a start in each of its dips."""
