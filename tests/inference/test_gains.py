@@ -109,6 +109,7 @@ def test_the_figures_are_those_of_full_matrices(banded, fit_small):
         assert 0.01 < share == pytest.approx(p, abs=4 * share_error(share, n))
 
 
+@pytest.mark.full
 def test_a_gain_in_one_band_is_found_there_and_its_intervals_cover(banded, fit_small):
     runs = [gains_by(fit_small(banded(seed, gain=0.7)), "band", 200) for seed in range(80)]
     found, truth = pd.concat([run.summary() for run in runs]), np.tile([0, 0.7, 0], len(runs))
@@ -143,6 +144,7 @@ def false_alarms(trial, by, fakes):
     return shares.tolist(), share_error(0.1, fakes)
 
 
+@pytest.mark.full
 def test_a_wet_place_passes_for_no_gain_on_fake_schedules(banded, fit_small):
     table = banded()
     table["rain"] *= np.exp(2 * (table.band == "b") * table.a_near)

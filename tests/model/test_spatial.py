@@ -325,10 +325,16 @@ def test_sketched_replicates_are_the_same_bytes_on_two_cores():
 
 
 @pytest.mark.parametrize(("asked", "used"), [(None, "parametric"), ("cluster", "cluster")])
-def test_intervals(small_fit, asked, used):
-    boot = rainattr.bootstrap(small_fit, 20, scheme=asked)
+def test_two_schemes_suit_it(small_fit, asked, used):
+    boot = rainattr.bootstrap(small_fit, 4, scheme=asked)
     assert (boot.scheme, boot.failed) == (used, 0)
-    spread = boot.summary("coefficients").loc["on", "sd"]
+    assert (boot.summary("coefficients").sd > 0).all()
+
+
+@pytest.mark.full
+@pytest.mark.parametrize("scheme", ["parametric", "cluster"])
+def test_replicates_spread_by_about_the_standard_error(small_fit, scheme):
+    spread = rainattr.bootstrap(small_fit, 60, scheme=scheme).summary("coefficients").sd["on"]
     assert spread == pytest.approx(small_fit.downwind.std_errors["on"], rel=0.5)
 
 
