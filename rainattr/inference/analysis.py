@@ -36,6 +36,109 @@ from rainattr.trials.trial import Trial
 _TERMINAL_WIDTH = 79
 
 
+def analyse(
+    source: Trial | TableLike,
+    spec: SpecLike | None = None,
+    *,
+    bootstrap: int | None = None,
+    scheme: str | None = None,
+    permutations: int = 0,
+    permute: str | None = None,
+    rerandomisations: int | None = None,
+    by: str | None = None,
+    level: float = 0.95,
+    rng: Seed = 1,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    checkpoint: str | Path | None = None,
+) -> "Analysis":
+    """Find how much rain a trial added, and how sure that is, as `rainattr analyse` does.
+
+    The interval is by rerandomisation if the spec has `[randomisation]`, and otherwise by the wild
+    bootstrap. :doc:`intervals` explains both.
+
+    Parameters
+    ----------
+    source, spec
+        As for `load`. Or a `Trial`, which has its spec.
+    bootstrap : int, optional
+        Replicates for the paper's interval: by default as for `bootstrap`, and 0 for none. With 0,
+        there is an answer only if `rerandomisations` is given.
+    permutations : int
+        Shuffles for a permutation test of the paper's estimators.
+    rerandomisations : int, optional
+        Shuffles for the answer, by default 2,000. With 0 the schedule is not used.
+    by : str, optional
+        Also give the gain in each group, as `gains_by` does, with that many shuffles.
+    scheme, level, rng, jobs, scheduler, checkpoint
+        As for `bootstrap`.
+    permute : str, optional
+        As for `permutation_test`.
+
+    Returns
+    -------
+    Analysis
+        `answer` has the figures, and `to_dict()` is what `--json` prints.
+
+    Examples
+    --------
+    >>> import rainattr
+    >>> answer = rainattr.analyse("simulated", bootstrap=200).answer
+    >>> answer.method, answer.gain.low < answer.gain.estimate < answer.gain.high
+    ('rerandomisation', True)
+    """
+    # Check every setting first, so that no long run ends in a refusal.
+    replicates_or_none(bootstrap or 0)
+    whole_number("The number of permutations", permutations, 0)
+    whole_number("The number of rerandomisations", rerandomisations or 0, 0)
+    level, seed = confidence_level(level), Runner(rng, jobs, scheduler, checkpoint).seed
+    if permute is not None and not permutations:
+        raise InputError("--permute needs a number of shuffles. Add --permutations 2000.")
+    if by is not None and rerandomisations == 0:
+        raise InputError("--by shuffles the schedule. Leave out --rerandomisations 0.")
+    if isinstance(source, Trial) and spec is not None:
+        raise InputError("A Trial has its spec already. To change that, use trial.respecify.")
+    fitted = fit(source if isinstance(source, Trial) else load(source, spec))
+    bootstrap_scheme(fitted, scheme)
+    check_room(fitted, bootstrap or 0)
+    if rerandomisations is None and bootstrap != 0 and fitted.trial.spec.randomisation:
+        rerandomisations = SHUFFLES
+
+    where: dict[str, Any] = {
+        "rng": seed,
+        "jobs": jobs,
+        "scheduler": scheduler,
+        "checkpoint": checkpoint,
+    }
+    answer, shuffles, test, boot, gains = None, None, None, None, None
+    if by is not None:  # First, as it may yet be refused.
+        gains = gains_by(fitted, by, rerandomisations or SHUFFLES, level=level, **where)
+    if rerandomisations:
+        try:
+            shuffles = rerandomise(fitted, rerandomisations, level=level, **where)
+        except Unshufflable as error:
+            way_on = (
+                "For a weaker answer that does not use the schedule, give --rerandomisations 0."
+            )
+            raise InputError(f"{error} {way_on}") from None
+        answer = by_rerandomisation(shuffles)
+    elif bootstrap != 0:
+        answer = by_wild_bootstrap(fitted, level, seed)
+    if permutations:
+        test = permutation_test(fitted, permutations, permute=permute, **where)
+    not_given: tuple[str, ...] = ()
+    if bootstrap != 0:
+        try:
+            boot = run_bootstrap(fitted, bootstrap, scheme=scheme, level=level, **where)
+        except TooManyFailed:
+            if scheme is not None:
+                raise
+            # The answer does not need it.
+            not_given = warn(["The paper's estimate has no interval: too many replicates failed."])
+    asked = {"bootstrap": boot.n_resamples if boot else bootstrap, "scheme": scheme, "seed": seed}
+    return Analysis(answer, fitted, boot, test, shuffles, gains, asked, not_given)
+
+
 class Totals(NamedTuple):
     """Sums over the readings that `tho` counts. The percentage is None if all are targets."""
 
@@ -191,102 +294,3 @@ class Analysis:
             shuffles = f"{test.n_resamples:,} {test.permute}"
             screen.append(f"With {shuffles} shuffles, tho has a one-sided p of {p:.2g}.")
         return screen
-
-
-def analyse(
-    source: Trial | TableLike,
-    spec: SpecLike | None = None,
-    *,
-    bootstrap: int | None = None,
-    scheme: str | None = None,
-    permutations: int = 0,
-    permute: str | None = None,
-    rerandomisations: int | None = None,
-    by: str | None = None,
-    level: float = 0.95,
-    rng: Seed = 1,
-    jobs: int = 1,
-    scheduler: str | None = None,
-    checkpoint: str | Path | None = None,
-) -> Analysis:
-    """Find how much rain a trial added, and how sure that is, as `rainattr analyse` does.
-
-    The interval is by rerandomisation if the spec has `[randomisation]`, and otherwise by the wild
-    bootstrap. :doc:`intervals` explains both.
-
-    Parameters
-    ----------
-    source, spec
-        As for `load`. Or a `Trial`, which has its spec.
-    bootstrap : int, optional
-        Replicates for the paper's interval: by default as for `bootstrap`, and 0 for none. With 0,
-        there is an answer only if `rerandomisations` is given.
-    permutations : int
-        Shuffles for a permutation test of the paper's estimators.
-    rerandomisations : int, optional
-        Shuffles for the answer, by default 2,000. With 0 the schedule is not used.
-    by : str, optional
-        Also give the gain in each group, as `gains_by` does, with that many shuffles.
-    scheme, level, rng, jobs, scheduler, checkpoint
-        As for `bootstrap`.
-    permute : str, optional
-        As for `permutation_test`.
-
-    Returns
-    -------
-    Analysis
-        `answer` has the figures, and `to_dict()` is what `--json` prints.
-
-    Examples
-    --------
-    >>> import rainattr
-    >>> answer = rainattr.analyse("simulated", bootstrap=200).answer
-    >>> answer.method, answer.gain.low < answer.gain.estimate < answer.gain.high
-    ('rerandomisation', True)
-    """
-    # Check every setting first, so that no long run ends in a refusal.
-    replicates_or_none(bootstrap or 0)
-    whole_number("The number of permutations", permutations, 0)
-    whole_number("The number of rerandomisations", rerandomisations or 0, 0)
-    level, seed = confidence_level(level), Runner(rng, jobs, scheduler, checkpoint).seed
-    if permute is not None and not permutations:
-        raise InputError("--permute needs a number of shuffles. Add --permutations 2000.")
-    if by is not None and rerandomisations == 0:
-        raise InputError("--by shuffles the schedule. Leave out --rerandomisations 0.")
-    if isinstance(source, Trial) and spec is not None:
-        raise InputError("A Trial has its spec already. To change that, use trial.respecify.")
-    fitted = fit(source if isinstance(source, Trial) else load(source, spec))
-    bootstrap_scheme(fitted, scheme)
-    check_room(fitted, bootstrap or 0)
-    if rerandomisations is None and bootstrap != 0 and fitted.trial.spec.randomisation:
-        rerandomisations = SHUFFLES
-
-    where: dict[str, Any] = {"rng": seed, "jobs": jobs, "scheduler": scheduler}
-    where["checkpoint"] = checkpoint
-    answer, shuffles, test, boot, gains = None, None, None, None, None
-    if by is not None:  # First, as it may yet be refused.
-        gains = gains_by(fitted, by, rerandomisations or SHUFFLES, level=level, **where)
-    if rerandomisations:
-        try:
-            shuffles = rerandomise(fitted, rerandomisations, level=level, **where)
-        except Unshufflable as error:
-            way_on = (
-                "For a weaker answer that does not use the schedule, give --rerandomisations 0."
-            )
-            raise InputError(f"{error} {way_on}") from None
-        answer = by_rerandomisation(shuffles)
-    elif bootstrap != 0:
-        answer = by_wild_bootstrap(fitted, level, seed)
-    if permutations:
-        test = permutation_test(fitted, permutations, permute=permute, **where)
-    not_given: tuple[str, ...] = ()
-    if bootstrap != 0:
-        try:
-            boot = run_bootstrap(fitted, bootstrap, scheme=scheme, level=level, **where)
-        except TooManyFailed:
-            if scheme is not None:
-                raise
-            # The answer does not need it.
-            not_given = warn(["The paper's estimate has no interval: too many replicates failed."])
-    asked = {"bootstrap": boot.n_resamples if boot else bootstrap, "scheme": scheme, "seed": seed}
-    return Analysis(answer, fitted, boot, test, shuffles, gains, asked, not_given)
