@@ -114,7 +114,7 @@ class Spatial(_Section):
 
 
 @dataclass(frozen=True)
-class Bootstrap(_Section):
+class BootstrapOptions(_Section):
     """Redrawing which gauges are wet, and adjusting the rain of a replicate."""
 
     redraw_wet_gauges: Flag = False
@@ -202,7 +202,7 @@ class Spec(_Section):
     randomisation: Randomisation | None = None
     corridors: Corridors | None = None
     spatial: Spatial | None = None
-    bootstrap: Bootstrap | None = None
+    bootstrap: BootstrapOptions | None = None
     dry: Many[schema.Cell] = ()
     day_starts: schema.TimeOfDay | None = None
     wide: schema.Wide = ()

@@ -8,7 +8,7 @@ import pytest
 from rainattr import InputError, Spec
 from rainattr.files import book_root
 from rainattr.trials.loading import built_in_spec
-from rainattr.trials.spec import Bootstrap, Downwind, Upwind, as_spec, revise
+from rainattr.trials.spec import BootstrapOptions, Downwind, Upwind, as_spec, revise
 
 TEXT = 'rain = "Höhe"\nday = "day"\n\n[keep]\nGauge.ID = [1]\n\n[downwind]\nexposures = ["on"]\n'
 
@@ -62,14 +62,14 @@ def test_values_take_their_plain_form():
         keep={"Gauge.ID": (0, 1), "date": (day,), "wet": (True,)},
         upwind=Upwind(("x",), enters_as="offset"),
         downwind=Downwind((), ("on",), True),
-        bootstrap=Bootstrap(tip=1.0, gauge_limits=(2.0, 3.0)),
+        bootstrap=BootstrapOptions(tip=1.0, gauge_limits=(2.0, 3.0)),
     )
     assert repr(spec) == repr(expected)  # 1 and 1.0 are equal, but not in a checkpoint's identity
     assert pickle.loads(pickle.dumps(spec)) == expected
 
 
 def test_a_spec_that_was_changed_by_hand_is_checked_when_it_is_used():
-    changed = dataclasses.replace(built_in_spec(), bootstrap=Bootstrap(tip=-1))
+    changed = dataclasses.replace(built_in_spec(), bootstrap=BootstrapOptions(tip=-1))
     with pytest.raises(InputError, match=r"bootstrap\.tip must be a number above 0, not -1"):
         as_spec(changed)
 
