@@ -9,9 +9,8 @@ from rainattr import memory
 from rainattr.arrays import Array, Index, first_collinear
 from rainattr.errors import InputError, warn
 from rainattr.fitted import Fit, Model
-from rainattr.model.batch import FitBatch
+from rainattr.model.batch import ErrorModel, FitBatch
 from rainattr.model.design import Design, number_days
-from rainattr.model.error_model import ErrorModel
 from rainattr.model.reml import IndependentErrors
 from rainattr.model.threads import one_thread
 from rainattr.trials.stages import Stage

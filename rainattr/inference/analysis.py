@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from html import escape
 from importlib.metadata import version
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 import pandas as pd
@@ -17,14 +16,20 @@ from rainattr.inference import sentences
 from rainattr.inference.answer import Answer, by_rerandomisation
 from rainattr.inference.bootstrap import Bootstrap, check_room
 from rainattr.inference.bootstrap import bootstrap as run_bootstrap
-from rainattr.inference.cautions import Caution, cautions
 from rainattr.inference.gains import Gains, gains_by
 from rainattr.inference.permutation import Permutation, permutation_test
 from rainattr.inference.replicates import TooManyFailed
 from rainattr.inference.rerandomisation import SHUFFLES, Rerandomisation, Unshufflable, rerandomise
-from rainattr.inference.runner import Runner
+from rainattr.inference.runner import (
+    Runner,
+    Seed,
+    Where,
+    confidence_level,
+    replicates_or_none,
+    whole_number,
+)
 from rainattr.inference.schemes import bootstrap_scheme
-from rainattr.inference.settings import Seed, confidence_level, replicates_or_none, whole_number
+from rainattr.inference.sentences import Caution
 from rainattr.inference.wild import by_wild_bootstrap
 from rainattr.result_formats import FORMAT, plain
 from rainattr.tables.reading import TableLike
@@ -48,9 +53,7 @@ def analyse(
     by: str | None = None,
     level: float = 0.95,
     rng: Seed = 1,
-    jobs: int = 1,
-    scheduler: str | None = None,
-    checkpoint: str | Path | None = None,
+    **where: Unpack[Where],
 ) -> "Analysis":
     """Find how much rain a trial added, and how sure that is, as `rainattr analyse` does.
 
@@ -91,7 +94,7 @@ def analyse(
     replicates_or_none(bootstrap or 0)
     whole_number("The number of permutations", permutations, 0)
     whole_number("The number of rerandomisations", rerandomisations or 0, 0)
-    level, seed = confidence_level(level), Runner(rng, jobs, scheduler, checkpoint).seed
+    level, seed = confidence_level(level), Runner(rng, **where).seed
     if permute is not None and not permutations:
         raise InputError("--permute needs a number of shuffles. Add --permutations 2000.")
     if by is not None and rerandomisations == 0:
@@ -104,18 +107,12 @@ def analyse(
     if rerandomisations is None and bootstrap != 0 and fitted.trial.spec.randomisation:
         rerandomisations = SHUFFLES
 
-    where: dict[str, Any] = {
-        "rng": seed,
-        "jobs": jobs,
-        "scheduler": scheduler,
-        "checkpoint": checkpoint,
-    }
     answer, shuffles, test, boot, gains = None, None, None, None, None
     if by is not None:  # First, as it may yet be refused.
-        gains = gains_by(fitted, by, rerandomisations or SHUFFLES, level=level, **where)
+        gains = gains_by(fitted, by, rerandomisations or SHUFFLES, level=level, rng=seed, **where)
     if rerandomisations:
         try:
-            shuffles = rerandomise(fitted, rerandomisations, level=level, **where)
+            shuffles = rerandomise(fitted, rerandomisations, level=level, rng=seed, **where)
         except Unshufflable as error:
             way_on = (
                 "For a weaker answer that does not use the schedule, give --rerandomisations 0."
@@ -125,11 +122,11 @@ def analyse(
     elif bootstrap != 0:
         answer = by_wild_bootstrap(fitted, level, seed)
     if permutations:
-        test = permutation_test(fitted, permutations, permute=permute, **where)
+        test = permutation_test(fitted, permutations, permute=permute, rng=seed, **where)
     not_given: tuple[str, ...] = ()
     if bootstrap != 0:
         try:
-            boot = run_bootstrap(fitted, bootstrap, scheme=scheme, level=level, **where)
+            boot = run_bootstrap(fitted, bootstrap, scheme=scheme, level=level, rng=seed, **where)
         except TooManyFailed:
             if scheme is not None:
                 raise
@@ -230,7 +227,7 @@ class Analysis:
 
     @cached_property
     def cautions(self) -> list[Caution]:
-        return cautions(self.fit, self.bootstrap)
+        return sentences.cautions(self.fit, self.bootstrap)
 
     @property
     def warnings(self) -> tuple[str, ...]:

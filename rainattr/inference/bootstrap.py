@@ -5,8 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
-from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -20,12 +19,18 @@ from rainattr.inference.checkpoint import identity
 from rainattr.inference.gauges import Gauges
 from rainattr.inference.monte_carlo import tails
 from rainattr.inference.replicates import FAILURES, Recorder, fits_a_task, without_failures
-from rainattr.inference.runner import Runner, stream
+from rainattr.inference.runner import (
+    Runner,
+    Seed,
+    Where,
+    check_fit,
+    confidence_level,
+    stream,
+    whole_number,
+)
 from rainattr.inference.schemes import SCHEMES, WITHOUT_POOLS, sound_scheme
-from rainattr.inference.settings import Seed, check_fit, confidence_level, whole_number
-from rainattr.model.batch import FitBatch, batch_size
+from rainattr.model.batch import FitBatch, Fitter, Noise, batch_size
 from rainattr.model.design import rows_of_days
-from rainattr.model.error_model import Fitter, Noise
 from rainattr.model.estimators import CAPS, QUANTITIES, estimator_names
 from rainattr.model.many_designs import RedrawnDays, can_batch
 from rainattr.model.threads import one_thread
@@ -43,9 +48,7 @@ def bootstrap(
     level: float = 0.95,
     estimators: str | Sequence[str] | None = None,
     rng: Seed = 1,
-    jobs: int = 1,
-    scheduler: str | None = None,
-    checkpoint: str | Path | None = None,
+    **where: Unpack[Where],
 ) -> "Bootstrap":
     """Find how far θ̂ and the model's estimates would move if the trial were run again.
 
@@ -94,7 +97,7 @@ def bootstrap(
     if n_resamples is None:
         n_resamples = 10_000 if fit.downwind.batch.errors.fits_in_batches else 200
     count = whole_number("The number of replicates", n_resamples, 2)
-    level, runner = confidence_level(level), Runner(rng, jobs, scheduler, checkpoint)
+    level, runner = confidence_level(level), Runner(rng, **where)
     scheme, doubts = sound_scheme(fit, scheme)
     names, gauges = estimator_names(fit.downwind.batch, estimators), Gauges.of(fit)
     recorder = Recorder.of(fit, names, dry_too=gauges is not None and gauges.redraws)

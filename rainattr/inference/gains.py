@@ -7,8 +7,7 @@ can't pass for a gain.
 """
 
 from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 import pandas as pd
@@ -23,8 +22,15 @@ from rainattr.inference.checkpoint import digest, rough_digest
 from rainattr.inference.monte_carlo import moment_errors, share_error, tails
 from rainattr.inference.readings import Readings
 from rainattr.inference.rerandomisation import SHUFFLES
-from rainattr.inference.runner import Runner, stream
-from rainattr.inference.settings import Seed, check_fit, confidence_level, whole_number
+from rainattr.inference.runner import (
+    Runner,
+    Seed,
+    Where,
+    check_fit,
+    confidence_level,
+    stream,
+    whole_number,
+)
 from rainattr.inference.wild import FEWEST_DAYS
 from rainattr.inference.zones import MOST_GROUPS, Zones, zones_by
 from rainattr.model.design import Design, distinct_rows
@@ -47,9 +53,7 @@ def gains_by(
     *,
     level: float = 0.95,
     rng: Seed = 1,
-    jobs: int = 1,
-    scheduler: str | None = None,
-    checkpoint: str | Path | None = None,
+    **where: Unpack[Where],
 ) -> "Gains":
     """Estimate the typical gain in each of several groups, and test whether they differ.
 
@@ -80,7 +84,7 @@ def gains_by(
     """
     check_fit(fit)
     n = whole_number("The number of shuffles for gains by group", n_resamples, _FEWEST_SHUFFLES)
-    level, runner = confidence_level(level), Runner(rng, jobs, scheduler, checkpoint)
+    level, runner = confidence_level(level), Runner(rng, **where)
     schedule = fit.trial.randomised.as_drawn
     with blame(fit.trial.name):
         zones = zones_by(fit.trial, by)

@@ -8,8 +8,7 @@ import pandas as pd
 
 from rainattr.arrays import Index
 from rainattr.errors import InputError, choose
-from rainattr.inference.runner import stream
-from rainattr.inference.settings import Seed, seed_of, whole_number
+from rainattr.inference.runner import Seed, seed_of, stream, whole_number
 from rainattr.tables.names import fold, tidy
 from rainattr.trials.schedules.blocks import Schedule
 from rainattr.trials.terms import MAX_COLUMNS

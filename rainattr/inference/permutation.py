@@ -3,8 +3,7 @@
 import inspect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -18,8 +17,15 @@ from rainattr.inference.dealing import Deal, Dealer, Rebuild
 from rainattr.inference.monte_carlo import moment_errors, p_value, share_error
 from rainattr.inference.readings import Readings
 from rainattr.inference.replicates import QUICK_FITS_A_TASK, Recorder, fits_a_task, without_failures
-from rainattr.inference.runner import Runner, stream
-from rainattr.inference.settings import Seed, check_fit, check_function, whole_number
+from rainattr.inference.runner import (
+    Runner,
+    Seed,
+    Where,
+    check_fit,
+    check_function,
+    stream,
+    whole_number,
+)
 from rainattr.model.batch import FitBatch
 from rainattr.model.estimators import estimator_names
 from rainattr.model.many_designs import SwitchedExposures, can_batch
@@ -44,9 +50,7 @@ def permutation_test(
     estimators: str | Sequence[str] | None = None,
     statistic: UsersFunction | None = None,
     rng: Seed = 1,
-    jobs: int = 1,
-    scheduler: str | None = None,
-    checkpoint: str | Path | None = None,
+    **where: Unpack[Where],
 ) -> "Permutation":
     """Shuffle the switches of `[randomisation]`, rebuild the terms that use them, and refit.
 
@@ -85,7 +89,7 @@ def permutation_test(
     check_fit(fit)
     check_function("statistic", statistic)
     count = whole_number("The number of permutations", n_resamples, 2)
-    runner = Runner(rng, jobs, scheduler, checkpoint)
+    runner = Runner(rng, **where)
     Readings.of(fit.trial)  # It refuses whatever rerandomisation would.
     work: Refits | OwnStatistic
     cure = "try another way to permute"

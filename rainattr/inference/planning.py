@@ -5,8 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from html import escape
 from numbers import Real
-from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -16,15 +15,13 @@ from rainattr.arrays import Array
 from rainattr.errors import InputError, blame, choose, count, quoted, warn
 from rainattr.fitting import Fit
 from rainattr.inference.checkpoint import digest, identity
-from rainattr.inference.gaps import refuse_skipped_days
-from rainattr.inference.history import History
+from rainattr.inference.history import History, refuse_skipped_days
 from rainattr.inference.inversion import PValues
 from rainattr.inference.monte_carlo import share_error, two_sided
 from rainattr.inference.new_schedule import BLOCK_DAYS, MAX_DAYS
 from rainattr.inference.readings import Readings
 from rainattr.inference.rerandomisation import SHUFFLES, ScheduleSums
-from rainattr.inference.runner import Runner, stream
-from rainattr.inference.settings import Seed, confidence_level, whole_number
+from rainattr.inference.runner import Runner, Seed, Where, confidence_level, stream, whole_number
 from rainattr.inference.statistics import leading_statistic
 from rainattr.model.threads import one_thread
 from rainattr.result_formats import Tabular
@@ -52,9 +49,7 @@ def plan(
     n_datasets: int = 1000,
     level: float = 0.95,
     rng: Seed = 1,
-    jobs: int = 1,
-    scheduler: str | None = None,
-    checkpoint: str | Path | None = None,
+    **where: Unpack[Where],
 ) -> "GainPlan":
     """The chance that new trials, of several lengths, would detect a gain at their targets.
 
@@ -93,7 +88,7 @@ def plan(
     >>> list(power.index)
     [('model', 60), ('total', 60), ('single', 60)]
     """
-    level, runner = confidence_level(level), Runner(rng, jobs, scheduler, checkpoint)
+    level, runner = confidence_level(level), Runner(rng, **where)
     each = whole_number("The number of data sets", n_datasets, 20)
     design = choose("design", "pairs" if design is None else design, BLOCK_DAYS)
     if not isinstance(gain, Real) or not -100 < gain <= 1000:

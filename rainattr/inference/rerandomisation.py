@@ -1,8 +1,7 @@
 """Rerandomisation: the gain at targets, with an interval that rests on the schedule alone."""
 
 from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -15,8 +14,7 @@ from rainattr.inference.checkpoint import identity
 from rainattr.inference.inversion import Crossings, PValues, p_values, root
 from rainattr.inference.monte_carlo import p_value, quantile_error, share_error, tails, two_sided
 from rainattr.inference.readings import Readings, Redrawn
-from rainattr.inference.runner import Runner, stream
-from rainattr.inference.settings import Seed, confidence_level, whole_number
+from rainattr.inference.runner import Runner, Seed, Where, confidence_level, stream, whole_number
 from rainattr.inference.statistics import Statistic, allowed_statistics, has_unequal_weights
 from rainattr.model.threads import one_thread
 from rainattr.result_formats import Tabular, plain, with_errors
@@ -43,9 +41,7 @@ def rerandomise(
     *,
     level: float = 0.95,
     rng: Seed = 1,
-    jobs: int = 1,
-    scheduler: str | None = None,
-    checkpoint: str | Path | None = None,
+    **where: Unpack[Where],
 ) -> "Rerandomisation":
     """Estimate the gain at targets by comparing the real schedule with those it might have been.
 
@@ -76,7 +72,7 @@ def rerandomise(
     if not isinstance(fit, Fit | Trial):
         raise InputError(f"This needs a Fit or a Trial, not a {type(fit).__name__}.")
     asked = whole_number("The number of rerandomisations", n_resamples, 2)
-    level, runner = confidence_level(level), Runner(rng, jobs, scheduler, checkpoint)
+    level, runner = confidence_level(level), Runner(rng, **where)
     fitted, trial = (fit, fit.trial) if isinstance(fit, Fit) else (None, fit)
     try:
         readings = Readings.of(trial)

@@ -1,21 +1,27 @@
-"""The one runner: it cuts work into seeded tasks, and runs them here, on cores or on a cluster."""
+"""The one runner: it checks a run's settings, cuts its work into seeded tasks, and runs them."""
 
 from collections.abc import Callable, Generator, Iterator, Mapping
 from concurrent.futures import BrokenExecutor
 from contextlib import closing
 from functools import partial
+from numbers import Real
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, Protocol, TypedDict
 
 import numpy as np
 
 from rainattr import memory, progress
 from rainattr.arrays import Array
+from rainattr.errors import InputError
+from rainattr.fitting import Fit
 from rainattr.inference import cluster
 from rainattr.inference.checkpoint import Checkpoint
 from rainattr.inference.cluster import RunStopped
-from rainattr.inference.settings import Seed, seed_of, whole_number
 from rainattr.model.threads import one_thread
+
+MAX_REPLICATES = 10_000_000
+
+Seed = int | np.random.Generator
 
 
 class Work(Protocol):
@@ -33,9 +39,15 @@ def stream(seed: int, *key: int) -> np.random.Generator:
     return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=key)))
 
 
-class Runner:
-    """Where a run happens. Only the seed affects its results."""
+class Where(TypedDict, total=False):
+    """Where a run happens, which never affects its results. `bootstrap` describes each."""
 
+    jobs: int
+    scheduler: str | None
+    checkpoint: str | Path | None
+
+
+class Runner:
     def __init__(
         self,
         rng: Seed,
@@ -119,3 +131,41 @@ def _run_task(work: Work, seed: int, task: range) -> tuple[range, Array]:
     memory.reuse_freed_blocks()
     with one_thread(), np.errstate(all="ignore"):  # A replicate that fails is NaN, and is counted.
         return task, work(seed, task)
+
+
+def whole_number(what: str, value: object, least: int, most: int = MAX_REPLICATES) -> int:
+    """Accept 10000 or 1e4, within limits."""
+    if isinstance(value, bool) or not isinstance(value, Real) or value % 1 != 0:
+        raise InputError(f"{what} must be a whole number, not {value!r}.")
+    number = int(value)  # type: ignore[call-overload]
+    if number < least:
+        raise InputError(f"{what} must be at least {least}, not {number}.")
+    if number > most:
+        raise InputError(f"{what} is {number:,}, which is over the limit of {most:,}.")
+    return number
+
+
+def seed_of(rng: Seed) -> int:
+    seed = rng.integers(2**63) if isinstance(rng, np.random.Generator) else rng
+    return whole_number("the seed", seed, 0, 2**128)
+
+
+def check_fit(fit: object) -> None:
+    if not isinstance(fit, Fit):
+        raise InputError(f"This needs a Fit, not a {type(fit).__name__}. Pass rainattr.fit(trial).")
+
+
+def check_function(name: str, function: object) -> None:
+    if function is not None and not callable(function):
+        raise InputError(f"{name} must be a function, not {function!r}.")
+
+
+def replicates_or_none(value: object) -> int:
+    """A number of replicates, where 0 means none. One gives no interval."""
+    return 0 if value == 0 else whole_number("The number of replicates", value, 2)
+
+
+def confidence_level(level: float) -> float:
+    if not isinstance(level, Real) or not 0 < level < 1:
+        raise InputError(f"The level must lie between 0 and 1, such as 0.95, not {level!r}.")
+    return float(level)

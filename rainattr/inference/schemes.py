@@ -9,9 +9,8 @@ from rainattr.arrays import Array, Index
 from rainattr.errors import InputError, choose, warn
 from rainattr.fitting import Fit
 from rainattr.inference.gauges import Gauges
-from rainattr.model.batch import FitBatch
+from rainattr.model.batch import FitBatch, Noise
 from rainattr.model.design import Design
-from rainattr.model.error_model import Noise
 from rainattr.model.sandwich import understatement
 from rainattr.trials.words import Words
 

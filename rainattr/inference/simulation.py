@@ -3,8 +3,7 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 import pandas as pd
@@ -22,19 +21,20 @@ from rainattr.inference.replicates import (
     too_many_failed,
     without_failures,
 )
-from rainattr.inference.runner import Runner, stream
-from rainattr.inference.schemes import SCHEMES, scheme_name
-from rainattr.inference.settings import (
+from rainattr.inference.runner import (
+    Runner,
     Seed,
+    Where,
     check_function,
     confidence_level,
     replicates_or_none,
+    stream,
     whole_number,
 )
+from rainattr.inference.schemes import SCHEMES, scheme_name
 from rainattr.inference.truth import Scenario, Truth, as_stated
-from rainattr.model.batch import FitBatch, batch_size
+from rainattr.model.batch import FitBatch, Fitter, batch_size
 from rainattr.model.design import Design, Unfittable
-from rainattr.model.error_model import Fitter
 from rainattr.model.estimators import adjustment_by_row, estimator_names
 from rainattr.model.threads import one_thread
 from rainattr.result_formats import Tabular
@@ -55,9 +55,7 @@ def simulate(
     level: float = 0.95,
     estimators: str | Sequence[str] | None = None,
     rng: Seed = 1,
-    jobs: int = 1,
-    scheduler: str | None = None,
-    checkpoint: str | Path | None = None,
+    **where: Unpack[Where],
 ) -> "Simulation":
     """Simulate rain whose attribution is known, and analyse each data set as a trial would be.
 
@@ -95,7 +93,7 @@ def simulate(
     count = whole_number("The number of data sets", n_datasets, 2)
     each = replicates_or_none(n_resamples)
     scheme, level = scheme_name(truth.batch, scheme), confidence_level(level)
-    runner = Runner(rng, jobs, scheduler, checkpoint)
+    runner = Runner(rng, **where)
     names = estimator_names(truth.batch, estimators)
     memory.check_replicates("bootstrap", each, Recorder(truth.batch, names).row_length)
     study = Study(truth, scenario or as_stated, names, scheme, each, level)

@@ -13,7 +13,7 @@ from rainattr.arrays import Array, first_collinear
 from rainattr.errors import InputError, suggest
 from rainattr.fitting import Fit
 from rainattr.inference.checkpoint import digest
-from rainattr.inference.settings import check_fit
+from rainattr.inference.runner import check_fit
 from rainattr.model.batch import FitBatch
 from rainattr.model.design import Design
 from rainattr.model.reml import IndependentErrors

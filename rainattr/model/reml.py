@@ -22,9 +22,8 @@ from scipy.sparse import csc_array
 
 from rainattr.arrays import Array
 from rainattr.model import search
-from rainattr.model.batch import FitBatch
+from rainattr.model.batch import ErrorModel, FitBatch, Fitter, Noise
 from rainattr.model.design import Design
-from rainattr.model.error_model import ErrorModel, Fitter, Noise
 from rainattr.model.search import Minimum, Window
 
 

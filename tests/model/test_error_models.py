@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import rainattr
-from rainattr.model.error_model import ErrorModel
+from rainattr.model.batch import ErrorModel
 from rainattr.model.reml import IndependentErrors
 
 

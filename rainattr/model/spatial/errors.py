@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 
 from rainattr.arrays import Array
-from rainattr.model.batch import FitBatch
+from rainattr.model.batch import ErrorModel, FitBatch, Fitter, Noise
 from rainattr.model.design import Design
-from rainattr.model.error_model import ErrorModel, Fitter, Noise
 from rainattr.model.spatial.fitter import LEAST_NUGGET, SpatialReml
 from rainattr.model.spatial.matern import DayBlocks, matern, range_limits
 

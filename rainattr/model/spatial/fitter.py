@@ -14,9 +14,8 @@ from scipy.optimize import lsq_linear
 
 from rainattr.arrays import Array
 from rainattr.errors import InputError
-from rainattr.model.batch import FitBatch
+from rainattr.model.batch import ErrorModel, FitBatch
 from rainattr.model.design import Design
-from rainattr.model.error_model import ErrorModel
 from rainattr.model.reml import DesignSums, reml
 from rainattr.model.search import LAST_CENTRE
 from rainattr.model.spatial.matern import DayBlocks, matern, range_limits
