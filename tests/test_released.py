@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tomllib
 import typing
+from inspect import Parameter
 from pathlib import Path
 
 import pytest
@@ -17,6 +18,7 @@ from typer.testing import CliRunner
 import rainattr
 from rainattr.cli import app
 from rainattr.files import book_root
+from rainattr.inference.runner import Runner, Where
 from rainattr.publish.chapters import read_chapters
 
 RELEASED = tomllib.loads(Path(__file__).with_name("released.toml").read_text(encoding="utf-8"))
@@ -33,8 +35,11 @@ def find(path):
 
 def arguments(function):
     """As they are written, such as ["fit", "n=2", "*", "rng=1"]."""
-    signature = inspect.signature(function)
-    bare = [p.replace(annotation=p.empty) for p in signature.parameters.values()]
+    found = dict(inspect.signature(function).parameters)
+    if found.pop("where", None):  # These go on to the runner.
+        passed = inspect.signature(Runner).parameters
+        found |= {k: passed[k].replace(kind=Parameter.KEYWORD_ONLY) for k in Where.__annotations__}
+    bare = [p.replace(annotation=p.empty) for p in found.values()]
     return str(inspect.Signature(bare))[1:-1].removeprefix("self").strip(", ").split(", ")
 
 
