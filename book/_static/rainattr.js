@@ -50,7 +50,7 @@
 
   // Mark each box that scrolls sideways, and whether there is more to its right.
   const BOXES =
-    "table.results, .pst-scrollable-table-container, .math, pre, .cell_output > .output";
+    "table.results, .pst-scrollable-table-container, .math, pre, .rows, .cell_output > .output";
   function mark(boxes) {
     const measured = boxes.map((box) => [box, box.scrollWidth - box.clientWidth, box.scrollLeft]);
     for (const [box, excess, passed] of measured) {

@@ -9,11 +9,15 @@ document.addEventListener("DOMContentLoaded", () => {
   const NOT_PROSE = "pre, table.results, summary";
   const WORD = /[\p{L}\p{N}_]+/gu;
   const [BEFORE, LENGTH] = [80, 240]; // an excerpt's letters
-  const HEADING_WEIGHT = 5;
+  const HEADING_WEIGHT = 5; // and up to twice that, as the word fills its heading
+  const BOLD_WEIGHT = 10; // A chapter sets a word in bold where it defines it.
+  const USES_ONLY = ["exercises", "key-ideas"]; // sections that teach no word
 
   const make = (tag, properties) => Object.assign(document.createElement(tag), properties);
   const plain = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase();
   const tidy = (text) => text.replace(/\s+/g, " ").trim();
+  const sum = (values) => values.reduce((total, value) => total + value, 0);
+  const byScore = (a, b) => b.score - a.score;
   const [stemmer, known] = [new Stemmer(), new Map()];
   const stem = (word) =>
     known.get(word) ?? known.set(word, stemmer.stemWord(plain(word))).get(word);
@@ -39,19 +43,33 @@ document.addEventListener("DOMContentLoaded", () => {
         : node.querySelector("h1, h2, h3, h4, h5, h6, dt");
       const [id, words] = [node.id || heading?.id, cut(heading)];
       const rest = all(NOT_PROSE, node).map(cut).join(" ");
-      return { id, title: (node.matches("dl") && id) || words, rest, prose: cut(node) };
+      const bold = all("strong:not(dl.py *)", node).map((phrase) => phrase.textContent);
+      return { id, title: (node.matches("dl") && id) || words, bold, rest, prose: cut(node) };
     };
     return all(PASSAGE).reverse().map(read).reverse();
   }
 
-  // Each stem must be there. A heading counts most, then prose, then code and tables.
-  function score({ title, prose, rest }, stems, isMatch) {
-    const parts = [title, prose, rest].map((text) => text.match(WORD) ?? []);
-    const scores = stems.map((sought) => {
-      const [a, b, c] = parts.map((words) => words.filter((word) => isMatch(word, sought)).length);
-      return (a && HEADING_WEIGHT * (1 + a / parts[0].length)) + Math.log1p(b + c / 4);
+  // A score for each stem. A heading or bold type counts most, then prose, then code and tables.
+  function scores({ title, bold, prose, rest }, stems, isMatch) {
+    const words = (text) => text.match(WORD) ?? [];
+    return stems.map((sought) => {
+      const count = (text) => words(text).filter((word) => isMatch(word, sought)).length;
+      const share = (text) => count(text) / (words(text).length || 1);
+      const inHeading = count(title) ? HEADING_WEIGHT * (1 + share(title)) : 0;
+      const inBold = BOLD_WEIGHT * Math.max(0, ...bold.map(share));
+      return Math.max(inHeading, inBold) + Math.log1p(count(prose) + count(rest) / 4);
     });
-    return scores.every(Boolean) ? scores.reduce((sum, one) => sum + one, 0) : 0;
+  }
+
+  // One that has every word comes first. One that only uses the words counts for half.
+  function bestOf(all, stems, isMatch) {
+    const rated = all.map((passage) => {
+      const found = scores(passage, stems, isMatch);
+      const weight = USES_ONLY.includes(passage.id) ? 0.5 : 1;
+      return { ...passage, hasAll: found.every(Boolean), score: weight * sum(found) };
+    });
+    const complete = rated.filter((passage) => passage.hasAll);
+    return (complete.length ? complete : rated).sort(byScore)[0];
   }
 
   function excerpt(prose, isSought) {
@@ -73,17 +91,20 @@ document.addEventListener("DOMContentLoaded", () => {
     const isMatch = (word, sought) =>
       stem(word) === sought || (sought.length > 4 && stem(word).startsWith(sought));
     const isSought = (word) => stems.some((sought) => isMatch(word, sought));
-    const byScore = (a, b) => b.score - a.score;
 
-    // Each page is listed once, by its best passage.
+    // Each page that has every word is listed once, by its best passage.
     const found = Object.entries(bookPages).flatMap(([name, html]) => {
-      const all = passages(html).map((one) => ({ ...one, score: score(one, stems, isMatch) }));
-      const best = [...all].sort(byScore)[0];
+      const all = passages(html);
+      const best = bestOf(all, stems, isMatch);
       if (!best?.score) return [];
-      const title = best === all[0] ? best.title : `${all[0].title} › ${best.title}`;
+      const joined = (part) => all.map((one) => one[part]).join(" ");
+      const rest = `${joined("title")} ${joined("rest")}`;
+      const whole = { title: all[0].title, bold: [], prose: joined("prose"), rest };
+      const onPage = scores(whole, stems, isMatch);
+      if (!onPage.every(Boolean)) return [];
+      const title = best.id === all[0].id ? best.title : `${all[0].title} › ${best.title}`;
       // Of two pages, the one that keeps to the subject comes first.
-      const whole = { title: all[0].title, prose: all.map((one) => one.prose).join(" "), rest: "" };
-      const total = best.score + score(whole, stems, isMatch);
+      const total = best.score + sum(onPage);
       return { title, href: `${name}.html#${best.id}`, prose: best.prose, score: total };
     });
     for (const { title, href, prose } of found.sort(byScore)) {

@@ -1,4 +1,4 @@
-"""Join the pages of a finished site into one manuscript: folds open, and links made internal."""
+"""Join the pages of a finished site into one manuscript for paper, with internal links."""
 
 import re
 from collections.abc import Iterator
@@ -11,6 +11,7 @@ from bs4 import BeautifulSoup, Tag
 
 _HEADINGS = ("h1", "h2", "h3", "h4", "h5", "h6")
 _FOR_SCREENS = ".downloads, .headerlink, .toctree-wrapper, picture > source, .hide > summary"
+_FOLDED_CODE = ".hide.above-input"
 # Names and punctuation print in black. Their tags are half of the book's, and slow every step.
 _PLAIN_CODE = re.compile(r'<span class="[nopw]">([^<]*)</span>')
 _NAMES_ITS_PLACE = re.compile(r"\b(chapters?|fig\.|figure)\s\d|^\d\d?$", re.I)
@@ -96,7 +97,7 @@ def _side_bar(home: Tag, base: str) -> Iterator[tuple[str, str]]:
 
 
 def _for_paper(article: Tag, url: str) -> None:
-    for tag in article.select(_FOR_SCREENS):
+    for tag in article.select(f"{_FOR_SCREENS}, {_FOLDED_CODE}"):
         tag.extract()
     for link in article.select("a:has(img), h1 a, h2 a"):
         link.unwrap()

@@ -21,6 +21,8 @@ from rainattr.publish.runs import Run
 
 # Consecutive cells with one of these tags share a box.
 _BOXES = {
+    "answer": ('<div class="answer">', "</div>"),
+    "main-path": ('<div class="main-path">', "</div>"),
     "goals": ('<div class="goals">', "</div>"),
     "key-ideas": ('<div class="key-ideas">', "</div>"),
     "exercise": ('<div class="exercise">', "</div>"),
@@ -30,6 +32,10 @@ _BOXES = {
 }
 _ASIDE_TITLE = re.compile(r"\A\*\*(Aside: [^*]+?)\.?\*\*\s*")
 _HEADING = re.compile(r"\A(#+ .*\n*)?")
+_TITLE = re.compile(r"^# .*", re.M)
+# A printed line has columns if a wide gap parts two words, or if it has two separators and, unlike
+# prose, no space after any.
+_COLUMNS = re.compile(r"\S( {2,}|\t)\S|^(?!.*[;,] ).*[;,].*[;,]")
 LOCAL_LINK = re.compile(r"(?<!!)\[([^\[\]]+)\]\(([\w./-]+\.(?:ipynb|md)(?:#[^)\s]*)?)\)")
 
 
@@ -38,6 +44,8 @@ def page(run: Run, stamp: str, figures: Path, root: Path) -> NotebookNode:
     notebook = copy.deepcopy(run.notebook)
     name = run.chapter.name
     _number_figures(notebook, name, figures, root)
+    _keep_rows_whole(notebook)
+    _raise_answer(notebook)
     downloads = (
         f'<p class="downloads"><a href="../downloads/{name}.ipynb" download>Download the notebook'
         f'</a> <a href="../downloads/{name}-student.ipynb" download>Download it without solutions'
@@ -51,7 +59,7 @@ def page(run: Run, stamp: str, figures: Path, root: Path) -> NotebookNode:
 
 
 def under_title(markdown: str, addition: str) -> str:
-    return re.sub(r"^# .*", lambda m: f"{m[0]}\n\n{addition}\n", markdown, count=1, flags=re.M)
+    return _TITLE.sub(lambda title: f"{title[0]}\n\n{addition}\n", markdown, count=1)
 
 
 def download(run: Run, address: str, *, solutions: bool) -> NotebookNode:
@@ -88,6 +96,37 @@ def _edit_markdown(cell: NotebookNode, edit: Callable[[str], str]) -> None:
     for output in cell.get("outputs", []):
         if "text/markdown" in output.get("data", {}):
             output.data["text/markdown"] = edit(output.data["text/markdown"])
+
+
+def _raise_answer(notebook: NotebookNode) -> None:
+    """Move the `answer` cells to the title, above the code that they had to wait for."""
+    first, *cells = notebook.cells
+    answers = [cell for cell in cells if "answer" in tags(cell)]
+    if answers and (title := _TITLE.search(first.source)):
+        opening = new_markdown_cell(first.source[title.end() :])
+        first.source = first.source[: title.end()]
+        others = [cell for cell in cells if "answer" not in tags(cell)]
+        notebook.cells = [first, *answers, opening, *others]
+
+
+def _keep_rows_whole(notebook: NotebookNode) -> None:
+    """Printed prose wraps on a phone. Mark each table in it, which must scroll instead."""
+    for cell in notebook.cells:
+        for place, output in enumerate(cell.get("outputs", [])):
+            if output.get("name") != "stdout":
+                continue
+            marked = "".join(_marked_rows(output.text))
+            if marked != escape(output.text):
+                html = f'<div class="highlight printed"><pre>{marked}</pre></div>'
+                cell.outputs[place] = new_output("display_data", {"text/html": html})
+
+
+def _marked_rows(printed: str) -> Iterator[str]:
+    lines = printed.splitlines(keepends=True)
+    for has_columns, group in groupby(lines, lambda line: bool(_COLUMNS.search(line))):
+        rows = list(group)
+        text = escape("".join(rows))
+        yield f'<span class="rows">{text}</span>' if has_columns and len(rows) > 1 else text
 
 
 def _boxed(box: str, cells: list[NotebookNode]) -> Iterator[NotebookNode]:

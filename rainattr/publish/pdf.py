@@ -1,5 +1,6 @@
 """Set the finished site as a book, with contents, running heads and bookmarks, in one PDF."""
 
+import os
 import shutil
 from importlib.metadata import version
 from pathlib import Path
@@ -17,10 +18,11 @@ from rainattr.publish.manuscript import Document, Heading
 
 _DESIGN = Path(__file__).with_name("print")
 _MOST_PROOFS = 4
+_PLACE_FOR_LINK = "<!-- pdf -->"
 
 
 def print_book(source: Path, pdf: Path) -> None:
-    """Print a staged book, whose site has been rendered."""
+    """Print a staged book, whose site has been rendered, and link to it from the front page."""
     site, folder = source / "_build/html", source / "_build/print"
     config, toc = (
         yaml.safe_load((source / name).read_text(encoding="utf-8"))
@@ -56,11 +58,19 @@ def print_book(source: Path, pdf: Path) -> None:
         heads = _running_heads(book.documents, pages, len(printed.pages))
         if (pages, heads) == given:
             _with_bookmarks(proof, book.documents, pages).write(pdf)
+            _link(front, pdf)
             return
     raise InputError(
         f"The PDF's page numbers still moved after {_MOST_PROOFS} proofs. "
         "Does a script change a page each time that it is opened?"
     )
+
+
+def _link(front: Path, pdf: Path) -> None:
+    address = Path(os.path.relpath(pdf, front.parent)).as_posix()
+    link = f'<p>To read on paper, take <a href="{address}">the whole book as a PDF</a>.</p>'
+    html = front.read_text(encoding="utf-8")
+    front.write_text(html.replace(_PLACE_FOR_LINK, link), encoding="utf-8")
 
 
 def _pages(printed: PdfReader) -> dict[str, int]:

@@ -1,7 +1,13 @@
+from types import SimpleNamespace
+
 import nbformat
 import pytest
 from bs4 import BeautifulSoup
+from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_output
 from PIL import Image
+
+from rainattr.publish import pages
+from rainattr.publish.runs import Run
 
 
 def soup(built, name):
@@ -69,3 +75,30 @@ def test_jupyterlab_folds_what_the_site_folds(built):
     cells = nbformat.read(built / "notebooks/01-rain.ipynb", as_version=4).cells
     folded = [sorted(cell.metadata.jupyter) for cell in cells if "jupyter" in cell.metadata]
     assert folded == [["source_hidden"]] * 2 + [["outputs_hidden", "source_hidden"]]
+
+
+def dressed(folder, *cells):
+    notebook = new_notebook(cells=[new_markdown_cell("# Title\n\nOpening."), *cells])
+    return pages.page(Run(SimpleNamespace(name="01-a"), notebook), "Stamp", folder, folder).cells
+
+
+def test_the_answer_moves_up_to_the_title(tmp_path):
+    answer = new_code_cell("answer", metadata={"tags": ["answer"]})
+    title, *rest = dressed(tmp_path, new_code_cell("work"), answer)
+    assert title.source.startswith("# Title\n\nStamp")
+    in_order = ['<div class="answer">', "answer", "</div>", "Opening.", "work"]
+    assert [cell.source.strip() for cell in rest] == in_order
+
+
+@pytest.mark.parametrize(
+    "table",
+    ["   a    b\nx  1  <2\n", "Date;G1;G2\n1/6;0,8;0\n", "a\tb\n1\t2\n", "a,b c,d\n1,2,3\n"],
+)
+def test_a_printed_table_is_told_from_the_prose_around_it(tmp_path, table):
+    prose = "Of 1,000 days, 2,000 gauges & <more>\nwere read, and few were wet.\n"
+    outputs = [new_output("stream", text=text) for text in (prose + table + prose, prose)]
+    mixed, plain = dressed(tmp_path, new_code_cell(outputs=outputs))[-1].outputs
+    html = BeautifulSoup(mixed.data["text/html"], "html.parser")
+    assert html.text == prose + table + prose
+    assert [rows.text for rows in html.select(".rows")] == [table]
+    assert plain.text == prose

@@ -241,10 +241,11 @@ def test_each_page_has_its_number_and_says_where_it_is(printed):
 
 
 @pytest.mark.full
-def test_all_code_and_every_cell_is_printed_folded_or_not(printed, articles):
+def test_every_cell_and_all_code_but_the_folded_is_printed(printed, articles):
     for chapter, article in enumerate(articles):
         text = printed.text(chapter)
-        lines = [line for block in article.find_all("pre") for line in block.text.splitlines()]
+        blocks = article.select("pre:not(.hide.above-input pre)")
+        lines = [line for block in blocks for line in block.text.splitlines()]
         lines += [cell.text for cell in article.select("table.results td")]
         assert [line for line in lines if line.isascii() and letters(line) not in text] == []
     assert not re.search(r"Showthecode|Hidethecode|Downloaditwithout|\\\[", printed.text())
@@ -300,6 +301,8 @@ def test_an_awkward_book_is_printed_whole_in_any_locale(chromium, book, run, mon
     (book / "data/notes.txt").touch()
     with (book / "notebooks/02-sums.py").open("a", encoding="utf-8") as chapter:
         chapter.write(AWKWARD)
+    with (book / "book/index.md").open("a", encoding="utf-8") as front:
+        front.write("\n<!-- pdf -->\n")
     path = run(data="simulated", pdf=True) / "rainattr.pdf"
     printed = Printed(path)
     assert false_entries(printed) == []
@@ -315,6 +318,10 @@ def test_an_awkward_book_is_printed_whole_in_any_locale(chromium, book, run, mon
         drawn = [image.image.size for page in PdfReader(path).pages for image in page.images]
         assert set(drawn) == {wide.size}
     assert b"file:" not in path.read_bytes()
+    # Folded code is left out, but not its figure or the code of a solution.
+    assert "plt.plot" not in printed.text(1)
+    assert "print(1234*3)" in printed.text(1)
+    assert 'href="../rainattr.pdf"' in (path.parent / "book/index.html").read_text("utf-8")
 
 
 @pytest.mark.full

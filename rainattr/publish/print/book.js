@@ -1,6 +1,6 @@
 // Paper can't scroll: whatever is wider than its place is shrunk to fit, once the maths is set.
 function fit() {
-  for (const wide of document.querySelectorAll("table, div.math mjx-container > svg")) {
+  for (const wide of document.querySelectorAll("table, pre .rows, div.math mjx-container > svg")) {
     const room = wide.parentElement.clientWidth;
     const width = wide.getBoundingClientRect().width;
     if (room && width > room + 1) wide.style.zoom = room / (width + 4);
