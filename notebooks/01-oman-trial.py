@@ -18,6 +18,10 @@
 # We begin with the data, because they explain the choices in the [paper](../book/bibliography.md)
 # by Tho, Chambers and Welsh.
 
+# %% [markdown] tags=["main-path"]
+# **The main path, step 1 of 9.** Chapters 1 to 6, 10, 16 and 17 tell the whole story, and need none
+# of the others. Next is [chapter 2](02-rain-model.ipynb).
+
 # %% [markdown] tags=["goals"]
 # **Learning goals.** After this chapter you can:
 #

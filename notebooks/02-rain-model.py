@@ -16,6 +16,9 @@
 # checks are this book's additions. If matrices or covariance are new to you, start with
 # [the primer](00-primer.ipynb).
 
+# %% [markdown] tags=["main-path"]
+# **The main path, step 2 of 9.** Next is [chapter 3](03-back-transformation.ipynb).
+
 # %% [markdown] tags=["goals"]
 # **Learning goals.** After this chapter you can:
 #

@@ -14,6 +14,9 @@
 # and the older one of Chambers et al. (2022). The experiments are this book's. **All the data here
 # are simulated,** so that we know the truth.
 
+# %% [markdown] tags=["main-path"]
+# **The main path, step 3 of 9.** Next is [chapter 4](04-attribution.ipynb).
+
 # %% [markdown] tags=["goals"]
 # **Learning goals.** After this chapter you can:
 #

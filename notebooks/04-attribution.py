@@ -13,6 +13,9 @@
 # The two estimates, and the first two figures, are the [paper](../book/bibliography.md)'s. The
 # account of the gap between them, and the division among years and ionizers, are this book's.
 
+# %% [markdown] tags=["main-path"]
+# **The main path, step 4 of 9.** Next is [chapter 5](05-preb-bootstrap.ipynb).
+
 # %% [markdown] tags=["goals"]
 # **Learning goals.** After this chapter you can:
 #

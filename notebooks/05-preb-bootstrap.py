@@ -15,6 +15,9 @@
 # for the standard error, which is as well, since $\hat\theta$ is a ratio of sums of very skewed
 # rain. The craft lies in making the imitations vary as much as real trials would.
 
+# %% [markdown] tags=["main-path"]
+# **The main path, step 5 of 9.** Next is [chapter 6](06-simulation-study.ipynb).
+
 # %% [markdown] tags=["goals"]
 # **Learning goals.** After this chapter you can:
 #
@@ -374,8 +377,8 @@ show.text(
 #
 # **It trusts the model.** The replicates come from a world in which the fitted effects are real.
 # [A permutation test](10-randomisation.ipynb) supposes instead that the ionizers do nothing. That
-# chapter finds that in Oman this interval sits too high, so read [the verdict](17-verdict.ipynb)
-# before you quote it.
+# chapter finds that this interval sits high for the rain that fell in Oman, so read
+# [the verdict](17-verdict.ipynb) before you quote it.
 
 # %% [markdown] tags=["check"]
 # **Check yourself 3.** An ionizer does nothing, but the model credits it with a corridor that is

@@ -14,6 +14,9 @@
 # [paper](../book/bibliography.md)'s main evidence for preferring `tho` to `chambers`, and we repeat
 # it here.
 
+# %% [markdown] tags=["main-path"]
+# **The main path, step 6 of 9.** Next is [chapter 10](10-randomisation.ipynb).
+
 # %% [markdown] tags=["goals"]
 # **Learning goals.** After this chapter you can:
 #
@@ -382,7 +385,8 @@ for name, (low, high) in misses(sets).sum().iterrows():
 # evidence. A success is weaker, because the simulated world is tidier than Oman: its errors are
 # normal, and no covariate is missing. [When the model is wrong](11-wrong-models.ipynb) makes it
 # less tidy. [The randomisation chapter](10-randomisation.ipynb) tries the interval on Oman's real
-# rain, with fake schedules, and finds it wholly above zero far too often.
+# rain, with fake schedules, and finds it wholly above zero more often than it is here. It also
+# asks whether that is the model's fault, or the luck of one rain.
 
 # %% [markdown] tags=["check"]
 # **Check yourself 3.** An estimator finds a gain in nearly every simulated data set. Is that
@@ -503,3 +507,8 @@ show.text(
 # twice: the estimate is too high, and the replicates are too high again. This is one reason to
 # check a bootstrap p-value against [a permutation test](10-randomisation.ipynb), whose shuffles
 # share the estimator's bias.
+
+# %% [markdown] tags=["main-path"]
+# **The main path goes on to [chapter 10](10-randomisation.ipynb),** which asks what the random
+# schedule says. Chapters 7 to 9 are a side trip: an audit of the paper's numbers, and two studies
+# of its method.

@@ -348,19 +348,30 @@ assert sorted(ours.index) == sorted(paper.index)
 assert ours["value"].notna().all()
 print(f"All {len(paper)} published numbers have a counterpart in this run.")
 
-# %% tags=["remove-input", "front-verdict"]
+# %% tags=["remove-input"]
 audit = judge(ours).join(paper[["kind", "quantity"]])
 agrees, is_random = audit["verdict"] == "agrees", audit["kind"] == "monte_carlo"
 exact, random = agrees[audit["kind"].isin(["count", "estimate"])], agrees[is_random]
 answer = "reproduce" if exact.all() and random.all() else "do not all reproduce"
 if exact.all() and audit.loc[["replicates", "datasets", "study_replicates"], "gap"].min() < 0:
     answer = "need a run as large as its own to be judged"
-verdict = (
-    f"**The paper's numbers {answer}.** In [the audit](07-reproduction.ipynb), {exact.sum()} of "
-    f"its {len(exact)} counts and estimates match to the last printed digit, and {random.sum()} of "
-    f"{len(random)} bootstrap and simulation figures agree within the noise of their random draws."
+if is_real:
+    headline = f"**The paper's numbers {answer}.**"
+    show.text(
+        f"{headline} Of its {len(exact)} counts and estimates, {exact.sum()} match to the last "
+        f"printed digit. Of its {len(random)} bootstrap and simulation figures, {random.sum()} "
+        "agree within the noise of their random draws."
+    )
+else:
+    headline = (
+        "This run used the simulated trial, so it gives **no verdict** on the paper's numbers."
+    )
+    show.text(headline)
+
+# %% tags=["remove-cell", "front-verdict"]
+show.excerpt(
+    f"{headline} [Our audit](07-reproduction.ipynb#the-verdict) works each one out afresh."
 )
-show.text(verdict if is_real else "This run used the simulated trial, so it gives **no verdict**.")
 
 # %% tags=["remove-cell"]
 show.keep(audit[["value", "error", "gap", "tolerance", "verdict"]])

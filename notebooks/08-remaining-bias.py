@@ -336,8 +336,8 @@ show.text(
 
 # %% [markdown]
 # These replicates are freshly drawn, so the ends differ a little from those in other chapters. All
-# three intervals trust the model, and [the random schedule](10-randomisation.ipynb) shows that in
-# Oman this makes them sit too high.
+# three intervals trust the model, and [the random schedule](10-randomisation.ipynb) shows that they
+# sit high for the rain that fell in Oman.
 #
 # ## Four harder tests
 #

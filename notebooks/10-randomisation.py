@@ -12,26 +12,31 @@
 # build and which we have hardly used: the switches were set by chance.
 #
 # If the ionizers did nothing, any other draw of the schedule would have met exactly the same rain.
-# We can make such draws by the thousand. They give a test, a way to try the paper's interval on
-# real rain, and an interval of their own. The paper reports none of these, although its authors' R
+# We can make such draws by the thousand. They give a test, an interval of their own, and a way to
+# try the paper's interval on real rain. The paper reports none of these, although its authors' R
 # package offers the test. The analyses in this chapter are this book's.
+
+# %% [markdown] tags=["main-path"]
+# **The main path, step 7 of 9.** It follows [chapter 6](06-simulation-study.ipynb), and needs
+# nothing from chapters 7 to 9. Next is [chapter 16](16-total-rain.ipynb).
 
 # %% [markdown] tags=["goals"]
 # **Learning goals.** After this chapter you can:
 #
 # - read a design from its schedule, and shuffle it in the way that it was drawn;
 # - carry out a permutation test, and state the hypothesis that it tests;
-# - use fake schedules to count an analysis's false alarms, and trace their cause;
 # - turn a test into an interval;
-# - explain how a one-sided test can be significant while the interval includes zero.
+# - explain how a one-sided test can be significant while the interval includes zero;
+# - use fake schedules to count an analysis's false alarms, and say what the count does not show.
 
 # %% tags=["parameters"]
 data = "oman"  # or "simulated"
 seed = 1
 permutations = 20_000
 replicates = 10_000
-datasets = 400  # fake schedules
+datasets = 800  # fake schedules
 study_replicates = 400  # bootstrap replicates for each
+rains = 500  # simulated from the paper's model
 level = 0.95
 jobs = -1  # every core
 quick = False  # True: small sizes, to try things out
@@ -42,13 +47,13 @@ if quick:
     replicates = min(replicates, 200)
     datasets = min(datasets, 20)
     study_replicates = min(study_replicates, 100)
+    rains = min(rains, 40)
     jobs = 1  # More would take longer to start than the work takes.
 if not 0 < level < 1:
     raise ValueError(f"The level is {level}. Give it as a fraction, such as 0.95.")
 
 # %%
 from dataclasses import replace
-from functools import cache
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -71,6 +76,36 @@ trial = rainattr.load(data)
 fit = rainattr.fit(trial)
 table, spec = trial.table, trial.spec
 tail = (1 - level) / 2  # the share of intervals that may miss on each side
+options = {"level": level, "rng": seed, "jobs": jobs}
+
+# The answer first. The chapter builds it up from nothing.
+inverted = rainattr.rerandomise(fit, permutations, **options)
+gain, gain_error = inverted.summary().loc["model"], inverted.monte_carlo_error().loc["model"]
+
+# %% tags=["remove-input", "answer"]
+whole = gain.map(lambda value: show.number(value, 0))
+gain_in_words = (
+    f"**{whole['gain']}%**, with an interval from **{whole['low']}% to {whole['high']}%**"
+)
+luck = f"{gain['p_value']:.0%}" if gain["p_value"] >= 0.01 else "under 1%"
+
+
+def outcome(bar):
+    passes = show.exceeds(bar, gain["p_value"], gain_error["p_value"])
+    if passes == "Yes":
+        return "narrowly passes" if gain["p_value"] > bar / 2 else "passes"
+    return "fails" if passes == "No" else "is too close to call in"
+
+
+two_tests = (
+    f"That {outcome(0.05)} the paper's own test, which asks for 5% or less. It {outcome(tail)} the "
+    f"test behind our interval, which asks for {100 * tail:g}% or less."
+)
+show.text(
+    f"**The answer.** Judged by the schedule, the typical gain behind a working ionizer is "
+    f"{gain_in_words}. Ionizers that did nothing would look this good in {luck} of trials. "
+    f"{two_tests}"
+)
 
 # %% [markdown]
 # ## The schedule that was run
@@ -216,57 +251,175 @@ show.text(
 # </details>
 
 # %% [markdown]
-# ## Finding rain that nobody made
+# ## From a test to an interval
 #
-# Give the real rain a **fake schedule**, one of those that might have been run and was not. Then do
-# all that the paper does: fit the model, estimate $\theta$, and bootstrap an interval. No cloud
-# ever felt these switches, so an interval that lies wholly above zero is a false alarm. A sound 95%
-# interval raises one in 2.5% of tries.
+# Zero is not the only hypothesis that the schedule can test. Suppose that the ionizers multiply
+# rain at every target by $1 + g$, where $g$ is the **gain**. Divide the real targets' rain by
+# $1 + g$, and we have the rain that nature would have given under any schedule. If we guessed too
+# low, the real targets will still look too wet. If we guessed too high, they will now look too dry.
+# The gains that pass both tests make a confidence interval. This is **rerandomisation**.
 #
-# [The simulation study](06-simulation-study.ipynb) could not make this check, because its rain came
-# from the model. Here the rain has all its real faults.
+# For the statistic we take the paper's model, and its mean fitted effect on log rain at the wet
+# targets. The package calls that `model`.
 #
 # To be quick, we first cut the trial down to what a schedule can touch. The upwind model reads no
 # switch, so we fit it once and keep its prediction as a column. The downwind model reads only wet
 # rows, and one more row from each day keeps the schedule whole.
 
-
 # %%
-def cut_down(fit):
-    table = fit.trial.table
-    rows = table[table.index.isin(fit.gauge_days().index) | ~table.duplicated(spec.day)]
-    downwind = replace(spec.downwind, covariates=(*spec.downwind.covariates, "Expected"))
-    one_stage = replace(spec, upwind=None, downwind=downwind)
-    return rainattr.load(rows.assign(Expected=fit.upwind.predict(rows)), one_stage)
+rows = table[table.index.isin(wet.index) | ~table.duplicated(spec.day)]
+downwind = replace(spec.downwind, covariates=(*spec.downwind.covariates, "Expected"))
+one_stage = replace(spec, upwind=None, downwind=downwind)
+paper = rainattr.load(rows.assign(Expected=fit.upwind.predict(rows)), one_stage)
 
-
-paper = cut_down(fit)
 assert np.allclose(rainattr.fit(paper).attribution(), fit.attribution())
 
 
-def analyse_fakes(trial, seeds, without_gain):
-    options = {"scheme": "preb1", "level": level, "estimators": ["tho", "joint"]}
+# %%
+def without_gain(trial, percent):
+    rows = trial.table
+    factor = np.where(rows[spec.role] == "Target", 1 + percent / 100, 1)
+    return rainattr.load(rows.assign(**{spec.rain: rows[spec.rain] / factor}), trial.spec)
+
+
+def p_values(percent, shuffles):
+    test = rainattr.rerandomise(rainattr.fit(without_gain(paper, percent)), shuffles, rng=seed)
+    null, real = test.replicates()["model"], test.observed()["model"]
+    counts = {"Targets too wet": (null >= real).sum(), "Targets too dry": (null <= real).sum()}
+    return (1 + pd.Series(counts)) / (1 + len(null))
+
+
+few = max(permutations // 10, 40)  # shuffles for each point
+curve = pd.DataFrame({g: p_values(g, few) for g in show.progress(range(-8, 37, 4), "Gains")}).T
+
+# %% tags=["hide-input"]
+ax = curve.plot(marker="o", xlabel="Supposed gain at targets (%)", ylabel="p-value")
+ax.axhline(tail, color=plots.COLOURS["truth"], linestyle=":", linewidth=1)
+edges = ax.get_xlim()
+ax.axvspan(*gain[["low", "high"]].clip(*edges), color="#E7EAED", zorder=0)
+ax.set_xlim(edges)
+show.figure(
+    "Each gain is put on trial twice. The interval, shaded, holds those at which both p-values are "
+    "above the dotted line. The estimate is where the curves cross. A point's Monte Carlo error is "
+    f"at most {0.5 / few**0.5:.3f}.",
+    alt="A rising curve and a falling one, which cross inside a shaded band.",
+)
+
+# %% [markdown]
+# `rerandomise`, which we called at the start, found the shaded band without a grid or a refit. If
+# we take the gain at its lower end out of the rain, refit, and test with the same shuffles, the
+# p-value should sit on the dotted line. (With very few shuffles the band has no end to check.)
+
+# %%
+if np.isfinite(gain["low"]):
+    p_at_end = p_values(gain["low"], permutations)["Targets too wet"]
+    assert abs(p_at_end - tail) < 0.002 + 2 / permutations
+
+# %% tags=["remove-input"]
+show.text(
+    f"So the typical gain at a wet target is {gain_in_words}. Here it is in full. A figure after ± "
+    "is the error from making only so many shuffles."
+)
+show.table(gain[["gain", "low", "high"]].rename("Gain (%)"), 1, errors=gain_error)
+
+# %% [markdown]
+# ### On the scale of the paper
+#
+# The gain is a share of the *targets'* natural rain. The paper's $\theta$ spreads the same extra
+# rain over the controls too, so $\theta$ is about half as large. It also needs the gain to be the
+# same on every day, which the p-value for no effect does not. On the scale of $\theta$ we can set
+# the schedule's interval beside our run of the paper's bootstrap.
+
+# %%
+THETA, ENDS = "percent_of_natural", ["estimate", "low", "high"]
+
+
+def side_by_side(fit, test):
+    """Each kind of interval for θ, and the errors of its figures."""
+    boot = rainattr.bootstrap(fit, replicates, scheme="preb1", estimators="tho", **options)
+    values, errors = {}, {}
+    for kind, result, name in [("Bootstrap", boot, "tho"), ("Schedule", test, "model")]:
+        values[kind] = result.summary(THETA).loc[name, ENDS]
+        errors[kind] = result.monte_carlo_error(THETA).loc[name].reindex(ENDS, fill_value=0)
+    return pd.DataFrame(values), pd.DataFrame(errors)
+
+
+theta, theta_errors = side_by_side(fit, inverted)
+show.table(theta, errors=theta_errors)
+
+# %% tags=["remove-input"]
+estimate, low, high = (show.number(value, 1) for value in theta["Schedule"])
+show.text(f"Judged by the schedule, $\\theta$ is **{estimate}% ({low} to {high})**.")
+
+# %% [markdown]
+# ## Could it be luck?
+#
+# The paper asks one question, whether rain was *added*, and it tests that at 5%. Such a one-sided
+# test spends all of its 5% on one side. A 95% interval must guard both of its ends, and spends 2.5%
+# on each. So when the p-value lies between 0.025 and 0.05, "significant, one-sided" and "the
+# interval includes zero" are both true. They measure the same evidence against two standards.
+
+# %% tags=["remove-input"]
+show.text(
+    "The schedule's one-sided p-value for no effect is "
+    f"{show.with_error(gain['p_value'], gain_error['p_value'], 3)}. So ionizers that did nothing "
+    f"would look this good in **{luck}** of trials. {two_tests}"
+)
+
+# %% [markdown] tags=["check"]
+# **Check yourself 2.** Another trial's rerandomisation gives a one-sided p-value of 0.04. Which of
+# its intervals lie wholly above zero?
+#
+# - **(a)** The 90% interval, but not the 95%
+# - **(b)** Both, since 0.04 is under 0.05
+# - **(c)** Neither
+#
+# <details><summary>Answer</summary>
+#
+# **(a).** A 90% interval spends 5% on its lower end, and 0.04 is under that. A 95% interval spends
+# only 2.5% there. (b) sets a one-sided p-value against the allowance for both ends together.
+#
+# </details>
+
+# %% [markdown]
+# Either standard is fair if it is set before the rain falls. **We chose nothing in advance**: not
+# the side, not the statistic, not the blocks. We came to them knowing the paper's result. So
+# [the last section](#other-fair-tests) shows what other choices give.
+#
+# ## Finding rain that nobody made
+#
+# Where two intervals differ, which should we trust? The schedule lets us try the paper's on real
+# rain, with all its real faults. Give that rain a **fake schedule**, one of those that might have
+# been run and was not. Then do all that the paper does: fit the model, estimate $\theta$, and
+# bootstrap an interval. No cloud ever felt these switches, so an interval that lies wholly above
+# zero is a false alarm.
+#
+# One precaution makes this fair. If the ionizers work, their corridors hold extra rain, and a fake
+# schedule could find some of it. So we first take our estimated gain out of the real targets.
+
+# %%
+natural = without_gain(paper, gain["gain"])
+
+
+def analyse_fakes(seeds):
     found = {}
     with show.no_warnings():  # or many a fake would print one
         for each in seeds:
-            fake = rainattr.fit(rainattr.fake_schedule(trial, each, without_gain=without_gain))
-            found[each] = rainattr.bootstrap(fake, study_replicates, rng=each, **options).summary()
-    return pd.concat(found).swaplevel()
+            fake = rainattr.fit(rainattr.fake_schedule(natural, each))
+            boot = rainattr.bootstrap(
+                fake, study_replicates, scheme="preb1", estimators="tho", level=level, rng=each
+            )
+            found[each] = boot.summary().loc["tho"]
+    return pd.DataFrame(found).T
 
 
-def fake_study(trial, without_gain=0, count=datasets):
-    seeds = np.random.SeedSequence(seed).generate_state(count).tolist()
-    batches = [seeds[start : start + 10] for start in range(0, count, 10)]
-    work = (delayed(analyse_fakes)(trial, batch, without_gain) for batch in batches)
-    done = Parallel(jobs, return_as="generator")(work)
-    return pd.concat(show.progress(done, "Fake schedules", len(batches)))
-
-
-fakes = fake_study(paper)
-tho, joint = fakes.loc["tho"], fakes.loc["joint"]
+seeds = np.random.SeedSequence(seed).generate_state(datasets).tolist()
+batches = [seeds[start : start + 10] for start in range(0, datasets, 10)]
+done = Parallel(jobs, return_as="generator")(delayed(analyse_fakes)(batch) for batch in batches)
+fakes = pd.concat(show.progress(done, "Fake schedules", len(batches)))
 
 # %% tags=["hide-input", "slide-fakes"]
-ranked = tho.sort_values("estimate")
+ranked = fakes.sort_values("estimate")
 rank = np.linspace(0, 100, datasets)
 colours = np.where(ranked["low"] > 0, plots.COLOURS["Target"], "#BCC3CA")
 _, ax = plt.subplots()
@@ -276,15 +429,30 @@ ax.axhline(0, color=plots.COLOURS["truth"], linestyle=":", linewidth=1)
 ax.set(xlabel="Fake schedules, in order of their estimate (%)", ylabel="Extra rain found (%)")
 show.figure(
     "The paper's estimate and interval under each fake schedule. An orange interval lies wholly "
-    "above zero. A sound method would leave as many wholly below zero, at the left.",
+    "above zero. Compare their number with those wholly below zero, at the left.",
     alt="A rising band of vertical intervals, with those above zero coloured at its right end.",
 )
 
+# %% [markdown]
+# For a yardstick we repeat Exercise 4 of [chapter 6](06-simulation-study.ipynb). There the schedule
+# stays, and each try has *new* rain from the paper's model, with no effect.
+
+
+# %%
+def no_effect(truth, rng):
+    untouched = np.exp(truth.baseline + truth.noise(rng))
+    return untouched, untouched
+
+
+fewer = max(study_replicates // 2, 50)
+new_rain = rainattr.simulate(fit, rains, fewer, scenario=no_effect, estimators="tho", **options)
+
 # %% tags=["remove-input", "slide-false-alarms"]
+alarms, usual_alarms = fakes["low"] > 0, new_rain.datasets["low"] > 0
 show.text(
-    f"Of {datasets:,} fake schedules, **{show.share(tho['low'] > 0)}** give an interval wholly "
-    f"above zero, and {show.share(tho['high'] < 0)} one wholly below. "
-    f"Each should be {100 * tail:g}%."
+    f"With the gain taken out, **{show.share(alarms, 0)}** of {datasets:,} fake schedules give an "
+    f"interval wholly above zero. On simulated rain, new each time, {show.share(usual_alarms, 0)} "
+    f"do. The aim is {100 * tail:g}%."
 )
 
 # %% [markdown]
@@ -295,116 +463,133 @@ show.text(
 # many misses on both sides. If it sits too high, its middle is above zero on average, and the
 # misses are all on one side.
 #
-# The spread needs no bootstrap, so we can take it from many more schedules. It is the standard
-# deviation of the null distribution in a permutation test of `tho`.
+# The estimates need no bootstrap, so we can take their spread from many more schedules. They are
+# the null distribution in a permutation test of `tho`.
 
 
 # %%
-@cache  # We shall want the same test again.
-def shuffle_test(trial, blocks, how):
-    refit = rainattr.fit(trial.respecify(randomisation={"blocks": blocks}))
+def shuffle_test(trial, shuffles, how="between-days"):
     return rainattr.permutation_test(
-        refit, permutations // 2, permute=how, estimators="tho", rng=seed, jobs=jobs
+        rainattr.fit(trial), shuffles, permute=how, estimators="tho", rng=seed, jobs=jobs
     )
 
 
-many = shuffle_test(paper, "Schedule.Block", "between-days")
-sd, sd_error = many.summary().at["tho", "sd"], many.monte_carlo_error().at["tho", "sd"]
-middle = (tho["low"] + tho["high"]) / 2
+estimates = shuffle_test(natural, permutations // 2).replicates()["tho"]
+middle = (fakes["low"] + fakes["high"]) / 2
+
+# %% tags=["hide-input"]
+claimed, claimed_error = fakes["sd"].mean(), fakes["sd"].sem()
+spread, spread_error = estimates.std(), estimates.sem() / np.sqrt(2)
 symptoms = {
-    "The bootstrap's standard error, on average": (tho["sd"].mean(), tho["sd"].sem()),
-    "The spread of the estimates (SD)": (sd, sd_error),
+    "The bootstrap's standard error, on average": (claimed, claimed_error),
+    "The spread of the estimates (SD)": (spread, spread_error),
     "The interval's middle, on average": (middle.mean(), middle.sem()),
 }
 symptoms = pd.DataFrame(symptoms, ["Points", "error"]).T
 show.table(symptoms["Points"], errors=symptoms["error"])
 
-# %% tags=["remove-input"]
-(claimed, claimed_error), (spread, spread_error), (lift, lift_error) = symptoms.to_numpy()
 z = norm.ppf(1 - tail)  # An interval reaches this many standard errors each way.
-narrow, error = z * (spread - claimed), z * np.hypot(spread_error, claimed_error)
-share_error = claimed / spread * np.hypot(spread_error / spread, claimed_error / claimed)
-width = f"{claimed / spread:.0%} ± {max(100 * share_error, 1):.0f}"
+from_width = z * abs(spread - claimed)
+error = np.hypot(z * np.hypot(spread_error, claimed_error), middle.sem())
 show.text(
-    f"The interval has {width} of the width that the spread calls for. That puts "
-    f"its lower end {show.with_error(narrow, error, 1)} points above where it should be, and its "
-    f"position adds {show.with_error(lift, lift_error, 1)}. Is it more a matter of **sitting too "
-    f"high** than of width? {show.exceeds(lift, abs(narrow), np.hypot(error, lift_error))}."
+    "The first two should be equal, and the third should be 0. Is it more a matter of **sitting "
+    f"too high** than of width? {show.exceeds(middle.mean(), from_width, error)}."
 )
 
 # %% [markdown]
-# ### Why
+# ### Is the model to blame?
 #
-# Four things can lift that middle, and we can peel them off one at a time.
+# Not necessarily. The bootstrap makes its promise on average, over all the rain that might have
+# fallen. It promises nothing for one fixed rain. Even in a world where the paper's model is exactly
+# right, some corridors happen to get more than their share of six years' showers, and every fake
+# schedule meets that same luck.
 #
-# 1. **The bootstrap repeats the estimator's bias.** Its replicates gather above the estimate, and a
-#    [percentile interval](05-preb-bootstrap.ipynb) goes where they go.
-# 2. **The estimator has a bias.** `tho` reports a little rain even when there is no effect, and
-#    [`joint`](08-remaining-bias.ipynb) removes most of that.
-# 3. **Some corridors were wetter,** whatever the switch, by their terrain or by the luck of these
-#    six years. Only gauges in H1's corridor can ever be H1's targets, and the paper's model has no
-#    term for that corridor. So its wetness is credited to H1, under every schedule.
-# 4. **A real effect leaks in.** If H1 works, that too makes its corridor wetter on average, and not
-#    all of these alarms are false. To be fair to the paper, we must try again with the gain taken
-#    out of the real targets' rain.
-#
-# The last two have a remedy. Let $c_{itk}$ be 1 if gauge $i$ lies in the corridor of ionizer $k$ on
-# day $t$, and $s_{tk}$ be 1 if that ionizer is on. The exposure is their product, but only $s$ was
-# randomised. So give $c$ a coefficient of its own:
-#
-# $$
-# \begin{aligned}
-# \log y_{it} = {} & x_{it}^\top \alpha + \sum_k \delta_k c_{itk} \\
-# & + \sum_k \beta_k c_{itk} s_{tk} + u_t + e_{it}.
-# \end{aligned}
-# $$
-#
-# With these **corridor terms**, $\beta_k$ compares a corridor on its "on" days with *the same
-# corridor* on its "off" days. We run the same fake schedules twice more: without the gain, as the
-# next section estimates it, and with corridor terms.
-
-# %%
-twins = [term.replace("Target", "Downwind") for term in spec.downwind.exposures]
-with_corridors = paper.respecify(downwind={"covariates": [*paper.spec.downwind.covariates, *twins]})
-
-inverted = rainattr.rerandomise(fit, permutations, level=level, rng=seed, jobs=jobs)
-gain = inverted.summary().loc["model"]
-
-studies = {
-    "The paper's model": fakes,
-    "With the gain taken out": fake_study(paper, without_gain=gain["gain"]),
-    "With corridor terms": fake_study(with_corridors),
-}
+# So we ask how unusual this rain is. Simulate many rains from the paper's own model, with no
+# effect. Give each of them fake schedules, and average its estimates, as we can for the real rain.
 
 # %% tags=["hide-input"]
-drained, placed = (study.loc["joint", "estimate"] for study in list(studies.values())[1:])
-parts = pd.DataFrame({"1. The bootstrap": middle - tho["estimate"]})
-parts["2. The estimator"] = tho["estimate"] - joint["estimate"]
-parts["3. Wetter corridors"] = drained
-parts["4. A real effect, if there is one"] = joint["estimate"] - drained
-parts["In all"] = middle
-show.table(parts.mean().rename("Lift (points)"), errors=parts.sem())
+design, model, truth = fit.design, fit.downwind, rainattr.Truth.of(fit)
+ratio = model.day_variance / model.error_variance
+elevation = wet[["Gauge.Elevation"]].to_numpy()
 
-# %% tags=["remove-input"]
-show.text(
-    "The third part is what `joint` still finds once the gain is out. If it lies in the corridors, "
-    "their terms should remove it. With them `joint` averages "
-    f"{show.with_error(placed.mean(), placed.sem())}, against "
-    f"{show.with_error(joint['estimate'].mean(), joint['estimate'].sem())} without. Here is what "
-    "each change does to the share of intervals that lie wholly above zero."
+
+def whitened(columns):
+    """Less enough of each day's mean that plain least squares fits the mixed model."""
+    part = 1 - (1 + ratio * design.sizes[design.day, None]) ** -0.5
+    return columns - part * pd.DataFrame(columns).groupby(design.day).transform("mean").to_numpy()
+
+
+def tho_of_each(readings, white_logs, on):
+    """θ for each column of readings under one schedule, with the variances taken as known."""
+    exposed = on[day] * in_corridor
+    z = np.hstack([exposed, elevation * exposed[:, :2]])
+    w, of_z = whitened(np.hstack([design.x, z])), slice(design.x.shape[1], None)
+    inverse = np.linalg.pinv(w.T @ w)
+    beta = (inverse @ (w.T @ white_logs))[of_z]
+    variance = model.error_variance * (z @ inverse[of_z, of_z] * z).sum(axis=1)
+    natural_total = np.exp(-variance / 2) @ (readings * np.exp(-z @ beta))
+    return 100 * (readings.sum(axis=0) / natural_total - 1)
+
+
+real = rain[:, None]
+by_package = fit.attribution().at["tho", THETA]
+assert np.isclose(tho_of_each(real, whitened(np.log(real)), on)[0], by_package)
+
+SCHEDULES = 200  # enough that their noise adds little to the spread between rains
+invented = np.column_stack([no_effect(truth, rng)[0] for _ in range(rains)])
+white_logs = whitened(np.log(invented))
+rounds = show.progress(range(SCHEDULES), "Schedules")
+averages = pd.DataFrame([tho_of_each(invented, white_logs, shuffled(on)) for _ in rounds]).mean()
+as_misleading = averages >= estimates.mean()
+
+# %% tags=["hide-input"]
+_, ax = plt.subplots(figsize=(7, 2.8))
+ax.hist(averages, bins=25, color="#BCC3CA", edgecolor="white")
+ax.axvline(estimates.mean(), color=plots.COLOURS["Target"], label="This trial's rain")
+ax.axvline(0, color=plots.COLOURS["truth"], linestyle=":", linewidth=1)
+ax.set(xlabel="Extra rain found, averaged over fake schedules (%)", ylabel="Simulated rains")
+ax.legend()
+show.figure(
+    "Each simulated rain obeys the paper's model and has no effect in it, yet each leads the "
+    "estimate astray by an amount of its own. See how far out the trial's rain lies among them.",
+    alt="A bell-shaped histogram, with an orange line for the trial and a dotted line at zero.",
 )
-alarms = {name: study["low"].unstack(0) > 0 for name, study in studies.items()}
-show.table(pd.DataFrame({name: each.apply(show.share) for name, each in alarms.items()}).T)
+show.text(
+    f"Under fake schedules, the trial's rain gives estimates that average "
+    f"{show.with_error(estimates.mean(), estimates.sem())}. Of {rains:,} rains from the paper's "
+    f"own model, **{show.share(as_misleading, 0)}** give as much or more."
+)
 
 # %% [markdown]
-# The line between the third part and the fourth is only as good as the estimate of the gain. If the
-# ionizers did nothing, both belong to the corridors.
+# Unless that share is tiny, luck is explanation enough, and **the false alarms do not show the
+# paper's model to be wrong**. They show how far its interval can be trusted *on the rain that
+# fell*, which is the only rain that we have. For that rain the schedule is the better judge,
+# because the real estimate and the shuffled ones carry the same handicaps.
 #
-# All these rates are for one set of rain, held fixed. The bootstrap promises its 2.5% only on
-# average over all the rain that might have fallen, and Exercise 4 shows how much that matters.
+# ### Where the lift comes from
+#
+# Three things can lift the interval's middle, and we have now measured each.
+#
+# 1. **The estimator has a small bias.** `tho` finds a little rain where there is no effect. That is
+#    the centre of the histogram.
+# 2. **The bootstrap repeats that bias.** Its replicates gather above the estimate, and a
+#    [percentile interval](05-preb-bootstrap.ipynb) goes where they go.
+# 3. **Some corridors were wetter,** whatever the switch, by their terrain or by luck. Only gauges
+#    in H1's corridor can ever be H1's targets, and the paper's model has no term for that corridor.
+#    So its wetness is credited to H1, under every schedule.
+
+# %% tags=["hide-input"]
+repeated = middle - fakes["estimate"]
+parts = {
+    "1. The estimator": (averages.mean(), averages.sem()),
+    "2. The bootstrap": (repeated.mean(), repeated.sem()),
+    "3. This rain": (estimates.mean() - averages.mean(), np.hypot(estimates.sem(), averages.sem())),
+}
+parts = pd.DataFrame(parts, ["Lift (points)", "error"]).T
+show.table(parts["Lift (points)"], errors=parts["error"])
 
 # %% [markdown] tags=["check"]
-# **Check yourself 2.** The ionizers do nothing, but H1's corridor is wetter by nature than the
+# **Check yourself 3.** The ionizers do nothing, but H1's corridor is wetter by nature than the
 # others. The model has no corridor terms. Over many random schedules, where is H1's coefficient
 # centred?
 #
@@ -421,131 +606,61 @@ show.table(pd.DataFrame({name: each.apply(show.share) for name, each in alarms.i
 # </details>
 
 # %% [markdown]
-# ## From a test to an interval
+# ## Corridor terms
 #
-# We could go on mending the model, and never know when we had finished. The schedule offers a
-# shorter way. A permutation test is not fooled by any of the four, because the real estimate and
-# the shuffled ones carry the same handicaps.
+# The third part has a remedy. Let $c_{itk}$ be 1 if gauge $i$ lies in the corridor of ionizer $k$
+# on day $t$, and $s_{tk}$ be 1 if that ionizer is on. The exposure is their product, but only $s$
+# was randomised. So give $c$ a coefficient of its own:
 #
-# And zero is not the only hypothesis that it can test. Suppose that the ionizers multiply rain at
-# every target by $1 + g$, where $g$ is the **gain**. Divide the real targets' rain by $1 + g$, and
-# we have the rain that nature would have given under any schedule. If we guessed too low, the real
-# targets will still look too wet. If we guessed too high, they will now look too dry. The gains
-# that pass both tests make a confidence interval. This is **rerandomisation**.
+# $$
+# \begin{aligned}
+# \log y_{it} = {} & x_{it}^\top \alpha + \sum_k \delta_k c_{itk} \\
+# & + \sum_k \beta_k c_{itk} s_{tk} + u_t + e_{it}.
+# \end{aligned}
+# $$
 #
-# For the statistic we take the paper's model, and its mean fitted effect on log rain at the wet
-# targets. The package calls that `model`.
-
+# With these **corridor terms**, $\beta_k$ compares a corridor on its "on" days with *the same
+# corridor* on its "off" days.
 
 # %%
-def p_values(gain, shuffles):
-    rows = paper.table
-    natural = rows[spec.rain] / np.where(rows[spec.role] == "Target", 1 + gain / 100, 1)
-    refit = rainattr.fit(rainattr.load(rows.assign(**{spec.rain: natural}), paper.spec))
-    test = rainattr.rerandomise(refit, shuffles, rng=seed)
-    null, real = test.replicates()["model"], test.observed()["model"]
-    counts = {"Targets too wet": (null >= real).sum(), "Targets too dry": (null <= real).sum()}
-    return (1 + pd.Series(counts)) / (1 + len(null))
+twins = [term.replace("Target", "Downwind") for term in spec.downwind.exposures]
+corridor_terms = {"covariates": [*paper.spec.downwind.covariates, *twins]}
+with_corridors = paper.respecify(downwind=corridor_terms)
 
-
-few = max(permutations // 10, 40)  # shuffles for each point
-curve = pd.DataFrame({g: p_values(g, few) for g in range(-8, 37, 3)}).T
+mended = shuffle_test(natural.respecify(downwind=corridor_terms), permutations // 5)
+refit = rainattr.fit(with_corridors)
+retest = rainattr.rerandomise(refit, permutations, **options)
+mended_theta, mended_errors = side_by_side(refit, retest)
 
 # %% tags=["hide-input"]
-ax = curve.plot(marker="o", xlabel="Supposed gain at targets (%)", ylabel="p-value")
-ax.axhline(tail, color=plots.COLOURS["truth"], linestyle=":", linewidth=1)
-ax.axvspan(*gain[["low", "high"]].clip(*ax.set_xlim(ax.get_xlim())), color="#E7EAED", zorder=0)
-show.figure(
-    "Each gain is put on trial twice. The interval, shaded, holds those at which both p-values are "
-    "above the dotted line. The estimate is where the curves cross. A point's Monte Carlo error is "
-    f"at most {0.5 / few**0.5:.3f}.",
-    alt="A rising curve and a falling one, which cross inside a shaded band.",
+left = mended.replicates()["tho"]
+show.text(
+    "With them, the estimates under fake schedules average "
+    f"{show.with_error(left.mean(), left.sem())}, in place of "
+    f"{show.with_error(estimates.mean(), estimates.sem())}. Under the real schedule they give:"
 )
+show.table(mended_theta, errors=mended_errors)
 
-# %% [markdown]
-# `rerandomise`, which we called above, found the shaded band without a grid or a refit. If we take
-# the gain at its lower end out of the rain, refit, and test with the same shuffles, the p-value
-# should sit on the dotted line. (With very few shuffles the band has no end to check.)
-
-# %%
-if np.isfinite(gain["low"]):
-    p_at_end = p_values(gain["low"], permutations)["Targets too wet"]
-    assert abs(p_at_end - tail) < 0.002 + 2 / permutations
-
-# %% [markdown]
-# The gain is a share of the *targets'* natural rain, and $\theta$ of the controls' too, so $\theta$
-# is about half as large. The interval also supposes that the gain is the same at every target,
-# which the p-value for no effect does not. On the scale of $\theta$ we can set the two kinds of
-# interval side by side.
-
-# %%
-options = {"level": level, "rng": seed, "jobs": jobs}
-fits = {"The paper's model": fit, "With corridor terms": rainattr.fit(with_corridors)}
-results = {}
-for model, its_fit in fits.items():
-    boot = rainattr.bootstrap(its_fit, replicates, scheme="preb1", estimators="tho", **options)
-    test = inverted if its_fit is fit else rainattr.rerandomise(its_fit, permutations, **options)
-    results[model, "Bootstrap"] = boot, "tho"
-    results[model, "Rerandomisation"] = test, "model"
-
-# %% tags=["hide-input"]
-THETA, ENDS = "percent_of_natural", ["estimate", "low", "high"]
-theta = pd.DataFrame({k: r.summary(THETA).loc[n, ENDS] for k, (r, n) in results.items()}).T
-errors = pd.DataFrame({k: r.monte_carlo_error(THETA).loc[n] for k, (r, n) in results.items()}).T
-plots.intervals(theta.reset_index(level=1), hue="level_1")
+models = ["The paper's model", "With corridor terms"]
+four = pd.concat([theta.T, mended_theta.T], keys=models, names=["model", "interval"])
+plots.intervals(four.reset_index("interval"), hue="interval")
 show.figure(
-    f"Two {100 * level:g}% intervals for each model. The bootstrap's, of `tho`, trusts the model. "
-    "Rerandomisation trusts the schedule. Compare their lengths, and then their places.",
+    f"Two {100 * level:g}% intervals for each model. The bootstrap's trusts the model, and the "
+    "other trusts the schedule. See which of them moves when the model changes.",
     alt="Four horizontal intervals in two pairs, with a dotted line at zero.",
 )
-headings = {"Bootstrap": "By the bootstrap", "Rerandomisation": "By the schedule"}
-cells = theta.assign(width=theta["high"] - theta["low"]).rename(headings).T
-for model in fits:
-    show.table(cells[[model]], errors=errors[["low", "high"]].rename(headings).T)
 
 # %% tags=["remove-cell"]
-show.keep(theta, errors=errors)
-
-# %% tags=["remove-input"]
-estimate, low, high = theta.loc["The paper's model", "Rerandomisation"]
-p, p_error = gain["p_value"], inverted.monte_carlo_error().at["model", "p_value"]
-show.text(
-    f"Judged by the schedule, the paper's model puts $\\theta$ at **{show.number(estimate, 1)}%, "
-    f"from {show.number(low, 1)}% to {show.number(high, 1)}%**. That is a gain at targets of "
-    f"{show.number(gain['gain'], 1)}%. The one-sided p-value for no effect is "
-    f"{show.with_error(p, p_error, 3)}. It {show.compare(p, 2 * tail, p_error)} {2 * tail:.3g}, "
-    f"and it {show.compare(p, tail, p_error)} {tail:.3g}."
-)
+four_errors = pd.concat([theta_errors.T, mended_errors.T], keys=models, names=four.index.names)
+show.keep(four, errors=four_errors)
 
 # %% [markdown]
-# ## Can it be significant, with zero inside the interval?
+# ## Other fair tests
 #
-# It can. Take the usual levels. A one-sided test at 5% spends all of its 5% on one question: was
-# rain added? A 95% interval must guard both of its ends, and spends 2.5% on each. So when the
-# p-value lies between 0.025 and 0.05, "significant, one-sided" and "the interval includes zero" are
-# both true. They measure the same evidence against two standards.
-
-# %% [markdown] tags=["check"]
-# **Check yourself 3.** Another trial's rerandomisation gives a one-sided p-value of 0.04. Which of
-# its intervals lie wholly above zero?
-#
-# - **(a)** The 90% interval, but not the 95%
-# - **(b)** Both, since 0.04 is under 0.05
-# - **(c)** Neither
-#
-# <details><summary>Answer</summary>
-#
-# **(a).** A 90% interval spends 5% on its lower end, and 0.04 is under that. A 95% interval spends
-# only 2.5% there. (b) sets a one-sided p-value against the allowance for both ends together.
-#
-# </details>
-
-# %% [markdown]
-# Either standard is fair if it is set before the rain falls. **We chose nothing in advance**: not
-# the side, not the statistic, not the blocks. We came to them knowing the paper's result. A p-value
-# that is picked from several is smaller than it looks, so the honest course is to show the others.
-# Here are p-values for the paper's own $\hat\theta$, by `tho`, under three guesses at the design.
-# The last keeps each day's number of working ionizers, and deals out again which ones they were.
+# A p-value that is picked from several is smaller than it looks, so the honest course is to show
+# the others. Here are one-sided p-values for the paper's own $\hat\theta$, by `tho`, under three
+# guesses at the design. The last keeps each day's number of working ionizers, and deals out again
+# which ones they were.
 
 # %%
 guesses = {
@@ -554,31 +669,33 @@ guesses = {
     "Ionizers swap within a day": ("Year", "within-day"),
 }
 tests = {}
-for guess, (blocks, how) in guesses.items():
-    for model, its_trial in zip(fits, [paper, with_corridors], strict=True):
-        tests[guess, model] = shuffle_test(its_trial, blocks, how)
+for guess, (blocks, how) in show.progress(guesses.items(), "Guesses"):
+    for name, its_trial in zip(models, [paper, with_corridors], strict=True):
+        guessed = its_trial.respecify(randomisation={"blocks": blocks})
+        tests[guess, name] = shuffle_test(guessed, permutations // 5, how)
 
 # %% tags=["hide-input"]
 every_p = pd.Series({key: test.summary().at["tho", "p_value"] for key, test in tests.items()})
 noise = pd.Series({key: t.monte_carlo_error().at["tho", "p_value"] for key, t in tests.items()})
 show.table(every_p.unstack(sort=False), 3, errors=noise.unstack(sort=False))
+other_luck = f"{every_p.min():.1%} to {every_p.max():.1%}"
+show.text(f"They run from **{other_luck}**. Set that beside the paper's bar of 5%.")
 
 # %% tags=["remove-cell", "front-checks"]
-link = "[{}](10-randomisation.ipynb)".format
-as_read, without, _ = (link(show.share(each["tho"], 0)) for each in alarms.values())
-least, most = (
-    link(f"{100 * every_p[key]:.1f}% ± {max(100 * noise[key], 0.1):.1f}")
-    for key in (every_p.idxmin(), every_p.idxmax())
+link = "[{}](10-randomisation.ipynb#{})".format
+fake_rate, usual_rate, unlucky = (
+    f"{show.number(100 * flags.mean(), 0)}%" for flags in (alarms, usual_alarms, as_misleading)
 )
 show.excerpt(
-    "- **False alarms.** We paired the real rain with schedules that were never run. The paper's "
-    f"interval found a gain for {as_read} of them, and for {without} with our estimated gain taken "
-    f"out. It should for {100 * tail:g}%. It has {link(width)} of the width that it needs, and its "
-    f"middle, which should average 0, averages {link(show.with_error(lift, lift_error, 1))}.\n\n"
-    "- **Luck.** Useless ionizers would look this good in "
-    f"{link(f'{100 * p:.2g}%')} of trials. To rule out zero, our interval needs {100 * tail:g}% or "
-    "less. The paper's own estimator, under several guesses at the design, gives "
-    f"from {least} to {most}. No test was chosen in advance."
+    "- **It could be luck.** Ionizers that did nothing would look this good in "
+    f"{link(luck, 'could-it-be-luck')} of trials. {two_tests} Other fair tests put the chance at "
+    f"{link(other_luck, 'other-fair-tests')}.\n\n"
+    "- **This rain may flatter the ionizers.** We took our estimated gain out of the readings, and "
+    "made up schedules that were never run. The paper's method still declared a gain for about "
+    f"{link(fake_rate, 'finding-rain-that-nobody-made')} of them, against "
+    f"{link(usual_rate, 'finding-rain-that-nobody-made')} on simulated rain. That need not be the "
+    f"model's fault: about {link(unlucky, 'is-the-model-to-blame')} of the time, six years of rain "
+    "simulated from that very model mislead it as much."
 )
 
 # %% [markdown]
@@ -591,12 +708,12 @@ show.excerpt(
 # - If the ionizers did nothing, the rain is fixed and only the schedule is random. Redrawing the
 #   schedule gives a p-value that needs no model to be true.
 # - The shuffle must copy the real randomisation. Ours is read from the switches, and is a guess.
-# - Fake schedules test an analysis on real rain. An interval can have about the right width and
-#   still raise false alarms, by sitting too high.
+# - An interval is the set of gains that a test does not reject. It includes zero exactly when the
+#   *two-sided* test is not significant, so a one-sided test can pass while zero is inside.
+# - Fake schedules test an analysis on real rain. An interval can keep its promise on average, and
+#   still sit too high for the one rain that fell.
 # - The switch was randomised and the corridor was not. A model without corridor terms credits a
 #   wet corridor to its ionizer.
-# - An interval is the set of gains that a test does not reject. It includes zero exactly when the
-#   *two-sided* test is not significant.
 
 # %% [markdown]
 # ## Exercises
@@ -607,9 +724,9 @@ show.excerpt(
 # distribution and its p-value compare with those of `tho`, and then look.
 
 # %% tags=["solution"]
-names, columns = ["naive", "tho", "joint", "chambers"], ["estimate", "mean", "p_value"]
-test = rainattr.permutation_test(fit, permutations // 5, estimators=names, rng=seed, jobs=jobs)
-show.table(test.summary()[columns], {"p_value": 3}, errors=test.monte_carlo_error()[columns[1:]])
+test = rainattr.permutation_test(fit, few, estimators=["tho", "chambers"], rng=seed, jobs=jobs)
+found = test.summary()[["estimate", "mean", "p_value"]]
+show.table(found, {"p_value": 3}, errors=test.monte_carlo_error())
 
 # %% [markdown] tags=["solution"]
 # It is not right. The argument for the test holds for any statistic, because the shuffled estimates
@@ -642,38 +759,44 @@ show.table(again.summary().loc[["model"], ["low", "high"]].assign(level=100 * to
 
 # %% [markdown] tags=["solution"]
 # A test raises the alarm when the estimate passes the upper quantile of its null. The `gauge-days`
-# null keeps so little of the schedule that it is nearly the same for every fake.
+# null keeps so little of the schedule that it is nearly the same for every fake. We already have
+# the fakes' `estimates`.
 
 # %% tags=["solution"]
-by_season = rainattr.fit(trial.respecify(randomisation={"within": "Year"}))
-loose = rainattr.permutation_test(
-    by_season, few, permute="gauge-days", estimators="tho", rng=seed, jobs=jobs
-)
-alarm = tho["estimate"] > loose.replicates()["tho"].quantile(level)
+by_season = without_gain(trial, gain["gain"]).respecify(randomisation={"within": "Year"})
+loose = shuffle_test(by_season, few, "gauge-days").replicates()["tho"]
+alarm = estimates > loose.quantile(level)
 show.text(
     f"It does so for {show.share(alarm)} of the fakes, where a sound one-sided test would for "
     f"{200 * tail:.3g}%. That error leaves out the noise in the quantile itself."
 )
 
 # %% [markdown] tags=["solution"]
-# Neighbouring gauges share their storms and their switches. A shuffle that parts them averages away
-# noise that the real trial had to live with. The lesson for a new trial is to keep the program that
-# draws the schedule, since the exact test is to run it again.
+# Nothing holds that rate to its promise, because this shuffle is not the way that the schedule was
+# drawn. Neighbouring gauges share their storms and their switches, and a shuffle that parts them
+# can average away noise that the real trial had to live with. A run at full size is needed to see
+# by how much. The lesson for a new trial is to keep the program that draws the schedule, since the
+# exact test is to run it again.
 
 # %% [markdown] tags=["exercise"]
-# **Exercise 4.** Would the paper's interval pass our check in a world where its model is right? The
-# simulated trial has a column `Natural.Rain`, made with no effect and with no wet corridors. Count
-# the false alarms on that rain.
+# **Exercise 4.** A critic counts the false alarms on the rain as it was read, with no gain taken
+# out. Find how far that moves the estimates under fake schedules. Move our intervals as far, to see
+# about what the critic would count. Why is that figure unfair to the paper?
 
 # %% tags=["solution"]
-invented = rainattr.load("simulated").table
-invented = rainattr.load(invented.assign(**{spec.rain: invented["Natural.Rain"]}), spec)
-lows = fake_study(cut_down(rainattr.fit(invented)), count=max(datasets // 2, 2))["low"].unstack(0)
-show.table((lows > 0).apply(show.share).rename("False alarms on simulated rain"))
+as_read, taken_out = (shuffle_test(each, few // 2).replicates()["tho"] for each in (paper, natural))
+leak = as_read - taken_out  # The same seed gives both the same schedules.
+show.text(
+    f"The estimates move by {show.with_error(leak.mean(), leak.sem())} points. Moved as far, "
+    f"{show.share(fakes['low'] + leak.mean() > 0, 0)} of our intervals lie wholly above zero."
+)
 
 # %% [markdown] tags=["solution"]
-# It need not pass. The first two causes are still at work. And even in this world some corridors
-# happen to get more than their share of six years' rain, and every fake schedule meets that same
-# luck. Other invented rain would give a higher rate, or a lower one. So our check does not show
-# that Oman's terrain is at fault. It shows how far the interval can be trusted *on the rain that
-# fell*, which is the only rain that we have.
+# A fake schedule agrees with the real one on about half of the switches. So if the ionizers added
+# rain, the fake targets hold some of it, and finding it there is not wholly a false alarm. Our own
+# figure is only as good as our estimate of the gain. If the ionizers did nothing at all, then the
+# critic's is the right one.
+
+# %% [markdown] tags=["main-path"]
+# **The main path goes on to [chapter 16](16-total-rain.ipynb),** which adds up all the rain.
+# Chapters 11 to 13 try other models, and chapters 14 and 15 are for a trial of your own.

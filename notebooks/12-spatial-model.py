@@ -559,15 +559,6 @@ show.figure(
     alt="A zip plot of many horizontal intervals, with those that miss zero marked at the top.",
 )
 
-# %% tags=["front-spatial", "remove-cell"]
-is_clear = show.exceeds(ratio, 1.01, ratio_error) == "Yes"
-show.excerpt(
-    "- **Shared storms.** A model in which neighbouring gauges share their showers gives "
-    f"[{show.number(theta.at['tho', 'Spatial model'], 1)}%](12-spatial-model.ipynb)."
-    + f" In simulations, such sharing adds about [{ratio - 1:.0%}](12-spatial-model.ipynb) to the "
-    "standard error of the paper's estimate." * is_clear
-)
-
 # %% [markdown]
 # Our model is still a simple one. Its correlation is the same in every direction, though storms
 # travel with the wind. It is the same on every day, drizzle or downpour. And it describes only how

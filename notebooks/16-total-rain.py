@@ -27,6 +27,10 @@
 # older trials of cloud seeding, each of which adds one idea, and then come back to Oman. The paper
 # makes none of these analyses. They are this book's.
 
+# %% [markdown] tags=["main-path"]
+# **The main path, step 8 of 9.** It follows [chapter 10](10-randomisation.ipynb), and needs
+# nothing from chapters 11 to 15. Next is [chapter 17](17-verdict.ipynb).
+
 # %% [markdown] tags=["goals"]
 # **Learning goals.** After this chapter you can:
 #
@@ -73,6 +77,20 @@ rng = np.random.default_rng(seed)
 options = {"level": level, "rng": seed, "jobs": jobs}
 oman = rainattr.load(data)
 
+# The answer first. The chapter builds it up from nothing.
+result = rainattr.rerandomise(rainattr.fit(oman), permutations, **options)
+gains, errors = result.summary(), result.monte_carlo_error()
+
+# %% tags=["remove-input", "answer"]
+whole = gains.loc["total"].map(lambda value: show.number(value, 0))
+best_guess, its_range = f"{whole['gain']}%", f"{whole['low']}% to {whole['high']}%"
+in_words = f"**{best_guess}**, with an interval from **{its_range}**"
+show.text(
+    "**The answer.** Adding up all the rain behind a working ionizer, dry gauges too, the gain is "
+    f"{in_words}. Does that prove that more rain fell? "
+    f"{show.exceeds(gains.at['total', 'low'], 0, errors.at['total', 'low'])}."
+)
+
 # %% tags=["hide-input"]
 if oman.is_simulated:  # Stand-ins, in which seeding doubles a cloud's rain, or adds a tenth.
     clouds = pd.DataFrame({"Cloud": range(52), "Treatment": ["Unseeded", "Seeded"] * 26})
@@ -80,8 +98,8 @@ if oman.is_simulated:  # Stand-ins, in which seeding doubles a cloud's rain, or 
     tasmania = pd.DataFrame({"Period": np.arange(540) // 5, "Pair": np.arange(540) // 10})
     tasmania["Seeded"] = rng.permuted(np.tile(["S", "U"], (54, 1)), axis=1).ravel().repeat(5)
     tasmania["Zone"] = np.tile(["target"] * 2 + ["control"] * 3, 108)
-    gains = 1 + 0.1 * tasmania.eval("Seeded == 'S' and Zone == 'target'")
-    tasmania["Rain"] = rng.lognormal(0, 0.7, 108).repeat(5) * rng.lognormal(0, 0.2, 540) * gains
+    tasmania["Rain"] = rng.lognormal(0, 0.7, 108).repeat(5) * rng.lognormal(0, 0.2, 540)
+    tasmania.loc[tasmania.eval("Seeded == 'S' and Zone == 'target'"), "Rain"] *= 1.1
 else:
     clouds, tasmania = rainattr.load("clouds").table, rainattr.load("tasmania").table
 show.text(f"Intervals are at {100 * level:g}%, and p-values are one-sided.")
@@ -248,25 +266,21 @@ def centred(amount):
 
 def gain_in(amount):
     luck = is_target - chance
-    at_targets, at_controls = (
-        luck @ centred(amount * is_target),
-        luck @ centred(amount * ~is_target),
-    )
+    at_targets = luck @ centred(np.where(is_target, amount, 0))
+    at_controls = luck @ centred(np.where(is_target, 0, amount))
     return 100 * (-at_targets / at_controls - 1) if at_controls else np.nan
 
 
-fit = rainattr.fit(oman)
-result = rainattr.rerandomise(fit, permutations, **options)
-
-assert np.isclose(result.summary().at["total", "gain"], gain_in(rain))
-assert np.isclose(result.summary().at["wet", "gain"], gain_in(rain > 0))
+assert np.isclose(gains.at["total", "gain"], gain_in(rain))
+assert np.isclose(gains.at["wet", "gain"], gain_in(rain > 0))
 
 # %% [markdown]
 # ## In all, and how often
 #
-# The second assertion puts 1 for wet and 0 for dry in place of the rain. That is the statistic
-# `wet`, and it asks whether it rained more often. Here are both, beside `single`, which does not
-# take out the day's mean, and chapter 10's `model`.
+# That is the figure that `rerandomise` gave us at the start. Put 1 for wet and 0 for dry in place
+# of the rain, and the same sum asks whether it rained more often. That statistic is `wet`. Here are
+# both, beside `single`, which does not take out the day's mean, and chapter 10's `model`, which is
+# the typical gain at wet gauges.
 
 # %% tags=["hide-input"]
 questions = {
@@ -275,10 +289,7 @@ questions = {
     "single": "All rain (single)",
     "wet": "Chance of\nrain (wet)",
 }
-gains, errors = result.summary(), result.monte_carlo_error()
-bars = (
-    gains.loc[list(questions)].rename(questions, columns=None).rename(columns={"gain": "estimate"})
-)
+bars = gains.loc[list(questions)].rename(index=questions, columns={"gain": "estimate"})
 plots.intervals(bars, label="Gain at targets (%)")
 show.figure(
     "What the schedule says of Oman's rain. Ask of each interval whether it holds zero, and "
@@ -291,13 +302,11 @@ report(result, list(questions))
 show.keep(gains, errors=errors)
 
 # %% tags=["remove-input"]
-total, wet, model = (
-    gains.loc[name].map(lambda x: show.number(x, 1)) for name in ("total", "wet", "model")
-)
-low, high, by_model = *gains.loc["total", ["low", "high"]], gains.at["model", "gain"]
+wet, model = (gains.loc[name].map(lambda x: show.number(x, 1)) for name in ("wet", "model"))
+low, high = gains.loc["total", ["low", "high"]]
+by_model = gains.at["model", "gain"]
 show.text(
-    f"**Did more rain fall in all?** The best estimate is {total['gain']}% more at the targets, "
-    f"from {total['low']}% to {total['high']}%. The lower end "
+    f"**Did more rain fall in all?** The gain at the targets is {in_words}. The lower end "
     f"{show.compare(low, 0, errors.at['total', 'low'])} zero. The upper end "
     f"{show.compare(high, by_model, errors.at['total', 'high'])} the model's {model['gain']}%. An "
     "interval that holds both can neither confirm the model's gain nor refute it.\n\n"
@@ -348,12 +357,16 @@ excess = np.column_stack([centred(over[mm].to_numpy()) for mm in over])
 sums = np.stack([would_be[day == d].T @ excess[day == d] for d in range(len(days))])
 
 in_order = np.argsort(block, kind="stable")
-orders = [in_order] + [np.lexsort([rng.random(len(days)), block]) for _ in range(permutations)]
-values = pd.DataFrame([sums[in_order, order].sum(axis=0) for order in orders], columns=over.columns)
+values = [sums[in_order, in_order].sum(axis=0)]  # Row 0 is the real schedule.
+for _ in show.progress(range(permutations), "Shuffles"):
+    order = np.lexsort([rng.random(len(days)), block])
+    values.append(sums[in_order, order].sum(axis=0))
+values = pd.DataFrame(values, columns=over.columns)
 
 scores = ((values - values.mean()) / values.std()).round(9)  # rounded, so that ties stay ties
 best = scores.max(axis="columns")
-as_good, best_as_good = scores >= scores.loc[0], best >= best[0]  # row 0 is the real schedule
+as_good = scores >= scores.loc[0]
+best_as_good = best >= best[0]
 
 # %% [markdown]
 # The real schedule counts as one of the rows, so the mean of `as_good` is each threshold's p-value.
@@ -409,24 +422,12 @@ show.text(
 #
 # </details>
 
-# %% [markdown]
-# ## On the paper's scale
-#
-# Every gain above is a share of the targets' own natural rain. The paper's $\theta$ spreads the
-# extra rain over the controls too. [The verdict](17-verdict.ipynb) sets all the analyses side
-# by side on that scale, so here is `total` on it.
-
-# %% tags=["hide-input"]
-theta, theta_error = (f("percent_of_natural") for f in (result.summary, result.monte_carlo_error))
-show.table(theta.loc[["total"]], errors=theta_error[["low", "high"]])
-
 # %% tags=["remove-cell", "front-total"]
+link = "[{}](16-total-rain.ipynb#in-all-and-how-often)".format
 show.excerpt(
-    "- **All the rain.** With dry gauges counted and no model, the extra rain is [{}% ({} to {})]"
-    "(16-total-rain.ipynb). ".format(*(show.number(x, 1) for x in theta.loc["total"]))
-    + f"Luck would do as well in [{100 * gains.at['total', 'p_value']:.2g}%](16-total-rain.ipynb) "
-    "of trials. The best sign that light or heavy rain came more often is one that luck would "
-    f"match in [{100 * p_all:.2g}%](16-total-rain.ipynb)."
+    "- **More water in all is less sure.** The typical gain counts only gauges that "
+    f"caught rain. Adding up all the rain, dry gauges too, gives a gain of {link(best_guess)}, "
+    f"which could be anywhere from {link(its_range)}."
 )
 
 # %% [markdown] tags=["key-ideas"]

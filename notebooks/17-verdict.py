@@ -15,6 +15,9 @@
 # what is not, and what it would take to find out. The paper makes one of these analyses. The rest,
 # and the verdict, are this book's, and have not been peer reviewed.
 
+# %% [markdown] tags=["main-path"]
+# **The main path, step 9 of 9.** It follows [chapter 16](16-total-rain.ipynb), and is the last.
+
 # %% [markdown] tags=["goals"]
 # **Learning goals.** After this chapter you can:
 #
@@ -28,7 +31,7 @@ data = "oman"  # or "simulated"
 seed = 1
 permutations = 20_000
 replicates = 10_000
-datasets = 200  # for Exercise 3
+datasets = 100  # for Exercise 3
 level = 0.95
 jobs = -1  # every core
 quick = False  # True: small sizes, to try things out
@@ -67,22 +70,150 @@ table, spec = trial.table, trial.spec
 options = {"level": level, "rng": seed, "jobs": jobs}
 THETA, ENDS = "percent_of_natural", ["estimate", "low", "high"]
 
-# %% tags=["remove-input"]
-show.text(f"Intervals are at {100 * level:g}%.")
+# %% [markdown]
+# ## The answer
+#
+# Of all the analyses below, we trust most those that rest on the random schedule and use every
+# year: the **typical gain** at wet targets from [chapter 10](10-randomisation.ipynb), and the gain
+# in total rain from [chapter 16](16-total-rain.ipynb). `rainattr analyse` prints the same two,
+# from fewer shuffles. Below them is the paper's measure, $\theta$: by the schedule, and by our own
+# runs of the paper's method and of the older one that it corrects.
+
+
+# %%
+def tabulate(results, quantity=THETA):
+    """The estimates with their intervals, and the error of each figure."""
+    values, errors = {}, {}
+    for key, (result, name) in results.items():
+        values[key] = result.summary(quantity).loc[name].rename({"gain": "estimate"})[ENDS]
+        error = result.monte_carlo_error(quantity).loc[name].rename({"gain": "estimate"})
+        errors[key] = error.reindex(ENDS, fill_value=0)
+    return pd.DataFrame(values).T, pd.DataFrame(errors).T
+
+
+fit = rainattr.fit(trial)
+test = rainattr.rerandomise(fit, permutations, **options)
+gains, gain_errors = tabulate(
+    {"Typical gain": (test, "model"), "Total rain": (test, "total")}, "gain"
+)
+
+both = ["chambers", "tho"]
+boot = rainattr.bootstrap(fit, replicates, scheme="preb1", estimators=both, **options)
+methods = {"Older method": (boot, "chambers"), "Paper's method": (boot, "tho")}
+thetas, theta_errors = tabulate({"This book": (test, "model")} | methods)
+
+# %% tags=["hide-input"]
+show.table(gains.rename_axis("Gain (%)"), 1, errors=gain_errors)
+show.table(thetas.rename_axis("θ (%)"), 1, errors=theta_errors)
+
+# %% tags=["remove-cell"]
+measures = ["gain", THETA]
+show.keep(
+    pd.concat([gains, thetas], keys=measures, names=["measure", "analysis"]),
+    errors=pd.concat([gain_errors, theta_errors], keys=measures, names=["measure", "analysis"]),
+)
+
+# %% tags=["remove-input", "answer", "front-answer"]
+is_shown = show.exceeds(gains.at["Typical gain", "low"], 0, gain_errors.at["Typical gain", "low"])
+headline = {
+    "Yes": "The ionizers appear to have added rain, even when judged by the schedule alone.",
+    "No": "The ionizers may have added rain, but the trial does not prove it.",
+}.get(is_shown, "This run is too small to tell whether the trial shows a gain.")
+notice = ""
+if trial.is_simulated:  # The front page quotes this passage, so it carries its own notice.
+    notice = "**This run uses the simulated trial,** and says nothing about Oman. "
+typical, least, most = (f"{show.number(value, 0)}%" for value in gains.loc["Typical gain"])
+source = "10-randomisation.ipynb#from-a-test-to-an-interval"
+show.text(
+    f"{notice}**{headline}** Where it rained behind a working ionizer, we estimate a typical gain "
+    f"of [{typical}]({source}) over what would have fallen anyway. But rain is so erratic that the "
+    f"true gain could be anywhere from [{least} to {most}]({source}). Such a range, called an "
+    f"*interval*, is built to hold the truth {100 * level:g} times in 100."
+)
+
+
+# %% tags=["remove-input", "front-paper"]
+def in_words(row, digits=1):
+    estimate, low, high = (show.number(value, digits) for value in row)
+    return f"{estimate}% ({low} to {high})"
+
+
+def as_printed(name):
+    ids = [f"theta:{name}", f"boot:{name}:2.5%", f"boot:{name}:97.5%"]
+    return rainattr.published().loc[ids, "value"].set_axis(ENDS)
+
+
+link = "[{}](17-verdict.ipynb#{})".format
+if data == "oman" and level == 0.95:  # The paper printed nothing else.
+    theirs = pd.DataFrame({"The paper": as_printed("tho"), "Older method": as_printed("chambers")})
+    verb, digits = "printed", 2
+else:
+    theirs = thetas.loc[["Paper's method", "Older method"]].T
+    verb, digits = "would give", 1
+by_paper, by_older = (in_words(theirs[name], digits) for name in theirs)
+by_book = in_words(thetas.loc["This book"])
+show.text(
+    "The paper uses another measure. It spreads the extra rain over the wet gauges behind *every* "
+    "ionizer, on or off, which about halves the figure. On that measure our answer is "
+    f"[{by_book}](10-randomisation.ipynb#on-the-scale-of-the-paper). The paper {verb} "
+    f"{link(by_paper, 'the-answer')}, in place of an older method's "
+    f"{link(by_older, 'the-answer')}. Its interval relies on a model of the rain, and ours on the "
+    "random schedule."
+)
+
+# %% tags=["hide-input", "front-picture"]
+groups = {
+    "Gain behind a working ionizer": [
+        (name, row, in_words(row, 0), "book") for name, row in gains.iterrows()
+    ],
+    "Spread over all ionizers, on or off": [
+        ("This book", thetas.loc["This book"], by_book, "book"),
+        (theirs.columns[0], theirs.iloc[:, 0], by_paper, "tho"),
+        (theirs.columns[1], theirs.iloc[:, 1], by_older, "chambers"),
+    ],
+}
+figure, panels = plt.subplots(2, figsize=(3.4, 4), sharex=True, height_ratios=[2, 3])
+described = []
+for ax, (title, bars) in zip(panels, groups.items(), strict=True):
+    labels, rows, figures, colours = zip(*bars, strict=True)
+    plots.intervals(pd.DataFrame(rows).set_axis(list(colours)), label="", ax=ax)
+    style = {"transform": ax.get_yaxis_transform(), "size": 9, "backgroundcolor": "white"}
+    for place, (label, words) in enumerate(zip(labels, figures, strict=True)):
+        ax.text(0, place - 0.3, label, zorder=2, **style)
+        ax.text(1, place - 0.3, words, ha="right", zorder=2, **style)
+    ax.set(title=title, yticks=[], ylim=(len(bars) - 0.6, -0.75))
+    described.append(f"{title}: " + "; ".join(f"{bar[0]}, {bar[2]}" for bar in bars) + ".")
+ax.set_xlabel("Extra rain (% of natural rain)")
+if trial.is_simulated:
+    figure.suptitle("Simulated data")
+show.figure(
+    "Each dot is an estimate, and each bar its interval. A bar that crosses the dotted line does "
+    "not rule out that the ionizers did nothing.",
+    alt=" ".join(described),
+)
 
 # %% [markdown]
 # ## Four choices
 #
 # | Choice | The paper's | Also defensible |
 # |---|---|---|
-# | Model | No term for a corridor | [Corridor terms](10-randomisation.ipynb), as places differ |
+# | Model | No term for a corridor | [Corridor terms](10-randomisation.ipynb#corridor-terms) |
 # | Years | All six | Either half, as the network and the schedule changed; all but one |
-# | Estimator | `tho` | [`joint`](08-remaining-bias.ipynb), which removes more of the bias |
-# | Interval | `preb1` | [`cluster`](09-which-bootstrap.ipynb); rerandomisation |
+# | Estimator | `tho` | `joint` |
+# | Interval | `preb1`, its bootstrap | `cluster`; rerandomisation |
 #
-# Of the years that [chapter 11](11-wrong-models.ipynb) left out in turn, we take the two that moved
-# Oman's estimate furthest up and furthest down. Rerandomisation has an estimate of its own, so it
-# takes neither estimator. Each model and set of years thus gives five analyses.
+# Two of those names are from chapters off the main path, and this is all that you need of them.
+#
+# - **`joint`** is `tho` with one more small adjustment. Each reading helped to estimate the very
+#   effect that is divided out of it, and `joint` allows for that
+#   ([chapter 8](08-remaining-bias.ipynb)).
+# - **`cluster`** is a bootstrap that draws whole days with replacement, each with its own gauges
+#   and rain. So it needs no model of how one day's gauges go together
+#   ([chapter 9](09-which-bootstrap.ipynb)).
+#
+# For "all but one" we drop the two years whose absence moves Oman's estimate furthest up and
+# furthest down ([chapter 11](11-wrong-models.ipynb)). Rerandomisation has an estimate of its own,
+# so it takes neither estimator. Each model and set of years thus gives five analyses.
 #
 # Analyses of all six years get every replicate and shuffle. To save time the others get a fifth,
 # unless that leaves a lower end *too close to call*: within three Monte Carlo errors of zero.
@@ -97,13 +228,14 @@ YEARS = {
 }
 twins = [term.replace("Target", "Downwind") for term in spec.downwind.exposures]
 MODELS = {"Paper's": [], "Corridors": twins}
-PAPERS, OURS = ("Paper's", "All", "tho", "preb1"), ("Paper's", "All", "own", "rerandomisation")
+PAPERS = ("Paper's", "All", "tho", "preb1")
 
 
 def enough(run, size, names, in_full):
     if not in_full:
         first = run(max(size // 5, 2), **options)
-        low, error = (t(THETA).loc[names, "low"] for t in (first.summary, first.monte_carlo_error))
+        low = first.summary(THETA).loc[names, "low"]
+        error = first.monte_carlo_error(THETA).loc[names, "low"]
         if (low.abs() > 3 * error).all():
             return first
     return run(size, **options)
@@ -112,7 +244,8 @@ def enough(run, size, names, in_full):
 def five_analyses(fit, in_full):
     """Each analysis's result, and the row of that result which we want."""
     test = enough(partial(rainattr.rerandomise, fit), permutations, ["model"], in_full)
-    found, names = {("own", "rerandomisation"): (test, "model")}, ["tho", "joint"]
+    found = {("own", "rerandomisation"): (test, "model")}
+    names = ["tho", "joint"]
     for scheme in ("preb1", "cluster"):
         run = partial(rainattr.bootstrap, fit, scheme=scheme, estimators=names)
         try:
@@ -128,7 +261,8 @@ def cross(trial, in_full=()):
     for model, years in show.progress(list(product(MODELS, YEARS)), "Analyses"):
         terms = {"covariates": [*trial.spec.downwind.covariates, *MODELS[model]]}
         fit = rainattr.fit(trial.respecify(keep={"Year": YEARS[years]}, downwind=terms))
-        results |= {(model, years, *k): v for k, v in five_analyses(fit, years in in_full).items()}
+        for (estimator, interval), found in five_analyses(fit, years in in_full).items():
+            results[model, years, estimator, interval] = found
     return results
 
 
@@ -150,13 +284,14 @@ with show.no_warnings():
 
 # %%
 wind = spec.corridors.wind_from
-mirrored = rainattr.add_corridors(
-    table.assign(**{wind: (table[wind] + 180) % 360}), trial.devices, spec
-)
+reversed_wind = table.assign(**{wind: (table[wind] + 180) % 360})
+with show.no_warnings():  # We know that the table's corridors are being replaced.
+    mirrored = rainattr.add_corridors(reversed_wind, trial.devices, spec)
 in_mirror = (table[spec.role] == "Upwind") & (mirrored[spec.role] != "Upwind")
 mirrored[spec.role] = mirrored[spec.role].where(in_mirror, "Out of Scope")
 # The model reads only wet rows. One more row from each day keeps the schedule whole.
-mirrored = mirrored[in_mirror & (table[spec.rain] > 0) | ~table.duplicated(spec.day)]
+is_read = in_mirror & (table[spec.rain] > 0)
+mirrored = mirrored[is_read | ~table.duplicated(spec.day)]
 
 weather = replace(spec.downwind, covariates=spec.upwind.covariates)
 with show.no_warnings():
@@ -168,22 +303,12 @@ with show.no_warnings():
 # Sort the analyses by their estimate, and mark beside each the choices that made it. This picture
 # is a **specification curve**.
 
-
 # %%
-def tabulate(results):
-    """The estimates with their intervals, and the error of each figure."""
-    values, errors = {}, {}
-    for key, (result, name) in results.items():
-        values[key] = result.summary(THETA).loc[name, ENDS]
-        errors[key] = result.monte_carlo_error(THETA).loc[name].reindex(ENDS, fill_value=0)
-    return pd.DataFrame(values).T, pd.DataFrame(errors).T
-
-
-CHOICES = ["Model", "Years", "Estimator", "Interval"]
-curve, errors = (
-    pd.concat(sides, axis=1, keys=["Downwind", "Placebo"]).rename_axis(CHOICES)
-    for sides in zip(tabulate(real), tabulate(placebo), strict=True)
-)
+CHOICES, SIDES = ["Model", "Years", "Estimator", "Interval"], ["Downwind", "Placebo"]
+downwind, downwind_errors = tabulate(real)
+upwind, upwind_errors = tabulate(placebo)
+curve = pd.concat([downwind, upwind], axis=1, keys=SIDES).rename_axis(CHOICES)
+errors = pd.concat([downwind_errors, upwind_errors], axis=1, keys=SIDES).rename_axis(CHOICES)
 
 # %% tags=["hide-input", "slide-curve"]
 PALETTE = {"preb1": plots.COLOURS["tho"], "cluster": "#E0A030", "rerandomisation": "#3D5A80"}
@@ -196,7 +321,7 @@ key.scatter(column, row, c=colours[row], s=14)
 key.set_xticks(range(len(options_shown)), options_shown, rotation=90, size=8)
 key.vlines([1.5, 6.5, 8.5], -1, len(y), color=plots.COLOURS["neutral"], linewidth=0.6)
 key.set(title="Choices", yticks=[], frame_on=False, xlim=(-0.5, 11.5), ylim=(-1, len(y)))
-for ax, side in zip(panels, ["Downwind", "Placebo"], strict=True):
+for ax, side in zip(panels, SIDES, strict=True):
     ax.hlines(y, *ranked[side][["low", "high"]].clip(-99, 99).to_numpy().T, colors=colours)
     ax.scatter(ranked[side, "estimate"], y, c=colours, s=16)
     ax.axvline(0, color=plots.COLOURS["truth"], linewidth=0.8)
@@ -226,10 +351,13 @@ show.table(counts.reindex(list(PALETTE), level=1))
 estimates = curve.xs("estimate", axis=1, level=1).agg(["min", "max"]).map(show.number, digits=1)
 span = estimates.apply(lambda ends: "{}% to {}%".format(*ends))
 beaten = curve["Placebo", "estimate"] > curve["Downwind", "estimate"]
+positive = f"{(curve['Downwind', 'estimate'] > 0).sum()} of our {len(curve)}"
+main_placebo = in_words(upwind.loc["Paper's", "All", "own", "rerandomisation"])
 show.text(
-    f"Downwind, the {len(curve)} estimates run from {span['Downwind']}. The placebo's run from "
+    f"Downwind, **{positive}** estimates are positive, and they run from {span['Downwind']}. By "
+    f"the schedule, the placebo gives {main_placebo}, and its estimates run from "
     f"{span['Placebo']}. The sets of years in which some placebo beats its own downwind estimate "
-    f"are: **{show.listed(beaten.index[beaten].unique('Years'))}**."
+    f"are: {show.listed(beaten.index[beaten].unique('Years'))}."
 )
 
 # %% [markdown]
@@ -238,8 +366,8 @@ show.text(
 # - **The rows are not separate witnesses.** They share their readings, so luck that lifts one lifts
 #   them all. If every estimate is positive, the sign does not hang on these choices. That does not
 #   make luck any less likely.
-# - **Nor are they votes.** [Chapter 10](10-randomisation.ipynb) counted the false alarms of `preb1`
-#   on fake schedules. Give most weight to the interval that assumes least, on all the years. A part
+# - **Nor are they votes.** [Chapter 10](10-randomisation.ipynb) found that `preb1` sits high for
+#   Oman's rain. Give most weight to the interval that assumes least, on all the years. A part
 #   of the trial has less data, and can easily miss an effect that is there.
 # - **The placebo is a weak check.** It has fewer wet gauges, and an interval that holds zero may
 #   also hold an artefact as large as the effect. But where it finds as much rain as the real
@@ -273,78 +401,48 @@ flat, flat_errors = (f.set_axis(f.columns.map(" ".join), axis=1) for f in (curve
 show.table(flat.reset_index(), errors=flat_errors.reset_index(drop=True))
 
 # %% [markdown]
-# ## The answer
+# ## A wider corridor
 #
-# Six rows tell the story. Two come from the paper: the older method that it corrects, and its own.
-# Two are the analyses that this book trusts most: the paper's model judged by the schedule, and
-# [total rain](16-total-rain.ipynb). The fifth is a bootstrap with corridor terms, `joint` and
-# `cluster`, and the last is the placebo.
+# Every row so far takes the corridors as given. But nobody saw where the ions went, so their width
+# is a choice too. We redraw them from the wind, at their own width and 5 km wider, and run the
+# paper's analysis on each.
 
 # %%
-fit = rainattr.fit(trial)
-older = rainattr.bootstrap(fit, replicates, scheme="preb1", estimators="chambers", **options)
-test, _ = real[OURS]
-six, six_errors = tabulate(
-    {
-        "Before the paper": (older, "chambers"),
-        "The paper": real[PAPERS],
-        "This book: schedule": (test, "model"),
-        "This book: all rain": (test, "total"),
-        "This book: bootstrap": real["Corridors", "All", "joint", "cluster"],
-        "Placebo, upwind": placebo[OURS],
-    }
-)
-show.table(six, errors=six_errors)
+widths = [spec.corridors.width_km, spec.corridors.width_km + 5]
+redrawn = {}
+for width in show.progress(widths, "Widths"):
+    its_spec = replace(spec, corridors=replace(spec.corridors, width_km=width))
+    with show.no_warnings():
+        its_table = rainattr.add_corridors(table, trial.devices, its_spec)
+    its_fit = rainattr.fit(rainattr.load(its_table, its_spec))
+    boot = rainattr.bootstrap(its_fit, replicates, scheme="preb1", estimators="tho", **options)
+    redrawn[f"{width:g} km wide"] = boot, "tho"
 
-# %% tags=["remove-cell"]
-show.keep(six, errors=six_errors)
-
-# %% tags=["hide-input", "front-picture"]
-words = six.map(show.number, digits=1).apply(lambda row: "{}% ({} to {})".format(*row), axis=1)
-_, ax = plt.subplots(figsize=(3.3, 3.6))
-plots.intervals(six.set_axis(["chambers", "tho"] + ["book"] * 3 + ["neutral"]), ax=ax)
-style = {"transform": ax.get_yaxis_transform(), "size": 9, "backgroundcolor": "white", "zorder": 2}
-for place, (label, figures) in enumerate(words.items()):
-    ax.text(0, place - 0.32, label, weight="bold", **style)
-    ax.text(1, place - 0.32, figures, ha="right", **style)
-ax.set(xlabel="Extra rain (% of natural rain)", yticks=[], ylim=(5.4, -0.8))
-ax.set_title("Simulated data" * trial.is_simulated)
-show.figure(
-    f"Each dot is an estimate, and each bar a {100 * level:g}% confidence interval. A bar that "
-    "crosses the dotted line does not rule out zero.",
-    alt="Six estimates of the extra rain. " + " ".join(words.index + ", " + words + "."),
-)
-
-# %% tags=["remove-input", "front-answer"]
-by_older, by_paper, by_schedule, _, by_caution, by_placebo = words
-link = "[{}](17-verdict.ipynb)".format
-headline = {
-    "Yes": "The ionizers appear to have added rain, even when judged by the schedule alone.",
-    "No": "The ionizers may have added rain, but the trial does not prove it.",
-}.get(
-    show.exceeds(six["low"].iloc[2], 0, six_errors["low"].iloc[2]), "This run is too small to tell."
-)
-# The front page quotes this passage, so it carries its own notice.
-notice = "**This run uses the simulated trial,** and says nothing about Oman. " * trial.is_simulated
+# %% tags=["hide-input"]
+by_width, width_errors = tabulate(redrawn)
+show.table(by_width, errors=width_errors)
+wider = in_words(by_width.iloc[-1])
+holds_zero = show.exceeds(0, by_width["low"].iloc[-1], width_errors["low"].iloc[-1])
+wider_p = boot.summary().at["tho", "p_value"], boot.monte_carlo_error().at["tho", "p_value"]
 show.text(
-    f"{notice}**{headline}** At gauges that were downwind of an ionizer and caught rain, how "
-    f"much more fell than would have fallen anyway? In brackets are {100 * level:g}% intervals.\n\n"
-    f"- **The paper's answer** is [{by_paper}](07-reproduction.ipynb), in place of an older "
-    f"method's [{by_older}](07-reproduction.ipynb). Its interval trusts a model of the rain.\n"
-    f"- **This book's answer** is [{by_schedule}](10-randomisation.ipynb). It starts from the same "
-    "model, but its interval trusts the random schedule, whose design we had to infer."
+    f"With 5 km more, the paper's method gives **{wider}**. Does that interval reach below zero? "
+    f"{holds_zero}. Its one-sided p-value is {show.with_error(*wider_p, 3)}."
 )
+
+# %% [markdown]
+# That is no refutation. If the ions keep to the narrower corridor, a wider one mixes untouched
+# gauges in with the targets, and dilutes a real gain. It does show how much rests on a line that
+# was drawn on a map. [Chapter 18](18-where-the-gain-lies.ipynb#another-corridor) tries other
+# shapes.
 
 # %% tags=["remove-cell", "front-curve"]
-yes, no, unsure, _ = counts.loc["Downwind"].sum()
+zero_too = ", which no longer rules out zero" if holds_zero == "Yes" else ""
 show.excerpt(
-    f"- **Other choices.** Crossing the model, the years, the estimator and the interval gives "
-    f"estimates from {link(span['Downwind'])}. Of their intervals, {link(yes)} lie above zero, "
-    f"{link(no)} do not, and {link(unsure)} are too close to call. The paper's bootstrap made "
-    f"{link(counts.at[('Downwind', 'preb1'), 'Yes'])} of those above zero. This book's "
-    f"bootstrap, with more cautious choices, gives {link(by_caution)}.\n\n"
-    f"- **A placebo.** Upwind, where ions should not reach, we find {link(by_placebo)}. It is a "
-    f"weak check: the same choices move it from {link(span['Placebo'])}."
+    "- **Choices matter.** We made ours after seeing the data, and had to infer how the schedule "
+    f"was drawn. {link(positive, 'every-answer-at-once')} analyses estimate a gain, but they all "
+    "share the same luck. Widen the strip behind each ionizer by 5 km, and the paper's method "
+    f"gives {link(wider, 'a-wider-corridor')}{zero_too}. (Too wide a strip would also dilute a "
+    "real gain.)"
 )
 
 # %% [markdown]
@@ -352,18 +450,17 @@ show.excerpt(
 #
 # **About the method,** a good deal. The paper's arithmetic can be
 # [reproduced](07-reproduction.ipynb), and the [bias](03-back-transformation.ipynb) that it set out
-# to remove is real. Our doubts are about something else: the model of rain that lies under both the
-# older method and the new one, and the bootstrap that trusts it.
+# to remove is real. Our doubt is about its interval, which [sits high](10-randomisation.ipynb) for
+# the rain that fell in these six years. That may be luck, and no fault of its model.
 
 # %% tags=["remove-input"]
 p, p_error = test.summary()["p_value"], test.monte_carlo_error()["p_value"]
 show.text(
-    f"**About the rain,** less. Of our {len(curve)} estimates, "
-    f"{(curve['Downwind', 'estimate'] > 0).sum()} are positive. The schedule's two intervals "
-    f"reach up to {show.number(six['high'].iloc[2:4].max(), 1)}%. "
-    f"To rule out zero takes a one-sided p-value of {(1 - level) / 2:.3g} or less. We have "
-    f"{show.with_error(p['model'], p_error['model'], 3)} by the paper's model, and "
-    f"{show.with_error(p['total'], p_error['total'], 3)} for total rain."
+    "**About the rain,** less. The paper's own test asks for a one-sided p-value of 0.05 or less, "
+    f"and an interval that rules out zero takes {(1 - level) / 2:.3g} or less. The schedule gives "
+    f"{show.with_error(p['model'], p_error['model'], 3)} for the typical gain, and "
+    f"{show.with_error(p['total'], p_error['total'], 3)} for total rain. Nor does it rule out a "
+    f"gain as large as {show.number(gains['high'].max(), 0)}%."
 )
 
 # %% [markdown] tags=["check"]
@@ -382,15 +479,21 @@ show.text(
 # </details>
 
 # %% [markdown]
-# **And some things no analysis of these readings can tell.**
+# **Two more questions can be tested, though only weakly.**
 #
-# - *Whether our blocks are the trial's.* We inferred them from the switches. The people who ran the
-#   trial know how it was drawn, and their protocol would outrank our guess.
-# - *Whether rain was made or moved.* Every comparison sets targets against controls. Rain drawn
-#   away from the controls would count as a gain, and ions that drifted over them would hide one.
-# - *Whether the gain is the same everywhere.* The schedule's intervals suppose so. If ionizers work
-#   only on some days or in some places, read them as rough averages.
-# - *Whether it would work elsewhere.* These are six seasons in one range of mountains.
+# - *Was rain made, or moved?* Every comparison here sets targets against controls, so rain that was
+#   drawn away from the controls would count as a gain. Gauges beside the corridors allow a test:
+#   are they drier when the ionizer is on?
+#   [Chapter 18](18-where-the-gain-lies.ipynb#was-rain-made-or-moved) makes it.
+# - *Is the gain the same everywhere?* The schedule's intervals suppose so. If ionizers work only on
+#   some days or in some places, read them as rough averages.
+#   [Chapter 18](18-where-the-gain-lies.ipynb#five-looks) looks by ionizer, year and distance.
+#
+# **And two, no analysis of these readings can answer.**
+#
+# - *Are our blocks the trial's?* We inferred them from the switches. The people who ran the trial
+#   know how it was drawn, and their protocol would outrank our guess.
+# - *Would it work elsewhere?* These are six seasons in one range of mountains.
 #
 # ## What would settle it
 #
@@ -404,7 +507,7 @@ show.text(
 # $$
 #
 # days to detect a gain of $g$ at the targets. We read $s$ off the width of the rerandomisation
-# interval. Remember that $\theta$ is about half of $g$.
+# interval.
 
 # %%
 z = norm.ppf((1 + level) / 2)
@@ -413,25 +516,26 @@ ends = ends.where(np.isfinite(ends))  # Too few shuffles leave an interval unbou
 s = np.log(ends["high"] / ends["low"]) / (2 * z)
 
 k = z + norm.ppf(0.8)
-needed = pd.DataFrame({g: len(trial.days) * (k * s / np.log1p(g / 100)) ** 2 for g in (5, 10, 20)})
+n = len(trial.days)
+needed = pd.DataFrame({g: n * (k * s / np.log1p(g / 100)) ** 2 for g in (5, 10, 20)})
 
 # %% tags=["hide-input"]
-s_error = (
-    (test.monte_carlo_error().reindex_like(ends) / 100 / ends).pow(2).sum(axis=1, skipna=False)
-)
-day_errors = needed.mul(np.sqrt(s_error) / (z * s), axis=0)
+end_errors = test.monte_carlo_error().reindex_like(ends) / 100 / ends  # on the log scale
+s_error = np.hypot(end_errors["low"], end_errors["high"]) / (2 * z)
+day_errors = needed.mul(2 * s_error / s, axis=0)
 name = "Days to detect a gain of {}%".format
 show.table(needed.T.rename(name), 0, errors=day_errors.T.rename(name))
 
 # %% tags=["remove-input", "front-settle"]
-by_model, by_total = (link(show.number(n, 0)) for n in needed[10].round(-2))
-show.text(
-    "Suppose that a working ionizer adds a tenth to the rain behind it. For a four-in-five chance "
-    f"of showing that, a new trial like this one would need about {by_model} days. To show it in "
-    f"total rain would take about {by_total}. This one had {len(trial.days)}."
-    if needed.notna().all(axis=None)
-    else "This run is too small to tell how long a new trial should be."
-)
+length = link(f"{show.number(needed.at['model', 10].round(-2), 0)} days", "what-would-settle-it")
+if needed.notna().all(axis=None):
+    show.text(
+        "Suppose that a working ionizer adds a tenth to the rain behind it. For a four-in-five "
+        f"chance of showing that, a new trial like this one would need about {length}. This one "
+        f"had {n}."
+    )
+else:
+    show.text("This run is too small to tell how long a new trial should be.")
 
 # %% [markdown]
 # These are rough figures. The ± leaves out the larger doubt, which is that $s$ comes from one
@@ -498,11 +602,11 @@ picks = {
     "The rival": ("Downwind", curve["Downwind", "estimate"].idxmin()),
     "The seller, upwind": ("Placebo", curve["Placebo", "low"].idxmax()),
 }
-quoted, noise = (
-    pd.DataFrame({(who, ", ".join(key)): f.loc[key, side] for who, (side, key) in picks.items()}).T
-    for f in (curve, errors)
-)
-show.table(quoted, 1, errors=noise)
+quoted, noise = {}, {}
+for who, (side, key) in picks.items():
+    label = who, ", ".join(key)
+    quoted[label], noise[label] = curve.loc[key, side], errors.loc[key, side]
+show.table(pd.DataFrame(quoted).T, 1, errors=pd.DataFrame(noise).T)
 
 # %% [markdown] tags=["solution"]
 # Ask how many analyses were tried, and when this one was chosen. The best of many rows is not as

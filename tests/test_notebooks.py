@@ -52,26 +52,25 @@ def test_the_readme_s_findings_and_picture_are_the_stored_chapters():
     assert stale == [], "Run rainattr build --update --only 17"
 
 
-@pytest.mark.parametrize(
-    ("row", "source"),
-    [
-        ("Before the paper", "07"),
-        ("The paper", "07"),
-        ("This book: schedule", "10"),
-        ("This book: all rain", "16"),
-    ],
-)
-def test_the_verdict_repeats_the_figures_of_the_chapter_that_it_credits(row, source):
-    def text_of(number):
-        (chapter,) = select(CHAPTERS, [number])
-        return "\n".join(shown_text(stored(chapter)))
+def test_the_verdict_repeats_the_figures_of_the_chapters_that_it_credits():
+    audit, schedule, total, verdict = (
+        show.kept(chapter.stored_path) for chapter in select(CHAPTERS, ["7", "10", "16", "17"])
+    )
 
-    def figures(text):
-        return [float(x.replace("−", "-")) for x in re.findall(r"(?<!±) (−?\d+\.\d{2,})", text)]
+    def reproduced(name):
+        return audit.loc[[f"theta:{name}", f"boot:{name}:2.5%", f"boot:{name}:97.5%"], "value"]
 
-    line = re.search(rf"^{row}  .*", text_of("17"), re.MULTILINE)[0]
-    theirs = figures(text_of(source))
-    assert [min(abs(x - y) for y in theirs) < 0.0051 for x in figures(line)] == [True] * 3
+    ends = ["estimate", "low", "high"]
+    sources = {
+        "Typical gain": total.loc["model", ["gain", "low", "high"]],
+        "Total rain": total.loc["total", ["gain", "low", "high"]],
+        "This book": schedule.loc[("The paper's model", "Schedule"), ends],
+        "Older method": reproduced("chambers"),
+        "Paper's method": reproduced("tho"),
+    }
+    for analysis, figures in verdict.droplevel("measure")[ends].iterrows():
+        assert list(figures) == pytest.approx(list(sources.pop(analysis)), abs=1e-5)
+    assert sources == {}
 
 
 @each(CHAPTERS)
