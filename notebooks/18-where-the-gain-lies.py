@@ -97,7 +97,7 @@ peak, equal = gains.loc["Distance", "gain"].idxmax(), tests.xs("p_equal", level=
 spread = 100 * equal["p_value"]
 show.text(
     f"**The answer.** We have only clues. The gain is largest {peak} downwind, at "
-    f"**{worded(gains.loc[('Distance', peak)])}**, and beside the corridor rain changes by "
+    f"**{worded(gains.loc[('Distance', peak)])}**, and wet gauges beside the corridor show "
     f"**{worded(gains.loc[('Zone', 'flanks')])}**. In brackets are {100 * level:g}% intervals. But "
     f"we made {len(gains)} estimates, and luck alone would give one as striking as our best in "
     f"{show.share(is_matched, 0)} of trials. Luck would spread the ionizers' gains as widely as we "
@@ -280,8 +280,8 @@ show.text(
 
 # %% [markdown]
 # A large p-value does not show that the ionizers are alike. Their intervals have room for one that
-# is useless and one that is very good. And the paper's own model can be asked the same question,
-# which Exercise 1 does.
+# is useless and one that is very good. A test within the paper's own model may well say
+# that they differ, and Exercise 1 shows why to distrust it.
 
 # %% [markdown] tags=["check"]
 # **Check yourself 2.** One ionizer's interval lies above zero, and another's holds zero. What
@@ -426,7 +426,9 @@ show.text(
 
 # %% tags=["remove-input", "answer"]
 show.text(
-    f"With [a corridor five kilometres wider](#another-corridor), the paper's estimate goes "
+    "In [total rain](#was-rain-made-or-moved), the change beside the corridor is "
+    f"{worded(beside.summary().loc['total'])}. "
+    "With [a corridor five kilometres wider](#another-corridor), the paper's estimate goes "
     f"{change(papers, 1)}, and the lower end of its interval {lower_end} zero."
 )
 
@@ -499,7 +501,7 @@ show.text(
 #
 # - Compare each zone with itself under other schedules, and never with another place.
 # - Test whether groups differ before you rank them. The best of many is partly the luckiest.
-# - Gauges beside the corridors can tell rain that was made from rain that was moved.
+# - Gauges beside the corridors allow a test of whether rain was made or only moved.
 # - Where the targets end is a choice, and a verdict can hang on it.
 # - Many looks give clues. A finding takes one look, named in advance, at new data.
 

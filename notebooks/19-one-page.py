@@ -57,7 +57,12 @@ if data == "simulated":
 # $A = W^\top V^{-1} W$, the coefficients, and the weighted sum $r$ of squared residuals. REML picks
 # the $\rho$ that minimises
 #
-# $$(N - k) \log r + \sum_t \log(1 + n_t\rho) + \log\det A,$$
+# $$
+# \begin{aligned}
+# & (N - k) \log r + \log\det A \\
+# & \quad + \textstyle\sum_t \log(1 + n_t\rho),
+# \end{aligned}
+# $$
 #
 # for $N$ rows and $k$ columns. The rows must be sorted by day.
 
@@ -81,9 +86,8 @@ def reml(v, w, day):
     rho = np.exp(minimize_scalar(lambda x: criterion(np.exp(x)), bounds=(-15, 10)).x)
     a, gamma, r = least_squares(rho)
     var_e = r / freedom
-    return SimpleNamespace(
-        gamma=gamma, cov=var_e * np.linalg.inv(a), var_u=rho * var_e, var_e=var_e
-    )
+    cov = var_e * np.linalg.inv(a)
+    return SimpleNamespace(gamma=gamma, cov=cov, var_u=rho * var_e, var_e=var_e)
 
 
 # %% [markdown]
@@ -94,7 +98,7 @@ def reml(v, w, day):
 # %%
 trial = rainattr.load(data)
 spec = trial.spec
-wet = trial.table[trial.table[spec.rain] > 0].sort_values(spec.day).assign(one=1.0)
+wet = trial.table[trial.table[spec.rain] > 0].sort_values(spec.day, kind="stable").assign(one=1.0)
 up, down = wet[wet[spec.role] == "Upwind"], wet[wet[spec.role].isin(["Target", "Control"])]
 
 weather = ["one", *spec.upwind.covariates]

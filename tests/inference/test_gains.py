@@ -75,6 +75,31 @@ def test_oman_s_ionizers_span_the_reference_range(oman_fit):
     check_p_values(gains, p_equal=0.40, p_none=0.22)
 
 
+@pytest.mark.full
+@pytest.mark.parametrize(
+    ("length", "width", "theta", "typical", "total"),
+    [
+        (75, 15, 7.4, 11.5, 5.2),
+        (75, 30, 6.5, 9.3, 7.6),
+        (75, 35, 3.7, 3.9, 6.7),
+        (75, 45, 2.0, 1.6, 6.0),
+        (25, 30, -0.6, -3.4, -6.8),
+        (100, 30, 5.4, 9.4, 8.4),
+    ],
+)
+def test_oman_s_redrawn_corridors_have_the_reference_gains(
+    oman, length, width, theta, typical, total
+):
+    size = replace(oman.spec.corridors, length_km=length, width_km=width)
+    table = rainattr.add_corridors(oman.table, oman.devices, replace(oman.spec, corridors=size))
+    fit = rainattr.fit(rainattr.load(table, oman.spec))
+    test = rainattr.rerandomise(fit)
+    gains, error = test.summary().gain, test.monte_carlo_error().gain["model"]
+    assert fit.attribution().percent_of_natural["tho"] == pytest.approx(theta, abs=0.05)
+    assert gains["total"] == pytest.approx(total, abs=0.05)
+    assert gains["model"] == pytest.approx(typical, abs=3 * np.sqrt(2) * error + 0.05)
+
+
 def test_the_figures_are_those_of_full_matrices(banded, fit_small):
     table = banded(gain=0.4)
     gains = gains_by(fit_small(table), "band", SHUFFLES)
