@@ -36,7 +36,8 @@ def find(path):
 def arguments(function):
     """As they are written, such as ["fit", "n=2", "*", "rng=1"]."""
     found = dict(inspect.signature(function).parameters)
-    if found.pop("where", None):  # These go on to the runner.
+    if "where" in found and found["where"].kind is Parameter.VAR_KEYWORD:  # for the runner
+        del found["where"]
         passed = inspect.signature(Runner).parameters
         found |= {k: passed[k].replace(kind=Parameter.KEYWORD_ONLY) for k in Where.__annotations__}
     bare = [p.replace(annotation=p.empty) for p in found.values()]
