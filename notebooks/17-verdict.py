@@ -310,7 +310,7 @@ upwind, upwind_errors = tabulate(placebo)
 curve = pd.concat([downwind, upwind], axis=1, keys=SIDES).rename_axis(CHOICES)
 errors = pd.concat([downwind_errors, upwind_errors], axis=1, keys=SIDES).rename_axis(CHOICES)
 
-# %% tags=["hide-input", "slide-curve"]
+# %% tags=["hide-input"]
 PALETTE = {"preb1": plots.COLOURS["tho"], "cluster": "#E0A030", "rerandomisation": "#3D5A80"}
 ranked, y = curve.sort_values(("Downwind", "estimate"), kind="stable"), np.arange(len(curve))
 colours = ranked.index.get_level_values("Interval").map(PALETTE)
@@ -334,6 +334,23 @@ show.figure(
     "The colour is the kind of interval, and the shaded row is the paper's. Follow the colours to "
     "see which intervals cross zero. A long one may run off the edge.",
     alt="A grid of dots beside two tall stacks of horizontal intervals, each with a line at zero.",
+)
+
+# %% tags=["remove-cell", "slide-curve"]
+one_change = {
+    "The paper's analysis": PAPERS,
+    "Only 2013 to 2015": ("Paper's", "2013–15", "tho", "preb1"),
+    "Only 2016 to 2018": ("Paper's", "2016–18", "tho", "preb1"),
+    "Without 2014": ("Paper's", "Not 2014", "tho", "preb1"),
+    "Allow for wet corridors": ("Corridors", "All", "tho", "preb1"),
+    "Bootstrap whole days": ("Paper's", "All", "tho", "cluster"),
+    "Judge by the schedule": ("Paper's", "All", "own", "rerandomisation"),
+}
+few = downwind.reindex(list(one_change.values())).set_axis(list(one_change))
+plots.intervals(few.dropna(), label="Extra rain (% of natural rain)")
+show.figure(
+    f"Each row below the first changes one choice. A bar is a {100 * level:g}% interval.",
+    alt="Horizontal intervals, one for each analysis, and a dotted line at zero.",
 )
 
 # %% [markdown]

@@ -87,7 +87,8 @@ def download(run: Run, address: str, *, solutions: bool) -> NotebookNode:
 
 
 def _is_for_another_page(cell: NotebookNode) -> bool:
-    return "remove-cell" in tags(cell) and any(tag.startswith("front-") for tag in tags(cell))
+    is_quoted = any(tag.startswith(("front-", "slide-")) for tag in tags(cell))
+    return is_quoted and "remove-cell" in tags(cell)
 
 
 def _edit_markdown(cell: NotebookNode, edit: Callable[[str], str]) -> None:
