@@ -74,7 +74,8 @@ def test_the_students_notebook_has_results_but_no_solutions_or_dead_links(built,
 def test_jupyterlab_folds_what_the_site_folds(built):
     cells = nbformat.read(built / "notebooks/01-rain.ipynb", as_version=4).cells
     folded = [sorted(cell.metadata.jupyter) for cell in cells if "jupyter" in cell.metadata]
-    assert folded == [["source_hidden"]] * 2 + [["outputs_hidden", "source_hidden"]]
+    code, whole = ["source_hidden"], ["outputs_hidden", "source_hidden"]
+    assert folded == [whole, code, code, whole]
 
 
 def dressed(folder, *cells):
