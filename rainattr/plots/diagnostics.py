@@ -52,7 +52,7 @@ def qq(values: ArrayLike, *, label: str = "Ordered values", ax: Axes | None = No
         raise InputError("There are no finite values to draw in a Q-Q plot.")
     ax = axes(ax)
     _points(ax, ndtri((np.arange(ordered.size) + 0.5) / ordered.size), ordered)
-    lower, upper = zip(ndtri([0.25, 0.75]), np.quantile(ordered, [0.25, 0.75]), strict=True)
+    lower, upper = ((ndtri(share), np.quantile(ordered, share)) for share in (0.25, 0.75))
     ax.axline(lower, upper, color=INK, linewidth=1)
     ax.set(xlabel="Standard normal quantile", ylabel=literal(label))
     return ax
@@ -60,5 +60,7 @@ def qq(values: ArrayLike, *, label: str = "Ordered values", ax: Axes | None = No
 
 def _points(ax: Axes, x: np.ndarray, y: np.ndarray) -> None:
     """A scatter whose points shrink and fade as they crowd."""
-    size, alpha = (np.interp(np.log10(len(x)), [1.5, 3.5], ends) for ends in ([28, 8], [0.9, 0.35]))
+    crowding, few_to_many = np.log10(len(x)), [1.5, 3.5]  # about 30 points, and about 3,000
+    size = np.interp(crowding, few_to_many, [28, 8])
+    alpha = np.interp(crowding, few_to_many, [0.9, 0.35])
     sns.scatterplot(x=x, y=y, s=size, alpha=alpha, color=CYCLE[0], linewidth=0, ax=ax)

@@ -85,7 +85,9 @@ def rain_map(
         # On a linear scale, a few downpours would leave every other gauge one colour. So would
         # a scale from 0, where long means lie close together.
         least, most = wet["rain"].min(), wet["rain"].max()
-        scale = FuncNorm((np.sqrt, np.square), 0 if np.isclose(least / most, 1) else least, most)
+        if np.isclose(least / most, 1):  # A scale needs two ends.
+            least = 0
+        scale = FuncNorm((np.sqrt, np.square), least, most)
         size = 20 if is_narrow(ax) else 48
         dots = ax.scatter(
             wet["x"], wet["y"], s=size, c=wet["rain"], cmap="mako_r", norm=scale, ec=GREY, lw=0.4
@@ -187,10 +189,12 @@ def interpolate(gauges: pd.DataFrame) -> tuple[np.ndarray, ...]:
     gauges = gauges.iloc[:: 1 + len(gauges) // _MOST_KNOTS]
     knots = gauges[["x", "y"]].to_numpy() * (1, aspect)
     tree = KDTree(knots)
-    reach = 2 * np.median(tree.query(knots, k=3)[0][:, -1])
+    to_neighbours, _ = tree.query(knots, k=3)
+    reach = 2 * np.median(to_neighbours[:, -1])
     edges = np.linspace(knots.min(axis=0) - reach, knots.max(axis=0) + reach, 300)
     grid = np.dstack(np.meshgrid(*edges.T))
-    is_near = tree.query(grid)[0] < reach
+    to_gauge, _ = tree.query(grid)
+    is_near = to_gauge < reach
     heights = np.full(is_near.shape, np.nan)
     heights[is_near] = RBFInterpolator(knots, gauges["height"], kernel="linear")(grid[is_near])
     return grid[..., 0], grid[..., 1] / aspect, heights.clip(*gauges["height"].agg(["min", "max"]))
@@ -212,7 +216,9 @@ def _draw_devices(ax: Axes, devices: pd.DataFrame | None, label: str, face: str)
     style: dict[str, Any] = {"fontsize": 8, "weight": "bold", "path_effects": halo, "zorder": 5}
     style |= {"textcoords": "offset points", "ha": "center", "va": "center"}
     sites = np.column_stack([x, y])
-    nearest = sites[KDTree(sites).query(sites, k=[min(2, len(sites))])[1][:, 0]]
+    # The nearest site to each is itself, so take the second, if there is one.
+    _, neighbours = KDTree(sites).query(sites, k=[min(2, len(sites))])
+    nearest = sites[neighbours[:, 0]]
     for name, site, other in zip(devices["Ionizer"], sites, nearest, strict=True):
         away = (-3, -10) if site[1] < other[1] else (5, 9)
         ax.annotate(literal(name), tuple(site), away, **style)

@@ -1,5 +1,6 @@
 """Pictures of a trial's readings, before any model."""
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -27,7 +28,7 @@ from rainattr.trials.trial import Trial
 from rainattr.trials.words import Words
 
 _MOST_GROUPS = 40
-_MOST_BINS = 60
+_MOST_BINS = 120
 
 
 def counts(
@@ -96,7 +97,7 @@ def day_sizes(trial: Trial, *, ax: Axes | None = None) -> Axes:
     """
     sizes = fitted(trial)["day"].value_counts().to_numpy()
     largest = sizes.max(initial=1)
-    width = -(-largest // (2 * _MOST_BINS))
+    width = math.ceil(largest / _MOST_BINS)
     edges = list(np.arange(0.5, largest + width, width))
     ax = axes(ax)
     sns.histplot(x=sizes, bins=edges, color=CYCLE[0], alpha=1, edgecolor="white", ax=ax)
@@ -185,8 +186,9 @@ def daily_rain(
     roles, places = roles_in(rows), np.arange(len(means))
     ax = axes(ax, (7, 3))
     size = float(np.clip(1500 / len(places), 5, 24))
+    apart = 0.25 if gauge is None else 0  # One gauge has only one role a day.
     for rank, role in enumerate(roles):
-        x = places + (0 if gauge is not None else (rank - (len(roles) - 1) / 2) * 0.25)
+        x = places + apart * (rank - (len(roles) - 1) / 2)
         rain, colour = means[role].to_numpy(), COLOURS[role]
         ax.vlines(x, 0, rain, color=colour, linewidth=size**0.5 / 4)
         sns.scatterplot(x=x, y=rain, color=colour, s=size, linewidth=0, zorder=3, ax=ax)

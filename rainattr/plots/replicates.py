@@ -100,9 +100,11 @@ def permutation_null(
     require([estimator], replicates.columns)
     values, row = replicates[estimator].dropna(), result.summary().loc[estimator]
     estimate, colour = row["estimate"], colours_for([estimator])[estimator]
+    span = np.ptp([*values, estimate])
+    width = span / _bins(values) if span > 0 else 1.0
     # An edge falls on the estimate, so that no bar is half in the tail.
-    width = np.ptp([*values, estimate]) / _bins(values) or 1.0
-    first, last = np.floor((np.array([values.min(), values.max()]) - estimate) / width)
+    first = (values.min() - estimate) // width
+    last = (values.max() - estimate) // width
     edges = estimate + width * np.arange(first - 1, last + 3)
     ax = axes(ax)
     _histogram(ax, values[values < estimate], edges, GREY)

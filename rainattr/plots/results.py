@@ -67,11 +67,13 @@ def intervals(
     """
     require(["estimate", "low", "high", *([hue] if hue else [])], table.columns)
     labels = [", ".join(map(str, key)) if isinstance(key, tuple) else key for key in table.index]
-    ax = axes(ax, (7, 1.1 + (0.2 if hue else 0.3) * max(len(table), 3)))
+    inches_a_row = 0.2 if hue else 0.3
+    ax = axes(ax, (7, 1.1 + inches_a_row * max(len(table), 3)))
     if hue:
         places, names = pd.factorize(pd.Index(labels))
         levels, groups = pd.factorize(table[hue], use_na_sentinel=False)
-        heights = places + (levels - (len(groups) - 1) / 2) * min(0.25, 0.7 / len(groups))
+        apart = min(0.25, 0.7 / len(groups))
+        heights = places + apart * (levels - (len(groups) - 1) / 2)
         palette = colours_for(groups)
         colours = np.take(list(palette.values()), levels).tolist()
         keys = [Line2D([], [], color=c, marker="o", label=literal(g)) for g, c in palette.items()]
@@ -81,7 +83,7 @@ def intervals(
         colours = [COLOURS.get(name, CYCLE[0]) for name in labels]
     if reference is not None:
         ax.axvline(reference, **DOTTED)
-    _bars(ax, heights, table[["low", "high", "estimate"]].to_numpy(float), colours)
+    _bars(ax, heights, table, colours)
     ax.scatter(table["estimate"], heights, c=colours, s=42, edgecolors="white", zorder=3)
     ax.set_yticks(range(len(names)), [literal(name) for name in names])
     ax.set(xlabel=literal(label), ylim=(len(names) - 0.4, -0.6))
@@ -170,13 +172,16 @@ def power_curve(
     return ax
 
 
-def _bars(ax: Axes, heights: np.ndarray, rows: np.ndarray, colours: list[str]) -> None:
-    ends = rows[:, :2]
-    if np.isinf(ends).any():
-        ax.update_datalim([(value, 0) for value in rows[np.isfinite(rows)]], updatey=False)
+def _bars(ax: Axes, heights: np.ndarray, table: pd.DataFrame, colours: list[str]) -> None:
+    """An unbounded end stops at the edge that the finite values give, with an arrow."""
+    low, high, estimate = table[["low", "high", "estimate"]].to_numpy(float).T
+    if np.isinf([low, high]).any():
+        finite = [value for value in (*low, *high, *estimate) if np.isfinite(value)]
+        ax.update_datalim([(value, 0) for value in finite], updatey=False)
         ax.autoscale_view()
-        edges = ax.set_xlim(ax.get_xlim())
-        for row, side in np.argwhere(np.isinf(ends)):
-            ax.plot(edges[side], heights[row], "<>"[side], color=colours[row], clip_on=False)
-        ends = ends.clip(*edges)
-    ax.hlines(heights, ends[:, 0], ends[:, 1], colors=colours, linewidth=2)
+        left, right = ax.set_xlim(ax.get_xlim())
+        for ends, edge, arrow in ((low, left, "<"), (high, right, ">")):
+            for row in np.flatnonzero(np.isinf(ends)):
+                ax.plot(edge, heights[row], arrow, color=colours[row], clip_on=False)
+        low, high = low.clip(left, right), high.clip(left, right)
+    ax.hlines(heights, low, high, colors=colours, linewidth=2)

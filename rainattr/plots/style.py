@@ -69,18 +69,8 @@ _SETTINGS = {
     "legend.frameon": False,
     "legend.fontsize": 9,
     "legend.title_fontsize": 9,
-    **{
-        f"{axis}tick.{name}": value
-        for axis in "xy"
-        for name, value in {
-            "color": GREY,
-            "labelcolor": INK,
-            "labelsize": 9,
-            "major.size": 3,
-            "major.width": 0.8,
-        }.items()
-    },
 }
+_TICKS = {"color": GREY, "labelcolor": INK, "labelsize": 9, "major.size": 3, "major.width": 0.8}
 
 
 def use_style() -> None:
@@ -89,6 +79,8 @@ def use_style() -> None:
     Importing `rainattr.plots` changes nothing, so call this once, at the top of a notebook.
     """
     sns.set_theme(style="ticks", palette=list(CYCLE), rc=_SETTINGS)
+    plt.rc("xtick", **_TICKS)
+    plt.rc("ytick", **_TICKS)
 
 
 def axes(ax: Axes | None, size: tuple[float, float] | None = None) -> Axes:

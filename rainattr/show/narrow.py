@@ -18,10 +18,14 @@ _LETTERS = 40  # that fit across it
 def suits(figure: Figure) -> bool:
     """Whether a figure is too wide, and is a plain grid of panels that can be moved safely."""
     places = {ax.get_subplotspec() for ax in figure.axes}
-    grids = {place and place.get_gridspec() for place in places}
-    # Twin axes share a place, and a colour bar nests a grid in another.
-    is_plain = len(places) == len(figure.axes) and list(map(type, grids)) == [GridSpec]
-    return figure.get_figwidth() > INCHES and is_plain and not figure.subfigs
+    if figure.subfigs or None in places:  # Axes that were put by hand have no place.
+        return False
+    if len(places) < len(figure.axes):  # Twin axes share one.
+        return False
+    # A colour bar nests a grid in another.
+    grids = {place.get_gridspec() for place in places if place}
+    is_one_grid = [type(grid) for grid in grids] == [GridSpec]
+    return is_one_grid and figure.get_figwidth() > INCHES
 
 
 def rearrange(figure: Figure) -> None:
@@ -29,9 +33,11 @@ def rearrange(figure: Figure) -> None:
     panels: list[Any] = figure.axes
     height = figure.get_figheight()
     figure.set_layout_engine("constrained")
+    has_columns = any(ax.get_subplotspec().colspan.start > 0 for ax in panels)
     # Panels with no vertical scale are read along their rows, so they stay side by side.
-    if any(ax.get_subplotspec().colspan.start for ax in panels) and len(panels[0].get_yticks()):
-        height = len(panels) * max(_PANEL_INCHES, 0.75 * height / panels[0].get_gridspec().nrows)
+    if has_columns and len(panels[0].get_yticks()) > 0:
+        row_height = height / panels[0].get_gridspec().nrows
+        height = len(panels) * max(_PANEL_INCHES, 0.75 * row_height)
         _stack(figure, panels)
     for ax in panels:
         if ax.get_aspect() != "auto":  # A map shrinks both ways, and so must its marks.
@@ -47,10 +53,12 @@ def rearrange(figure: Figure) -> None:
 
 def _stack(figure: Figure, panels: list[Axes]) -> None:
     """Each panel gets the labels that it shared with a neighbour."""
-    label, grid = "", figure.add_gridspec(len(panels))
+    grid = figure.add_gridspec(len(panels))
+    label = ""
     for row, ax in enumerate(panels):
         is_shared = len(ax.get_shared_y_axes().get_siblings(ax)) > 1
-        label = ax.get_ylabel() or (label if is_shared else "")
+        if ax.get_ylabel() or not is_shared:
+            label = ax.get_ylabel()
         ax.set_subplotspec(grid[row])
         ax.set_ylabel(label, visible=True)
         ax.tick_params(labelleft=True, labelbottom=True)
@@ -68,7 +76,8 @@ def _raise_legend(ax: Axes) -> int:
     labels = [text.get_text() for text in old.get_texts()]
     title = old.get_title().get_text()
     # A legend's own handle for an error bar has lost its marker.
-    drawn = dict(zip(*reversed(ax.get_legend_handles_labels()), strict=True))
+    handles, their_labels = ax.get_legend_handles_labels()
+    drawn = dict(zip(their_labels, handles, strict=True))
     columns = max(1, _LETTERS // (max(map(len, labels), default=0) + 4))
     ax.legend(
         [drawn.get(label, own) for label, own in zip(labels, old.legend_handles, strict=True)],
@@ -82,7 +91,8 @@ def _raise_legend(ax: Axes) -> int:
         handlelength=1.4,
         handletextpad=0.5,
     )
-    return math.ceil(len(labels) / columns) + bool(title)
+    lines = math.ceil(len(labels) / columns)
+    return lines + 1 if title else lines
 
 
 def _wrapped(label: str, letters: int) -> str:

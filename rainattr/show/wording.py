@@ -40,7 +40,9 @@ def with_error(value: float, error: float, digits: int = 2) -> str:
     digits
         Decimal places, for both.
     """
-    return number(value, digits) + (_plus_minus(error, digits) if math.isfinite(value) else "")
+    if not math.isfinite(value):
+        return number(value, digits)
+    return number(value, digits) + _plus_minus(error, digits)
 
 
 def _plus_minus(error: float, digits: int) -> str:
@@ -72,7 +74,10 @@ def listed(items: Iterable[object]) -> str:
     items
         Words, or anything that prints as one.
     """
-    *others, last = [str(item) for item in items] or ["none"]
+    words = [str(item) for item in items]
+    if not words:
+        return "none"
+    *others, last = words
     return f"{', '.join(others)} and {last}" if others else last
 
 
@@ -97,9 +102,9 @@ def compare(
     above, below
         The words for a value that is clearly above the reference, and clearly below it.
     """
-    return _side(value - reference, error, above, below) or (
-        "cannot, in a run of this size, be told from"
-    )
+    if not _is_clear(value - reference, error):
+        return "cannot, in a run of this size, be told from"
+    return above if value > reference else below
 
 
 def exceeds(value: float, reference: float, error: float) -> str:
@@ -112,10 +117,10 @@ def exceeds(value: float, reference: float, error: float) -> str:
     """
     if value == reference and error == 0:
         return "No"
-    return _side(value - reference, error, "Yes", "No") or "This run is too small to tell"
+    if not _is_clear(value - reference, error):
+        return "This run is too small to tell"
+    return "Yes" if value > reference else "No"
 
 
-def _side(difference: float, error: float, above: str, below: str) -> str | None:
-    if abs(difference) > _CLEAR_ERRORS * error:
-        return above if difference > 0 else below
-    return None
+def _is_clear(difference: float, error: float) -> bool:
+    return abs(difference) > _CLEAR_ERRORS * error
