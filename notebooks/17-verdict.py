@@ -93,9 +93,8 @@ def tabulate(results, quantity=THETA):
 
 fit = rainattr.fit(trial)
 test = rainattr.rerandomise(fit, permutations, **options)
-gains, gain_errors = tabulate(
-    {"Typical gain": (test, "model"), "Total rain": (test, "total")}, "gain"
-)
+statistics = {"Typical gain": (test, "model"), "Total rain": (test, "total")}
+gains, gain_errors = tabulate(statistics, "gain")
 
 both = ["chambers", "tho"]
 boot = rainattr.bootstrap(fit, replicates, scheme="preb1", estimators=both, **options)
@@ -358,10 +357,14 @@ show.figure(
 # too close to call, another seed might change the answer, and we give none.
 
 # %% tags=["hide-input"]
-lows, noise = (frame.xs("low", axis=1, level=1).stack().dropna() for frame in (curve, errors))
-answers = pd.Series({k: show.exceeds(low, 0, noise.get(k, np.nan)) for k, low in lows.items()})
+lows = curve.xs("low", axis=1, level=1).stack().dropna()
+noise = errors.xs("low", axis=1, level=1).stack().reindex(lows.index)
+answers = lows.combine(noise, lambda low, error: show.exceeds(low, 0, error))
 counts = pd.DataFrame({"Yes": answers == "Yes", "No": answers == "No"})
-counts = counts.assign(**{"Can't tell": ~counts.any(axis=1), "Of": 1}).groupby(level=[4, 3]).sum()
+counts["Can't tell"] = ~counts.any(axis=1)
+counts["Of"] = 1
+counts = counts.rename_axis([*CHOICES, "Side"]).groupby(["Side", "Interval"]).sum()
+counts = counts.rename_axis([None, None])
 show.table(counts.reindex(list(PALETTE), level=1))
 
 # %% tags=["remove-input"]
