@@ -15,7 +15,7 @@ collect_ignore_glob = ["notebooks/*.py"]
 
 @pytest.fixture(scope="session")
 def chromium():
-    from rainattr.publish.browser import find_browser
+    from rainattr.publish.printing.browser import find_browser
 
     try:
         return find_browser()
@@ -28,7 +28,7 @@ def chromium():
 def browser(chromium):
     from playwright.sync_api import sync_playwright
 
-    from rainattr.publish.browser import BROWSER_FLAGS
+    from rainattr.publish.printing.browser import BROWSER_FLAGS
 
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=chromium, args=BROWSER_FLAGS)
@@ -66,7 +66,7 @@ def pytest_runtest_setup(item):
     """nbval starts its kernel here, and should give it what a build would."""
     if item.path.suffix != ".ipynb":
         return (yield)
-    from rainattr.publish.execute import NO_BARS, kernel_environment
+    from rainattr.publish.running.execute import NO_BARS, kernel_environment
 
     environment = kernel_environment() | NO_BARS | {"RAINATTR_STUDIES": _studies().name}
     if "PYTEST_XDIST_WORKER" in os.environ:
@@ -92,7 +92,7 @@ def _studies():
 
 @cache
 def _chapter(notebook):
-    from rainattr.publish.chapters import Chapter
+    from rainattr.publish.running.chapters import Chapter
 
     source = notebook.with_suffix(".py")
     return Chapter.read(source) if source.exists() else None

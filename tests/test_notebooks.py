@@ -7,11 +7,11 @@ from nbformat.v4 import new_code_cell, new_notebook
 
 from rainattr import show
 from rainattr.files import book_root
-from rainattr.publish.chapters import read_chapters, same_cells, select, tags
-from rainattr.publish.excerpts import readme_files
-from rainattr.publish.execute import execute, shown_text
-from rainattr.publish.runs import Run, as_stored
-from rainattr.publish.site import installer_of
+from rainattr.publish.running.chapters import read_chapters, same_cells, select, tags
+from rainattr.publish.running.execute import execute, shown_text
+from rainattr.publish.running.runs import Run, as_stored
+from rainattr.publish.site.excerpts import readme_files
+from rainattr.publish.site.staging import installer_of
 
 CHAPTERS = read_chapters(book_root())
 PATH = re.compile(r"(?<![\w.:/])/(?:home|root|tmp|usr|var|opt|work|Users)/|\b[A-Z]:\\\w+\\")

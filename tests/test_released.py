@@ -19,7 +19,7 @@ import rainattr
 from rainattr.cli import app
 from rainattr.files import book_root
 from rainattr.inference.runner import Runner, Where
-from rainattr.publish.chapters import read_chapters
+from rainattr.publish.running.chapters import read_chapters
 
 RELEASED = tomllib.loads(Path(__file__).with_name("released.toml").read_text(encoding="utf-8"))
 

@@ -11,14 +11,15 @@ from pathlib import Path
 
 from rainattr.errors import InputError, warn
 from rainattr.files import book_root, sources_in, write_atomically, writing
-from rainattr.publish import contents, excerpts, runs, site
-from rainattr.publish.browser import check_browser
-from rainattr.publish.chapters import Chapter, overrides, read_chapters, select
-from rainattr.publish.execute import shown_text
-from rainattr.publish.pdf import print_book
-from rainattr.publish.reuse import EarlierRuns
-from rainattr.publish.runs import Job, Run
-from rainattr.publish.side_by_side import execute_all
+from rainattr.publish.printing.browser import check_browser
+from rainattr.publish.printing.pdf import print_book
+from rainattr.publish.running import runs
+from rainattr.publish.running.chapters import Chapter, overrides, read_chapters, select
+from rainattr.publish.running.execute import shown_text
+from rainattr.publish.running.reuse import EarlierRuns
+from rainattr.publish.running.runs import Job, Run
+from rainattr.publish.running.side_by_side import execute_all
+from rainattr.publish.site import contents, excerpts, staging
 
 _PDF = "rainattr.pdf"
 
@@ -58,13 +59,13 @@ def build(
         if root.name == "_book":
             raise InputError("--update would change the installed package. Run `rainattr init`.")
 
-    site.check_jupyter_book()
+    staging.check_jupyter_book()
     chapters = read_chapters(root)
     contents.check_listed(root, chapters)
     chosen = [] if stored else select(chapters, only)
     typed = overrides(chosen, parameters)
     html = (out / "html").resolve()
-    site.check_destination(html)
+    staging.check_destination(html)
     if data != "simulated":
         chosen = _with_data(chosen, required=update or data == "oman")
 
@@ -83,7 +84,7 @@ def build(
     with _workspace(root, html) as copy:
         if pdf:
             check_browser(copy)
-        site.copy_book(root, sources, copy)
+        staging.copy_book(root, sources, copy)
         inputs = _inputs(root, sources, chapters)
         earlier = EarlierRuns(out / ".runs", root, inputs)
         executed = {}
@@ -101,7 +102,7 @@ def build(
             (copy / chapter.stored_path.relative_to(root)).touch()
 
         _say("Building the pages")
-        finished = site.render(copy, "html")
+        finished = staging.render(copy, "html")
         if pdf:
             _say(f"Printing {html / _PDF}")
             print_book(copy, finished / _PDF)
@@ -191,7 +192,7 @@ def _run(
 
 def _install(finished: Path, html: Path) -> None:
     try:
-        site.install(finished, html)
+        staging.install(finished, html)
     except PermissionError as error:  # On Windows, an open file blocks its folder's renaming.
         raise _Blocked(
             f"Cannot replace {html}: {error.strerror}. Close whatever has one of its files open, "
@@ -212,7 +213,7 @@ def _check_storable(run: Run, folders: list[Path]) -> None:
 
 def _store(changed: list[Run], shown: list[Run], root: Path, copy: Path) -> None:
     """Rewrite the notebooks that have changed, and the README's quotations."""
-    installer = site.installer_of(root)
+    installer = staging.installer_of(root)
     files = {run.chapter.stored_path: runs.as_stored(run, installer) for run in changed}
     files |= excerpts.readme_files(root, [run.notebook for run in shown])
     for path, content in files.items():

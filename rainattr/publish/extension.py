@@ -12,8 +12,10 @@ from sphinx.application import Sphinx
 from sphinx.config import Config
 
 from rainattr.errors import InputError
-from rainattr.publish import contents, downloads, figures, provenance, search, site
-from rainattr.publish.runs import installer_for
+from rainattr.files import write_atomically
+from rainattr.publish import slides
+from rainattr.publish.running.runs import installer_for
+from rainattr.publish.site import contents, figures, from_disk, provenance, staging
 
 
 def setup(app: Sphinx) -> dict[str, Any]:
@@ -21,7 +23,7 @@ def setup(app: Sphinx) -> dict[str, Any]:
     app.connect("builder-inited", _take_over_site)
     # A page may quote any chapter, and the colophon has the date.
     app.connect("env-get-outdated", lambda app, env, *_: sorted(env.found_docs))
-    app.connect("html-page-context", search.collector())
+    app.connect("html-page-context", from_disk.search_collector())
     return {"parallel_read_safe": True, "parallel_write_safe": False}
 
 
@@ -34,10 +36,12 @@ def _prepare(app: Sphinx, config: Config) -> None:
         shown = contents.gather(root, installer)
         texts = contents.texts(root, shown, scratch / "figures")
         contents.write_extras(root, shown, scratch / "extra", config.html_baseurl, installer)
+        if (outline := root / "book/slides.md").is_file():
+            write_atomically(scratch / "extra/downloads/slides.pptx", slides.deck(outline, shown))
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)  # Jupyter Book would bury an exception under two tracebacks.
-    downloads.write_scripts(scratch / "extra")
+    from_disk.write_download_scripts(scratch / "extra")
     app.connect("html-page-context", figures.offer_narrow(scratch / "figures", scratch / "extra"))
     config.html_extra_path = [*config.html_extra_path, os.path.relpath(scratch / "extra", root)]
     _choose_buttons(theme)
@@ -63,5 +67,5 @@ def _choose_buttons(theme: dict[str, Any]) -> None:
 def _take_over_site(app: Sphinx) -> None:
     """Let `rainattr build` replace this site, even if an error leaves it unfinished."""
     if app.builder.name == "html":
-        site.clear_pages(Path(app.outdir))
-        atexit.register(site.claim_changes(Path(app.outdir)))
+        staging.clear_pages(Path(app.outdir))
+        atexit.register(staging.claim_changes(Path(app.outdir)))

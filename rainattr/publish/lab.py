@@ -7,7 +7,7 @@ from pathlib import Path
 
 from rainattr.errors import InputError
 from rainattr.files import book_root, sources_in, write_atomically, writing
-from rainattr.publish.execute import kernel_environment
+from rainattr.publish.running.execute import kernel_environment
 
 _SETTINGS = Path(".settings")
 _VIEWERS = _SETTINGS / "@jupyterlab/docmanager-extension/plugin.jupyterlab-settings"

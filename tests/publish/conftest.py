@@ -4,8 +4,8 @@ from pathlib import Path
 import pytest
 
 from rainattr.files import book_root, write_atomically
-from rainattr.publish import contents, site
 from rainattr.publish.build import build
+from rainattr.publish.site import contents, staging
 
 TINY = Path(__file__).parent / "tiny"
 collect_ignore = ["tiny"]
@@ -58,12 +58,12 @@ def no_sphinx(monkeypatch):
 
     def render(source, builder):
         finished = source / "_build" / builder
-        shown = contents.gather(source, site.installer_of(source))
+        shown = contents.gather(source, staging.installer_of(source))
         for name, text in contents.texts(source, shown, source / "_build/figures").items():
             write_atomically(finished / f"{name}.html", text.encode("utf-8"))
         return finished
 
-    monkeypatch.setattr(site, "render", render)
+    monkeypatch.setattr(staging, "render", render)
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ import pytest
 from pypdf import PdfWriter
 
 from rainattr.errors import InputError
-from rainattr.publish.browser import check_browser
+from rainattr.publish.printing.browser import check_browser
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="the stand-in is a shell script")
 

@@ -287,7 +287,7 @@ def test_a_chapter_whose_older_trial_is_missing_shows_its_stored_outputs(
 
 
 def test_jupyter_book_2_is_refused_before_any_chapter_runs(book, run, monkeypatch, capsys):
-    monkeypatch.setattr("rainattr.publish.site.version", lambda name: "2.1.0")
+    monkeypatch.setattr("rainattr.publish.site.staging.version", lambda name: "2.1.0")
     with pytest.raises(InputError, match=r'2\.1\.0 is installed.*pip install "jupyter-book<2"'):
         run(fresh=True)
     assert "Executing" not in capsys.readouterr().err

@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from rainattr.errors import InputError
-from rainattr.publish.chapters import Chapter, overrides, read_chapters, select
+from rainattr.publish.running.chapters import Chapter, overrides, read_chapters, select
 
 CHAPTERS = read_chapters(Path(__file__).parent / "tiny")
 

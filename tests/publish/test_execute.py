@@ -5,7 +5,7 @@ import pytest
 from nbformat.v4 import new_code_cell, new_notebook
 
 from rainattr.errors import InputError
-from rainattr.publish.execute import execute, serialise
+from rainattr.publish.running.execute import execute, serialise
 
 
 def run_code(code, folder):

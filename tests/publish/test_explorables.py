@@ -10,7 +10,7 @@ import pytest
 import rainattr
 from rainattr import show
 from rainattr.inference import schemes
-from rainattr.publish.explorables import trial_script
+from rainattr.publish.site.explorables import trial_script
 
 SOURCE = Path(__file__).parents[2] / "book" / "_static" / "explorables"
 

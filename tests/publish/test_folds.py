@@ -4,8 +4,8 @@ import nbformat
 import pytest
 from jupyter_client.manager import run_kernel
 
-from rainattr.publish.execute import strip
-from rainattr.publish.folds import with_folds, without_folds
+from rainattr.publish.running.execute import strip
+from rainattr.publish.running.runs import with_folds, without_folds
 
 PICTURE = "import matplotlib.pyplot as plt; plt.plot([1]); show.figure('42', alt='A line')"
 

@@ -18,7 +18,6 @@ from typer.testing import CliRunner
 from rainattr.cli import app
 from rainattr.errors import InputError
 from rainattr.files import book_root
-from rainattr.publish.execute import execute
 from rainattr.publish.homework.assignment import Assignment, cell_name, code_cells
 from rainattr.publish.homework.checks import checks_for, mark_records
 from rainattr.publish.homework.class_list import read_class_list
@@ -26,6 +25,7 @@ from rainattr.publish.homework.folder import Homework
 from rainattr.publish.homework.marking import mark_homework
 from rainattr.publish.homework.recorder import Recorder
 from rainattr.publish.homework.setting import WEEKS, set_homework
+from rainattr.publish.running.execute import execute
 
 RECORD = {"format": 1, "secret": "a secret", "students": {}}
 TINY = """# %% tags=["parameters"]

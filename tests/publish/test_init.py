@@ -6,8 +6,8 @@ import pytest
 
 from rainattr.errors import InputError
 from rainattr.files import book_root
-from rainattr.publish.chapters import read_chapters
 from rainattr.publish.init import init
+from rainattr.publish.running.chapters import read_chapters
 
 
 def test_the_copy_has_every_chapter_and_the_settings(tmp_path):

@@ -6,8 +6,8 @@ from bs4 import BeautifulSoup
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_output
 from PIL import Image
 
-from rainattr.publish import pages
-from rainattr.publish.runs import Run
+from rainattr.publish.running.runs import Run
+from rainattr.publish.site import pages
 
 
 def soup(built, name):

@@ -3,9 +3,9 @@ from unittest import mock
 
 import pytest
 
-from rainattr.publish import reuse
-from rainattr.publish.chapters import read_chapters
-from rainattr.publish.runs import Job
+from rainattr.publish.running import reuse
+from rainattr.publish.running.chapters import read_chapters
+from rainattr.publish.running.runs import Job
 
 
 def edit(path, old, new):
@@ -27,7 +27,9 @@ def test_an_edit_to_prose_or_tags_executes_nothing_and_the_page_says_when(book, 
     when = re.search(r"\(20[\d -]+:\d\d UTC\)", first)[0]
     edit(book / "notebooks/02-sums.py", "A gauge", "One gauge")
     edit(book / "notebooks/02-sums.py", "# %%\nprint", '# %% tags=["hide-input"]\nprint')
-    with mock.patch("rainattr.publish.side_by_side.ProcessPoolExecutor", side_effect=OSError):
+    with mock.patch(
+        "rainattr.publish.running.side_by_side.ProcessPoolExecutor", side_effect=OSError
+    ):
         page = sums()
     for text in ("One gauge", "hide-input", "6.68", f"an earlier build, at full size {when}"):
         assert text in page

@@ -2,10 +2,10 @@ import psutil
 import pytest
 
 from rainattr.errors import InputError
-from rainattr.publish import side_by_side
-from rainattr.publish.chapters import Chapter
-from rainattr.publish.execute import shown_text
-from rainattr.publish.runs import Job
+from rainattr.publish.running import side_by_side
+from rainattr.publish.running.chapters import Chapter
+from rainattr.publish.running.execute import shown_text
+from rainattr.publish.running.runs import Job
 
 OPENING = """\
 # ---

@@ -12,8 +12,9 @@ from pptx.enum.shapes import MSO_SHAPE_TYPE
 
 from rainattr.errors import InputError
 from rainattr.files import book_root
-from rainattr.publish import contents, excerpts, slides
-from rainattr.publish.execute import execute
+from rainattr.publish import slides
+from rainattr.publish.running.execute import execute
+from rainattr.publish.site import contents, excerpts
 from rainattr.show import room
 
 

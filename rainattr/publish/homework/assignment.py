@@ -17,10 +17,10 @@ from nbformat import NotebookNode
 from nbformat.v4 import new_code_cell, new_markdown_cell
 
 from rainattr.errors import InputError, blame, quoted
-from rainattr.publish.chapters import Chapter, tags
-from rainattr.publish.execute import with_parameters
 from rainattr.publish.homework.recorder import Recorder
 from rainattr.publish.homework.variables import needed_by_checks
+from rainattr.publish.running.chapters import Chapter, tags
+from rainattr.publish.running.execute import with_parameters
 
 SOLUTION = re.compile(r"""\bsolution\[["'](\w+)["']\]""")
 

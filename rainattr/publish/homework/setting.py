@@ -10,12 +10,12 @@ from tqdm import tqdm
 from rainattr.errors import InputError, choose, count, quoted, warn
 from rainattr.files import is_taken
 from rainattr.publish.build import find_book
-from rainattr.publish.execute import serialise
 from rainattr.publish.homework.assignment import Assignment, code_cells
 from rainattr.publish.homework.checks import checks_for
 from rainattr.publish.homework.class_list import read_class_list
 from rainattr.publish.homework.folder import HAND_OUT, HANDED_IN, HOMEWORK, SOURCE, Homework, save
-from rainattr.publish.site import installer_of
+from rainattr.publish.running.execute import serialise
+from rainattr.publish.site.staging import installer_of
 from rainattr.tables.names import fold
 
 WEEKS = {path.stem[-1]: path for path in sorted(Path(__file__).parent.glob("weeks/week-?.py"))}

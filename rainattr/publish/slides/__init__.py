@@ -12,8 +12,8 @@ from nbformat import NotebookNode
 from pptx.enum.text import PP_ALIGN
 from pptx.util import Inches, Length, Pt
 
-from rainattr.publish import provenance
-from rainattr.publish.runs import Run
+from rainattr.publish.running.runs import Run
+from rainattr.publish.site import provenance
 from rainattr.publish.slides.outline import Slide, lines_of, read
 from rainattr.publish.slides.template import (
     BOTTOM,

@@ -9,8 +9,8 @@ from markdown_it.tree import SyntaxTreeNode
 from nbformat import NotebookNode
 
 from rainattr.errors import InputError
-from rainattr.publish import excerpts
-from rainattr.publish.runs import Run
+from rainattr.publish.running.runs import Run
+from rainattr.publish.site import excerpts
 
 _MARKER = re.compile(r"<!-- ([\w-]+) -->")
 

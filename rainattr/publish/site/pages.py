@@ -14,10 +14,9 @@ from nbformat import NotebookNode
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_output
 
 from rainattr.files import write_atomically
-from rainattr.publish.chapters import tags
-from rainattr.publish.execute import strip
-from rainattr.publish.folds import with_folds
-from rainattr.publish.runs import Run
+from rainattr.publish.running.chapters import tags
+from rainattr.publish.running.execute import strip
+from rainattr.publish.running.runs import Run, with_folds
 
 # Consecutive cells with one of these tags share a box.
 _BOXES = {

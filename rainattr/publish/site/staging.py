@@ -14,8 +14,8 @@ import yaml
 
 from rainattr.errors import InputError
 from rainattr.files import NO_ROOM, copy_files, move_into_place, write_atomically
-from rainattr.publish.execute import without_colour
-from rainattr.publish.runs import installer_for
+from rainattr.publish.running.execute import without_colour
+from rainattr.publish.running.runs import installer_for
 
 _MANIFEST = ".rainattr-files"
 _STRICT = ("--warningiserror", "--keep-going")

@@ -6,10 +6,11 @@ from pathlib import Path
 
 from rainattr.errors import InputError, warn
 from rainattr.files import sources_in, write_atomically
-from rainattr.publish import excerpts, pages, provenance, runs, slides
-from rainattr.publish.chapters import Chapter, read_chapters
-from rainattr.publish.execute import serialise
-from rainattr.publish.runs import Run
+from rainattr.publish.running import runs
+from rainattr.publish.running.chapters import Chapter, read_chapters
+from rainattr.publish.running.execute import serialise
+from rainattr.publish.running.runs import Run
+from rainattr.publish.site import excerpts, pages, provenance
 
 # `rainattr build` puts the chapters that it executed here, in its copy of the book.
 EXECUTED = Path("_build/executed")
@@ -66,12 +67,10 @@ def write_extras(root: Path, shown: list[Run], extra: Path, address: str, instal
             notebook = pages.download(run, address, solutions=solutions)
             path = extra / "downloads" / f"{run.chapter.name}{suffix}.ipynb"
             write_atomically(path, serialise(runs.with_installer(notebook, installer)))
-    if (outline := root / "book/slides.md").is_file():
-        write_atomically(extra / "downloads/slides.pptx", slides.deck(outline, shown))
     mathjax = Path(str(distribution("sphinx-mathjax-offline").locate_file(_MATHJAX)))
     write_atomically(extra / "_static/mathjax" / mathjax.name, mathjax.read_bytes())
     if (root / "book/_static/explorables").is_dir():
-        from rainattr.publish.explorables import trial_script
+        from rainattr.publish.site.explorables import trial_script
 
         write_atomically(extra / "_static/explorables/trial-data.js", trial_script().encode())
 

@@ -7,7 +7,7 @@ from importlib.metadata import version
 
 import joblib
 
-from rainattr.publish.runs import Run
+from rainattr.publish.running.runs import Run
 
 SIMULATED_BANNER = (
     "<strong>Simulated data.</strong> This build ran on a generated trial. "

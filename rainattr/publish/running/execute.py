@@ -20,7 +20,7 @@ from papermill.parameterize import parameterize_notebook
 from traitlets import default
 
 from rainattr.errors import InputError
-from rainattr.publish.chapters import tags
+from rainattr.publish.running.chapters import tags
 from rainattr.show import room
 
 NO_BARS = {"TQDM_DISABLE": "1"}

@@ -13,8 +13,8 @@ from joblib.externals.loky import ProcessPoolExecutor
 
 from rainattr.errors import InputError
 from rainattr.files import copy_files
-from rainattr.publish.execute import execute
-from rainattr.publish.runs import Job, Run
+from rainattr.publish.running.execute import execute
+from rainattr.publish.running.runs import Job, Run
 
 # With more at once, memory grows, and the longest chapter still sets the time.
 _MOST_AT_ONCE = 4

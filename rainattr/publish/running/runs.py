@@ -2,18 +2,18 @@
 
 import copy
 from dataclasses import dataclass, field
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
 import nbformat
 from nbformat import NotebookNode
-from nbformat.v4 import new_code_cell
+from nbformat.v4 import new_code_cell, new_markdown_cell
 
 from rainattr.errors import warn
 from rainattr.files import write_atomically
-from rainattr.publish.chapters import Chapter, same_cells, tags
-from rainattr.publish.execute import serialise, strip, with_parameters
-from rainattr.publish.folds import with_folds, without_folds
+from rainattr.publish.running.chapters import Chapter, same_cells, tags
+from rainattr.publish.running.execute import serialise, strip, with_parameters
 
 _RECORD = "rainattr_run"
 _INSTALLER = """\
@@ -23,6 +23,8 @@ import importlib.util
 if importlib.util.find_spec("rainattr") is None:
     %pip install --quiet "git+{url}@{branch}"\
 """
+_OPEN, _CLOSE = "<details><summary>Show the explanation</summary>\n\n", "\n\n</details>"
+_LABEL = "solution-label"
 
 
 @dataclass(frozen=True)
@@ -156,3 +158,30 @@ def _serialise(notebook: NotebookNode, record: dict[str, Any]) -> bytes:
     notebook = strip(notebook)
     notebook.metadata[_RECORD] = record
     return serialise(notebook)
+
+
+def with_folds(notebook: NotebookNode) -> NotebookNode:
+    """Label the solutions for Jupyter. Their prose folds in HTML, which Run All can't undo."""
+    notebook = strip(notebook)
+    for cell in filter(_explains, notebook.cells):
+        cell.source = _OPEN + cell.source + _CLOSE
+    cells = []
+    for is_solution, group in groupby(notebook.cells, lambda cell: "solution" in tags(cell)):
+        if is_solution:
+            cells.append(new_markdown_cell("*Solution*", metadata={"tags": [_LABEL]}))
+        cells.extend(group)
+    notebook.cells = cells
+    return strip(notebook)
+
+
+def without_folds(notebook: NotebookNode) -> NotebookNode:
+    notebook = strip(notebook)
+    for cell in filter(_explains, notebook.cells):
+        if cell.source.startswith(_OPEN):
+            cell.source = cell.source.removeprefix(_OPEN).removesuffix(_CLOSE)
+    notebook.cells = [cell for cell in notebook.cells if _LABEL not in tags(cell)]
+    return strip(notebook)
+
+
+def _explains(cell: NotebookNode) -> bool:
+    return cell.cell_type == "markdown" and "solution" in tags(cell)

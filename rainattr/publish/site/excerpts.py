@@ -9,8 +9,8 @@ from pathlib import Path
 from nbformat import NotebookNode
 
 from rainattr.errors import InputError
-from rainattr.publish.chapters import tags
-from rainattr.publish.pages import LOCAL_LINK
+from rainattr.publish.running.chapters import tags
+from rainattr.publish.site.pages import LOCAL_LINK
 from rainattr.show import EXCERPT
 
 _QUOTATION = re.compile(r"^(<!-- (front-[\w-]+) -->)$(?:(?!<!--).)*^(<!-- end -->)$", re.M | re.S)

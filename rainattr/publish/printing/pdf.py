@@ -12,11 +12,11 @@ from pypdf import PdfReader, PdfWriter
 from pypdf.generic import Fit, IndirectObject
 
 from rainattr.errors import InputError
-from rainattr.publish import manuscript
-from rainattr.publish.browser import print_page
-from rainattr.publish.manuscript import Document, Heading
+from rainattr.publish.printing import manuscript
+from rainattr.publish.printing.browser import print_page
+from rainattr.publish.printing.manuscript import Document, Heading
 
-_DESIGN = Path(__file__).with_name("print")
+_DESIGN = Path(__file__).with_name("design")
 _MOST_PROOFS = 4
 _PLACE_FOR_LINK = "<!-- pdf -->"
 

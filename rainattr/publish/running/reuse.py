@@ -11,8 +11,8 @@ from nbformat import NotebookNode
 
 import rainattr
 from rainattr.files import book_root, sources_in, writing
-from rainattr.publish.chapters import tags
-from rainattr.publish.runs import Job, Run, with_outputs
+from rainattr.publish.running.chapters import tags
+from rainattr.publish.running.runs import Job, Run, with_outputs
 
 _MOST_RUNS = 200
 _TAGS_THAT_ACT = {"raises-exception", "skip-execution"}  # Others only change how a cell looks.

@@ -1,0 +1,1 @@
+"""Print the finished site as a book."""

@@ -1,0 +1,1 @@
+"""Execute chapters, and keep their outputs."""

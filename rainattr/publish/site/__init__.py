@@ -1,0 +1,1 @@
+"""Turn executed chapters into pages, and put the site in its place."""
