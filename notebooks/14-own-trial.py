@@ -156,7 +156,7 @@ attempt(rainattr.add_corridors, readings, devices, spec)
 # **Another shape.** The readings have a column for each gauge. With `wide`, every column that the
 # spec does not otherwise use is taken for one. The other files go under `join`, and each is matched
 # to the readings by whichever of the day and the gauge it has. A day or a gauge that found no
-# partner would be named in a warning.
+# partner would be named.
 
 # %%
 spec |= {"wide": True, "join": others}
@@ -177,10 +177,10 @@ spec["dry"] = ["trace"]
 attempt(rainattr.add_corridors, readings, devices, spec)
 
 # %% [markdown]
-# **A code for "no reading".** Loggers often write −999 when a gauge fails. It is neither rain nor a
-# dry day. We list it for the rain alone, since one column's code can be another's real value. Ask
-# *why* the readings are missing, too. Gauges that fail at random only cost precision, but gauges
-# that overflow in the heaviest storms bias the result.
+# **A code for "no reading".** The last message named it too. Loggers often write −999 when a gauge
+# fails. It is neither rain nor a dry day. We list it for the rain alone, since one column's code
+# can be another's real value. Ask *why* the readings are missing, too. Gauges that fail at random
+# only cost precision, but gauges that overflow in the heaviest storms bias the result.
 
 # %%
 spec["missing"] = {"Rain": [-999]}
@@ -192,8 +192,8 @@ show.table(table.groupby(["Role", "target_North", "target_South"]).size().rename
 # ionizer's **corridor** is a rectangle that starts at the ionizer and runs down the wind. A gauge
 # is a target in the corridor of an ionizer that is on, and a control in any other corridor. It is
 # upwind if it lies only in a corridor's mirror image. Each ionizer has gained a column `corridor_…`
-# and a column `target_…`, and was matched to its switch by name. If your files have such columns
-# already, give the readings straight to `rainattr.load`, which joins and reshapes in the same way.
+# and a column `target_…`, and was matched to its switch by name. You may also give the readings
+# straight to `rainattr.load`, which joins, reshapes and draws in the same way.
 #
 # Mind the wind. Meteorologists give the direction that it comes *from*, and so must your table. If
 # it gives the other one, upwind and downwind change places, and the package cannot tell.
@@ -265,7 +265,7 @@ ax.margins(0.15)
 ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4)
 show.figure(
     "One simulated day. Check that the targets lie downwind of the ionizer that is on.",
-    alt="A map of twenty gauges marked by role, with two ionizers and an arrow for the wind.",
+    alt="A map of twenty gauges by role, with two ionizers, their corridors and the wind.",
 )
 
 # %% [markdown]
@@ -347,17 +347,19 @@ show.keep(gains, errors=errors.set_axis(gains.index))
 # %% [markdown] tags=["exercise"]
 # **Exercise 1.** Not every code is as plain as −999. Suppose that the observers had written 888.8
 # for a broken gauge, and nobody had told you. What does the package say, and what happens to the
-# answer if you take no notice?
+# answer if you insist that it is rain?
 
 # %% tags=["solution"]
 quickly = settings | {"bootstrap": 0}
-coded = rainattr.analyse(table.fillna({"Rain": 888.8}), spec, **quickly).answer
-print(f"Typical gain: {answer.gain.estimate:.0f}% before, {coded.gain.estimate:.0f}% now.")
+coded = table.fillna({"Rain": 888.8})
+attempt(rainattr.load, coded, spec)
+vouched = rainattr.analyse(coded, spec | {"real": {"Rain": [888.8]}}, **quickly).answer
+print(f"Typical gain: {answer.gain.estimate:.0f}% before, {vouched.gain.estimate:.0f}% now.")
 
 # %% [markdown] tags=["solution"]
-# It warns, and goes on, since a number that could be rain is yours to judge. A few such cells hold
-# more water than all the real readings together, so the result now depends on where they happened
-# to fall. Read every warning.
+# It refuses. A number that could be rain is yours to judge, so `real` lets you vouch for it. But a
+# few such cells hold more water than all the true readings together, and the result then depends on
+# where they happened to fall. Ask the observers before you vouch.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 2.** Simulate a useless device that covers one gauge, on a random schedule. For safety,
@@ -400,7 +402,8 @@ compare(found)
 # %% tags=["solution"]
 found = {}
 for width in (15, 20, 30, 40):
-    redrawn = trial.respecify(corridors={"width_km": width})
+    with show.no_warnings():  # They say that the corridors were redrawn.
+        redrawn = trial.respecify(corridors={"width_km": width})
     found[f"{width} km"] = rainattr.analyse(redrawn, **quickly).answer
 compare(found)
 

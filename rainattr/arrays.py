@@ -1,10 +1,11 @@
-"""The two kinds of array that the package passes around, and its one test of rank."""
+"""The kinds of array that the package passes around, and its one test of rank."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
 Index = NDArray[np.intp]
+Mask = NDArray[np.bool_]
 
 _NUMBERS_AT_ONCE = 2_000_000
 

@@ -42,6 +42,7 @@ Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Da
 Checkpoint = Annotated[
     Path | None, Option(metavar="DIR", help="Keep finished work here, and resume from it.")
 ]
+Force = Annotated[bool, Option("--force", help="Replace a file that this command did not write.")]
 AsJson = Annotated[bool, Option("--json", help="Print one JSON object.")]
 
 
@@ -228,6 +229,7 @@ def plan(
     plot: Annotated[
         Path | None, Option(metavar="FILE", help="Draw the power curve: .png, .svg or .pdf.")
     ] = None,
+    force: Force = False,
     seed: Seed = 1,
     jobs: Jobs = -1,
     scheduler: Scheduler = None,
@@ -235,6 +237,8 @@ def plan(
     as_json: AsJson = False,
 ) -> None:
     """Find the chance of detecting a gain in trials of several lengths."""
+    from rainattr.files import protect_others, write_atomically, writing
+
     try:
         lengths = [int(length) for length in days.split(",")]
     except ValueError:
@@ -244,16 +248,19 @@ def plan(
     if plot is not None and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"Cannot draw {plot}. End its name with .png, .svg or .pdf.")
     settings = _safe_spec(spec, [source], plot, checkpoint=checkpoint)
+    title = "A power curve from rainattr plan"  # It is stored in the file, which is known by it.
+    if plot is not None and not force:
+        protect_others(plot, lambda earlier: title.encode() in earlier)
     options = {"n_datasets": datasets, "level": level, **_where(seed, jobs, scheduler, checkpoint)}
     power = rainattr.plan(source, gain=gain, days=lengths, spec=settings, design=design, **options)
     _print(power, as_json)
     if plot is not None:
-        from rainattr.files import write_atomically
-
         rainattr.plots.use_style()
+        figure: Any = rainattr.plots.power_curve(power).figure
         picture = io.BytesIO()
-        rainattr.plots.power_curve(power).figure.savefig(picture, format=plot.suffix[1:].lower())  # type: ignore[union-attr]
-        write_atomically(plot, picture.getvalue())
+        figure.savefig(picture, format=plot.suffix[1:].lower(), metadata={"Title": title})
+        with writing(plot):
+            write_atomically(plot, picture.getvalue())
 
 
 @app.command()
@@ -287,13 +294,14 @@ def corridors(
     devices: Annotated[Path, Argument(help="Each device's name and position.")],
     spec: Annotated[Path, Option(metavar="FILE", help="A spec with [corridors].")],
     out: Annotated[Path, Option(metavar="FILE", help="The table to write.")],
+    force: Force = False,
 ) -> None:
     """Add corridor, target and role columns to a table."""
     from rainattr.tables.writing import write_table
 
     settings = _safe_spec(spec, [gauge_days, devices], out)
     table = rainattr.add_corridors(gauge_days, devices, settings)
-    write_table(table, out, settings.decimal)
+    write_table(table, out, settings.decimal, force=force)
     print(f"Wrote {len(table):,} rows to {out}")
 
 

@@ -1,6 +1,7 @@
 """How the package tells a user that something is wrong."""
 
 import difflib
+import json
 import logging
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
@@ -55,6 +56,18 @@ def quoted(values: Iterable[object], most: int = 8) -> str:
     texts = [str(value) for value in values]
     shown = ", ".join(repr(text if len(text) <= 60 else text[:60] + "...") for text in texts[:most])
     return shown + (f" and {len(texts) - most:,} more" if len(texts) > most else "")
+
+
+def as_toml(value: object) -> str:
+    """A name, a list of values or a dictionary of lists, as a spec would write it."""
+    if isinstance(value, dict):
+        pairs = (f"{as_toml(str(key))} = {as_toml(item)}" for key, item in value.items())
+        return f"{{ {', '.join(pairs)} }}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(as_toml, value))}]"
+    if isinstance(value, str):
+        return json.dumps(value, ensure_ascii=False)
+    return str(value).removesuffix(".0")
 
 
 def count(number: int, noun: str) -> str:

@@ -4,7 +4,7 @@ import errno
 import os
 import shutil
 import uuid
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from fnmatch import fnmatch
 from itertools import product
@@ -37,6 +37,15 @@ def protect_inputs(outputs: Iterable[Path | None], inputs: Iterable[str | Path |
                 raise InputError(
                     f"Writing {output} would overwrite the input {source}. Name another output."
                 )
+
+
+def protect_others(output: Path, is_own: Callable[[bytes], bool]) -> None:
+    """Refuse to replace a file, unless its content shows that the same command wrote it."""
+    if output.is_file() and not is_own(output.read_bytes()):
+        raise InputError(
+            f"{output} exists, and is not what this command writes. Name another output, or add "
+            "--force to replace it."
+        )
 
 
 @contextmanager

@@ -12,8 +12,7 @@ from rainattr import cli
 from rainattr.inference.dealing import PERMUTATIONS
 from rainattr.inference.schemes import SCHEMES
 from rainattr.model.estimators import ESTIMATORS
-from rainattr.trials.cleaning import clean
-from rainattr.trials.source import Source
+from rainattr.trials.gauge_days import gather, read_source
 
 
 @pytest.fixture
@@ -205,8 +204,8 @@ def test_a_schedule_reads_back_as_it_was_drawn(run, tmp_path, names, suffix):
     out, devices = tmp_path / f"schedule.{suffix}", [name.strip() for name in names.split(",")]
     run("schedule", "--devices", names, "--start", "2028-02-27", "--days", 12, "--out", out)
     randomisation = {"switches": devices, "blocks": "block"}
-    spec = rainattr.Spec.from_dict({"rain": "block", "day": "date", "randomisation": randomisation})
-    table = clean(Source.read(out, spec, ["date"]), spec).table
+    spec = rainattr.Spec.from_dict({"rain": "rain", "day": "date", "randomisation": randomisation})
+    table = gather(read_source(out, spec), spec).table
     assert list(table) == ["date", "block", *devices]
     assert table["date"].tolist() == pd.date_range("2028-02-27", "2028-03-09").tolist()
     assert (table.groupby("block")[devices].sum() == 1).all(axis=None)

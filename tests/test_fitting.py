@@ -47,7 +47,7 @@ def test_doubtful_trials_get_a_result_and_a_warning(fit_small, small_table):
     doubtful = {
         "fewer than 10 wet days (6)": fit_small(small_table(days=6)),
         "day variance is estimated at 0": fit_small(table.assign(rain=no_day_effect)),
-        "no controls": fit_small(table.assign(dose=1 + table.a), downwind=dosed),
+        "no controls": fit_small(table.assign(dose=1.5 + table.a), downwind=dosed),
     }
     for cause, fit in doubtful.items():
         assert any(cause in warning for warning in fit.warnings)

@@ -17,6 +17,7 @@ from rainattr.files import book_root
 from rainattr.inference import runner
 
 CORRIDORS = "corridors rain.csv devices.csv --spec spec.toml --out"
+PLOT = "plan rain.csv --spec spec.toml --gain 10 --days 20 --datasets 20 --jobs 1 --plot"
 ANALYSE = "analyse rain.csv --spec spec.toml"
 
 
@@ -69,6 +70,18 @@ def test_no_output_replaces_an_input(refusal, command, output, source):
     assert f"would overwrite the input {source}" in refusal(command)
 
 
+@pytest.mark.parametrize(
+    ("command", "output"),
+    [(CORRIDORS, "out.csv"), *((PLOT, f"power.{kind}") for kind in ("png", "svg", "pdf"))],
+)
+def test_another_file_is_replaced_only_by_force_and_a_commands_own_freely(refusal, command, output):
+    Path(output).write_text("My thesis")
+    assert "--force" in refusal(f"{command} {output}")
+    for option in ("--force", ""):
+        assert CliRunner().invoke(cli.app, f"{command} {output} {option}".split()).exit_code == 0
+        assert Path(output).stat().st_size > 1000
+
+
 def test_corridors_keeps_its_devices(refusal):
     assert "would overwrite the input devices.csv" in refusal(f"{CORRIDORS} devices.csv")
 
@@ -80,7 +93,7 @@ def test_a_write_that_runs_out_of_room_leaves_the_older_file(refusal):
     before = process.rlimit(psutil.RLIMIT_FSIZE)
     process.rlimit(psutil.RLIMIT_FSIZE, (4000, before[1]))
     try:
-        message = refusal(f"{CORRIDORS} out.csv")
+        message = refusal(f"{CORRIDORS} out.csv --force")
     finally:
         process.rlimit(psutil.RLIMIT_FSIZE, before)
     assert "Cannot write out.csv: File too large" in message

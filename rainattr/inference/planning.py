@@ -28,7 +28,6 @@ from rainattr.result_formats import Tabular
 from rainattr.tables.reading import MAX_ROWS, TableLike
 from rainattr.trials import loading
 from rainattr.trials.schedules.rehearsal import rehearse
-from rainattr.trials.shapes import arrange
 from rainattr.trials.source import Source
 from rainattr.trials.spec import Spec, SpecLike, as_spec
 from rainattr.trials.trial import Trial
@@ -93,7 +92,7 @@ def plan(
     design = choose("design", "pairs" if design is None else design, BLOCK_DAYS)
     if not isinstance(gain, Real) or not -100 < gain <= 1000:
         raise InputError(f"The gain must be a percentage over -100 and up to 1000, not {gain!r}.")
-    trial, real, recorded = rehearse(*arrange(*_raw_table(fit, spec)))
+    trial, real, recorded = rehearse(*_raw_table(fit, spec))
     with blame(trial.name):
         refuse_skipped_days(recorded, trial.spec)
     lengths = _lengths(days, trial)
@@ -197,7 +196,7 @@ def _raw_table(source: Fit | Trial | TableLike, spec: SpecLike | None) -> tuple[
     if isinstance(source, Fit):
         source = source.trial
     if isinstance(source, Trial):
-        return source._source.as_given, source.source_spec if spec is None else as_spec(spec)
+        return source._source, source.source_spec if spec is None else as_spec(spec)
     return loading.read(source, spec)
 
 

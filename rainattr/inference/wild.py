@@ -85,7 +85,10 @@ def _spells(fit: Fit) -> Index:
     if plan.blocks or plan.within:  # Each block may label its spells afresh.
         keys.append("blocks" if plan.blocks else "within")
     with blame(fit.trial.name):
-        labels = [labels_by_row(fit.trial, key).iloc[fit.design.origin] for key in keys]
+        labels = [
+            labels_by_row(fit.trial.table, fit.trial.spec, key).iloc[fit.design.origin]
+            for key in keys
+        ]
     return pd.MultiIndex.from_arrays(labels).factorize()[0]
 
 

@@ -6,7 +6,7 @@ import tempfile
 from pathlib import Path
 
 from rainattr.errors import InputError
-from rainattr.files import is_taken, write_together
+from rainattr.files import NO_ROOM, is_taken, write_together
 from rainattr.fitting import Fit
 from rainattr.inference.analysis import Analysis
 from rainattr.report import CSV, FILES, JSON, PAGE, SPEC, page
@@ -77,7 +77,6 @@ def _hash(content: bytes) -> str:
 
 
 def _cannot_write(folder: Path, error: OSError) -> InputError:
-    return InputError(
-        f"--report {folder}: the report can't be written ({error.strerror}). Close any of its "
-        "files that is open in another program, or name another folder."
-    )
+    usual = "Close any of its files that is open in another program, or name another folder."
+    cure = NO_ROOM.get(error.errno or 0, usual)
+    return InputError(f"--report {folder}: the report can't be written ({error.strerror}). {cure}")

@@ -1,27 +1,28 @@
 """Give a column its type: numbers, labels or days. What is ambiguous is refused."""
 
 import datetime
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from rainattr.arrays import Array, Index
-from rainattr.errors import InputError, count, quoted, suggest
+from rainattr.arrays import Index, Mask
+from rainattr.errors import InputError, as_toml, count, quoted, suggest
 from rainattr.tables import dates, numerals
 from rainattr.tables.names import SUMMARY, fold, tidy
 
 BLANKS = ("", "na", "n/a", "#n/a", "n.a.", "nan", "null", "<na>", "\\n")
 _LOW_CODES = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -99999, -32768)
 _HIGH_CODES = (999, 999.9, 999.99, 9999, 9999.9, 99999, 999999, 32767)
-SWITCH_WORDS = {"on": "1", "yes": "1", "y": "1", "off": "0", "no": "0", "n": "0"}
+SWITCH_WORDS = dict.fromkeys(("1", "on", "yes", "y", "true"), 1)
+SWITCH_WORDS |= dict.fromkeys(("0", "off", "no", "n", "false"), 0)
 _PADDED = r"0\d+"
 _LETTERED = r"\d+[eE]\d+"  # a name such as 12E3: programs give an exponent a sign or a point
-_LARGEST = 1e50  # the Monte Carlo error of a squared error takes a reading's fourth power
-_LIST_IT = 'If it means "no reading", list it in the spec, as in missing = [{}]'
+LARGEST = 1e50  # the Monte Carlo error of a squared error takes a reading's fourth power
+_LIST_IT = 'If it means "no reading", list it in the spec, as in missing = {}'
 
 
 @dataclass(frozen=True)
@@ -32,16 +33,22 @@ class Style:
     date_order: str | None = None
     notation: numerals.Notation = numerals.PLAIN
     zeros: tuple[Any, ...] = ()
+    real: Mapping[str, tuple[Any, ...]] = field(default_factory=dict)
 
     def missing_in(self, column: object) -> tuple[Any, ...]:
         """The codes for "no reading" in one column."""
-        if not isinstance(self.missing, Mapping):
-            return self.missing
-        own = (codes for name, codes in self.missing.items() if fold(name) == fold(column))
-        return sum(own, ())
+        return _own(self.missing, column) if isinstance(self.missing, Mapping) else self.missing
+
+    def real_in(self, column: object) -> list[float]:
+        """The numbers in one column that only look like codes."""
+        return _as_numbers(_own(self.real, column))
 
 
-Cleaner = Callable[[pd.Series, Style], pd.Series]
+def _own(by_column: Mapping[str, tuple[Any, ...]], column: object) -> tuple[Any, ...]:
+    return sum((values for name, values in by_column.items() if fold(name) == fold(column)), ())
+
+
+Reader = Callable[[pd.Series, Style], pd.Series]
 
 
 def refuse(column: pd.Series, bad: Any, cause: str) -> None:
@@ -76,35 +83,43 @@ def is_text(column: pd.Series) -> bool:
     return bool(pd.api.types.is_string_dtype(column.dtype))
 
 
+def factorize(column: pd.Series) -> tuple[Index, Any]:
+    """Which distinct value each cell has, or -1 for none; and those values."""
+    try:
+        return pd.factorize(column)
+    except TypeError:  # lists and the like
+        return pd.factorize(as_text(column))
+
+
 class Cells:
     """A column as its distinct values, so that each is parsed once however often it occurs."""
 
     def __init__(self, column: pd.Series, style: Style) -> None:
         self.column, self.style = column, style
-        try:
-            codes, distinct = pd.factorize(column)
-        except TypeError:  # lists and the like
-            codes, distinct = pd.factorize(as_text(column))
-        self.codes: Index = codes
+        self.codes, distinct = factorize(column)
         self.text, was_text = numerals.spell(distinct)
         self.numbers, self.doubt = numerals.parse(self.text, was_text, style.notation)
-        self.blank = self._is_one_of((*BLANKS, *style.missing_in(column.name)))
+        self.blank = self.are_one_of((*BLANKS, *style.missing_in(column.name)))
         if style.zeros:
-            is_zero = self._is_one_of(style.zeros)
+            is_zero = self.are_one_of(style.zeros)
             self.numbers[is_zero], self.doubt = 0, self.doubt & ~is_zero
         self.numbers[self.blank] = np.nan
         self.is_number = ~np.isnan(self.numbers)
         self.is_word = ~self.is_number & ~self.blank
 
-    def _is_one_of(self, codes: tuple[Any, ...]) -> Any:
+    def are_one_of(self, codes: tuple[Any, ...]) -> Any:
         is_word = self.text.str.lower().isin([label(code).strip().lower() for code in codes])
         return is_word.to_numpy() | np.isin(self.numbers, _as_numbers(codes))
 
     def resemble(self, pattern: str) -> Any:
         return self.text.str.fullmatch(pattern).to_numpy() & ~self.blank
 
+    def rows(self, chosen: Any) -> Mask:
+        """Which rows hold one of the chosen distinct cells."""
+        return np.append(chosen, False)[self.codes]
+
     def refuse(self, bad: Any, cause: str) -> None:
-        refuse(self.column, np.append(bad, False)[self.codes], cause)
+        refuse(self.column, self.rows(bad), cause)
 
     def spread(self, values: Any) -> pd.Series:
         """A column from a value for each distinct cell."""
@@ -113,18 +128,27 @@ class Cells:
 
     def as_numbers(self, alternative: str = "") -> pd.Series:
         if self.is_word.any():
-            word = f'"{self.text[self.is_word].iloc[0][:40]}"'
-            cure = f"Correct it. {_LIST_IT.format(word)}.{alternative}"
-            self.refuse(self.is_word, f"is not a number. {cure}")
+            words = [word[:40] for word in self.text[self.is_word][:12]]
+            cure = f"Correct it. {_LIST_IT.format(as_toml({self.column.name: words}))}."
+            self.refuse(self.is_word, f"is not a number. {cure}{alternative}")
         self.refuse(self.doubt & ~self.blank, numerals.AMBIGUOUS)
         is_whole = (np.abs(self.numbers) < 2**53) & (self.numbers == np.round(self.numbers))
         return self.spread(self.numbers.astype(np.int64) if is_whole.all() else self.numbers)
 
-    def as_labels(self) -> pd.Series:
+    def as_states(self) -> pd.Series | None:
+        """If all are words for on and off, each in one spelling, or beside figures as 1 and 0."""
+        states = self.text.str.lower().map(SWITCH_WORDS).mask(self.is_number, self.numbers)
+        if not self.is_word.any() or not states[~self.blank].isin([0, 1]).all():
+            return None
+        if self.is_number.any():
+            return self.spread(states.mask(self.blank).to_numpy(float))
+        return self.as_labels(states.fillna(-1))
+
+    def as_labels(self, meanings: pd.Series | None = None) -> pd.Series:
         """Text, in which spellings that differ only in case or spacing take the commonest one."""
         counts = np.bincount(self.codes + 1, minlength=len(self.text) + 1)[1:]
         found = pd.DataFrame({"text": self.text.map(tidy).astype("str"), "count": -counts})
-        found["key"] = found["text"].map(sort_key)
+        found["key"] = found["text"].map(sort_key) if meanings is None else meanings
         commonest = found.sort_values(["count", "text"]).groupby("key")["text"].transform("first")
         return self.spread(commonest.sort_index().mask(self.blank).array)
 
@@ -142,7 +166,8 @@ def _as_numbers(codes: tuple[Any, ...]) -> list[float]:
     return found
 
 
-def _already_numbers(column: pd.Series, style: Style) -> pd.Series | None:
+def already_numbers(column: pd.Series, style: Style) -> pd.Series | None:
+    """A column that needs no parsing, with its codes applied."""
     if not isinstance(column.dtype, np.dtype) or column.dtype not in (np.int64, np.float64):
         return None
     for codes, value in ((style.missing_in(column.name), np.nan), (style.zeros, 0)):
@@ -151,46 +176,55 @@ def _already_numbers(column: pd.Series, style: Style) -> pd.Series | None:
     return column
 
 
-def unchecked_numbers(column: pd.Series, style: Style, alternative: str = "") -> pd.Series:
-    clean = _already_numbers(column, style)
-    return Cells(column, style).as_numbers(alternative) if clean is None else clean
+def is_one_of(codes: tuple[Any, ...], column: pd.Series, style: Style) -> Mask:
+    """Which rows hold one of these codes."""
+    cells = Cells(column, replace(style, missing=()))
+    return cells.rows(cells.are_one_of(codes) & ~cells.blank)
 
 
 def numbers(column: pd.Series, style: Style) -> pd.Series:
     """A column that must hold measurements."""
-    return check_readings(unchecked_numbers(column, style))
+    clean = already_numbers(column, style)
+    return _checked(Cells(column, style).as_numbers() if clean is None else clean, style)
 
 
 def numbers_or_labels(column: pd.Series, style: Style) -> pd.Series:
     """A column that is a bare term: measurements or a factor, but no mixture."""
-    if _already_numbers(column, style) is not None:
+    if already_numbers(column, style) is not None:
         return numbers(column, style)
     cells = Cells(column, style)
+    if (states := cells.as_states()) is not None:
+        return states
     # "12 mm" or "5%" would otherwise become a factor with a level for each reading.
     has_figure = cells.text.str.match(r"[^\w\s]{0,2}\s*\d").to_numpy()
     if cells.is_number.any() or has_figure[~cells.blank].all():
         advice = f" If the column holds labels, write factor({column.name})."
-        return check_readings(cells.as_numbers(advice))
+        return _checked(cells.as_numbers(advice), style)
     return cells.as_labels()
 
 
 def labels(column: pd.Series, style: Style) -> pd.Series:
     """A column whose values are only compared: numbers if all are numbers, or else text."""
-    if (clean := _already_numbers(column, style)) is not None:
+    if (clean := already_numbers(column, style)) is not None:
         return clean
     cells = Cells(column, style)
-    # A float cannot tell long identifiers apart.
-    is_inexact = cells.doubt | (np.abs(cells.numbers) >= 2**53) | cells.resemble(_LETTERED)
-    return cells.as_labels() if (cells.is_word | is_inexact).any() else cells.as_numbers()
+    states = cells.as_states()
+    return _as_names(cells) if states is None else states
 
 
 def identifiers(column: pd.Series, style: Style) -> pd.Series:
-    """As `labels`, but 007 and 1.10 keep their zeros."""
-    if _already_numbers(column, style) is None:
-        cells = Cells(column, style)
-        if cells.resemble(rf"{_PADDED}|\d+[.,]\d*[1-9]0+").any():
-            return cells.as_labels()
-    return labels(column, style)
+    """As `labels`, but 007 and 1.10 keep their zeros, and no name is a word for on or off."""
+    if (clean := already_numbers(column, style)) is not None:
+        return clean
+    cells = Cells(column, style)
+    has_zeros = cells.resemble(rf"{_PADDED}|\d+[.,]\d*[1-9]0+").any()
+    return cells.as_labels() if has_zeros else _as_names(cells)
+
+
+def _as_names(cells: Cells) -> pd.Series:
+    # A float cannot tell long identifiers apart.
+    is_inexact = cells.doubt | (np.abs(cells.numbers) >= 2**53) | cells.resemble(_LETTERED)
+    return cells.as_labels() if (cells.is_word | is_inexact).any() else cells.as_numbers()
 
 
 def unused(column: pd.Series, style: Style) -> pd.Series:
@@ -202,57 +236,59 @@ def unused(column: pd.Series, style: Style) -> pd.Series:
     return cells.as_numbers()
 
 
-def unchanged(column: pd.Series, style: Style) -> pd.Series:
-    return column
+def days(column: pd.Series, style: Style) -> pd.Series:
+    """The day of each row, as a number, a date or a label."""
+    return whole_days(moments(column, style))
 
 
-def days(column: pd.Series, style: Style) -> tuple[pd.Series, list[str]]:
-    """The day of each row, as a number, a date or a label, and any warning."""
-    if (clean := _already_numbers(column, style)) is None:
+def whole_days(moments: pd.Series, start: pd.Timedelta | None = None) -> pd.Series:
+    """The date on which each moment's day starts. Numbers and labels are days already."""
+    if not pd.api.types.is_datetime64_any_dtype(moments):
+        return moments
+    return (moments - start if start else moments).dt.normalize()
+
+
+def moments(column: pd.Series, style: Style) -> pd.Series:
+    """As `days`, but a date keeps its time."""
+    if (clean := already_numbers(column, style)) is None:
         cells = Cells(column, style)
         is_date = dates.resemble(cells.text) & cells.is_word
         if is_date.any():
             cells.refuse(~is_date & ~cells.blank, "is not a date, as others are. Correct it.")
-            moments = dates.parse(cells.text.where(is_date), style.date_order, cells.refuse)
-            calendar = moments.normalize()
-            merged = (
-                f"column {column.name!r} has several times on one date, and each row counts as a "
-                'whole day. To sum timed readings, add day_starts = "00:00" to the spec.'
-            )
-            return cells.spread(calendar.array), [merged] * (calendar.nunique() < moments.nunique())
+            found = dates.parse(cells.text.where(is_date), style.date_order, cells.refuse)
+            return cells.spread(found.array)
         is_summary = cells.text.str.fullmatch(SUMMARY.pattern)
         cells.refuse(is_summary.to_numpy(), "is a summary, not a day. Delete that row.")
         if not cells.is_number.any():
-            named = cells.as_labels()
-            return named, dates.unread_times(named)
+            return cells.as_labels()
         clean = cells.as_numbers()
         is_twin = pd.Series(cells.numbers).duplicated(keep=False) & (
             cells.numbers > np.floor(cells.numbers)
         )
         cells.refuse(is_twin, "equals another day as a number, as 7.1 does 7.10. Give full dates.")
     refuse(clean, np.isinf(clean), "is not a day. Correct it.")
-    _refuse_code(clean, clean.to_numpy(), high_codes=())
-    return clean, dates.unread_times(clean)
+    _refuse_codes(clean, style, _LOW_CODES)
+    return clean
 
 
-def check_readings(column: pd.Series) -> pd.Series:
-    values = column.to_numpy()
-    refuse(column, np.abs(values) > _LARGEST, "is infinite, or too large to use. Correct it.")
-    _refuse_code(column, values, _HIGH_CODES)
+def _checked(column: pd.Series, style: Style) -> pd.Series:
+    refuse(column, column.abs() > LARGEST, "is infinite, or too large to use. Correct it.")
+    _refuse_codes(column, style, _LOW_CODES + _HIGH_CODES)
     return column
 
 
-def _refuse_code(column: pd.Series, values: Array, high_codes: tuple[float, ...]) -> None:
-    """Refuse a usual code for "no reading" that lies far from every other value."""
-    if not len(values):
+def _refuse_codes(column: pd.Series, style: Style, codes: tuple[float, ...]) -> None:
+    """Refuse the usual codes for "no reading" that lie far from every other value."""
+    values = column.to_numpy()
+    if not len(values) or {np.fmin.reduce(values), np.fmax.reduce(values)}.isdisjoint(codes):
         return
-    for sign, codes in ((-1, _LOW_CODES), (1, high_codes)):
-        extreme = np.fmax.reduce(values) if sign > 0 else np.fmin.reduce(values)
-        if extreme in codes:
-            others = sign * values[~np.isin(values, codes) & ~np.isnan(values)]
-            if len(others) and others.max() < abs(extreme) / 3:
-                cure = _LIST_IT.format(label(extreme))
-                refuse(column, values == extreme, f"looks like a code, not a reading. {cure}.")
+    is_code = column.isin(codes) & ~column.isin(style.real_in(column.name))
+    others = column[~is_code]
+    is_far = np.where(values > 0, values / 3 > others.max(), values / 3 < others.min())
+    if (is_code & is_far).any():
+        listed = as_toml({column.name: column[is_code & is_far].unique().tolist()})
+        cure = f"{_LIST_IT.format(listed)}. If it is true, add real = {listed}."
+        refuse(column, is_code & is_far, f"looks like a code, not a reading. {cure}")
 
 
 def sort_key(value: Any) -> Any:
@@ -265,23 +301,46 @@ def levels(column: pd.Series) -> list[Any]:
     return sorted(column.dropna().unique().tolist(), key=sort_key)
 
 
-def match_value(value: Any, column: pd.Series, style: Style) -> Any:
-    """A value from a spec as the cleaned column holds it, or None if no row has it."""
-    written = pd.Series([label(value)], name=column.name)
-    if pd.api.types.is_numeric_dtype(column):
-        if fold(value) in SWITCH_WORDS and column.dropna().isin([0, 1]).all():
-            written[0] = SWITCH_WORDS[fold(value)]
-        value = Cells(written, Style()).numbers[0]
-    elif pd.api.types.is_datetime64_any_dtype(column):
-        value = days(written, Style(date_order=style.date_order))[0][0]
+def match_values(values: Sequence[Any], column: pd.Series, date_order: str | None) -> list[Any]:
+    """Values from a spec as a column that has been read holds them, and None where it does not."""
+    written = pd.Series([label(value) for value in values], name=column.name, dtype="str")
+    held = column.dropna().unique().tolist()
+    if written.empty:
+        return []
+    if is_text(column):
+        meaning = _meaning(held)
+        spelling = {meaning(level): level for level in held}
+        return [spelling.get(meaning(text)) for text in written]
+    if pd.api.types.is_datetime64_any_dtype(column):
+        found = days(written, Style(date_order=date_order))
     else:
-        return {sort_key(level): level for level in levels(column)}.get(sort_key(label(value)))
-    return value if (column == value).any() else None
+        if set(held) <= {0, 1}:
+            written = written.map(lambda text: str(SWITCH_WORDS.get(fold(text), text)))
+        cells = Cells(written, Style())
+        found = cells.spread(cells.numbers)
+    return [
+        value if is_held else None for value, is_held in zip(found, found.isin(held), strict=True)
+    ]
 
 
-def find_value(value: Any, column: pd.Series, style: Style) -> Any:
-    """As `match_value`, but a value that no row has is refused."""
-    if (found := match_value(value, column, style)) is None:
+def find_value(value: Any, column: pd.Series, date_order: str | None) -> Any:
+    """One such value, which is refused if no row has it."""
+    (found,) = match_values([value], column, date_order)
+    if found is None:
         nearest = suggest(label(value), map(label, levels(column)))
         raise InputError(f"column {column.name!r} never holds {label(value)!r}. {nearest}")
     return found
+
+
+def respelled(column: pd.Series, like: pd.Series) -> pd.Series:
+    """The labels as another column spells them, wherever it has them."""
+    own = levels(column)
+    matches = zip(own, match_values(own, like, None), strict=True)
+    return column.replace({level: match for level, match in matches if match is not None})
+
+
+def _meaning(held: Sequence[str]) -> Callable[[str], Any]:
+    """What makes two spellings one level, in a column with these labels."""
+    if all(fold(level) in SWITCH_WORDS for level in held):
+        return lambda text: SWITCH_WORDS.get(fold(text))
+    return sort_key

@@ -12,7 +12,6 @@ from typing import Any
 
 import pandas as pd
 
-from rainattr.errors import quoted
 from rainattr.tables.names import fold
 
 _LANGUAGES = ("en", "fr", "de", "es")
@@ -21,11 +20,9 @@ _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?"
 _FIELD = r"(\d{1,4}|[^\W\d_]{3,10})(?:st|nd|rd|th)?"
 _GAP = r"(?:[-/.,年月] ?| of | de | |(?<=\d)(?=[a-z]{3})|(?<=[a-z]{3})(?=\d))"
 _ZONE = r"(?:z|utc|[a-z]{1,3}t)? ?(?:[-+][\d:]+)?"
-_TIME = rf"(?:(?:t|,? )(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?([ap]m)? ?{_ZONE})?"
+_TIME = rf"(?:(?:t|,? )(\d\d?)[:h.](\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?([ap]m)? ?{_ZONE})?"
 _DATE = re.compile(f"{_WEEKDAY}{_FIELD}{_GAP}{_FIELD}{_GAP}{_FIELD}[.日]?{_TIME}")
 _ORDERS = ("dmy", "mdy", "ymd")
-_CLOCK = r"\d[:h]\d\d|\dT\d{4}|\d \d\d?\.\d\d$"
-_SERIALS = (16_000, 60_000)  # a spreadsheet's numbers for the dates from 1943 to 2064
 
 
 def resemble(text: pd.Series) -> Any:
@@ -39,25 +36,13 @@ def resemble(text: pd.Series) -> Any:
     return text.map(is_shaped).to_numpy(bool)
 
 
-def unread_times(days: pd.Series) -> list[str]:
-    """A warning if days that are labels or numbers hold times, which would split a day."""
-    distinct = days.dropna().drop_duplicates()
-    if pd.api.types.is_numeric_dtype(distinct):
-        timed = distinct[distinct.between(*_SERIALS) & (distinct // 1).duplicated()]
-    else:
-        timed = distinct[distinct.str.contains(_CLOCK)]
-    return [
-        f"column {days.name!r} seems to hold times, such as {quoted([value])}, and each distinct "
-        "value counts as a day. To make each date one day, write it as 2018-07-31."
-        for value in timed.head(1)
-    ]
-
-
 @cache
 def _month(field: str) -> int:
     """The number of a month, or 0 if the field begins the name of none, or of several."""
     if field.isdigit():
         return int(field)
+    if field == "mrz":  # the one usual short form that does not begin its name
+        return 3
     from babel.dates import get_month_names
 
     names = (each for code in _LANGUAGES for each in get_month_names(locale=code).items())

@@ -40,6 +40,10 @@ def read_delimited(content: bytes, expected: Sequence[str]) -> tuple[pd.DataFram
     return frame.set_axis(pd.Index(body.numbers)), separator, body.warnings
 
 
+def header_width(content: bytes, expected: Sequence[str]) -> int:
+    return _split(content, _choose_separator(content, expected), expected).width
+
+
 def _reader(content: bytes, separator: str) -> Any:
     lines: Iterable[str] = io.TextIOWrapper(io.BytesIO(content), encoding="utf-8", newline="")
     if separator == " ":

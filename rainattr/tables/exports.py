@@ -56,9 +56,9 @@ def doubts(exports: Sequence[Export]) -> Iterator[str]:
     units = {words(each.align(each.units[0][1])): each.units[0] for each in exports if each.units}
     if len(units) > 1:
         one, other, *_ = units.values()
-        yield (
+        raise InputError(
             f"the units in row {other[0]}, {_text(other)}, differ from those in row {one[0]}. "
-            "Nothing was converted, so give every export the same units."
+            "Convert the readings, and give every export the same units."
         )
     titles = [words([cell for _, row in export.titles for cell in row]) for export in exports]
     if len(set(titles)) > 1 and not _is_named_in_a_column(exports, titles):

@@ -13,6 +13,7 @@ from rainattr.tables.rows import Pattern, Row, is_figure, is_summary
 
 MAX_TABLE_COLUMNS = 5_000
 TOP_ROWS = 200  # the header must be among these
+_is_error = re.compile(r"(?i)#(n/a|[a-z/0]+[!?])").fullmatch  # as a spreadsheet writes one
 
 
 def find_header(top: Sequence[Sequence[Any]], expected: Sequence[str]) -> tuple[int, int]:
@@ -82,7 +83,10 @@ class Body:
         self._begin(Export(titles), self.header)
 
     def __iter__(self) -> Iterator[Row]:
+        marked: list[int] = []  # whole rows that begin with #
         for number, row in self._data():
+            if row[0].startswith("#") and not _is_error(row[0]):
+                marked.append(number)
             export = self._exports[-1]
             self._usual_width = self._usual_width or len(row)
             if not len(row) == self._width == self._usual_width:
@@ -95,6 +99,11 @@ class Body:
             yield row
         if not self.numbers:
             raise InputError("it has a header but no rows. Give the data below the header.")
+        if 0 < len(marked) < len(self.numbers):
+            raise InputError(
+                f"row {marked[0]} begins with #, as {count(len(marked), 'row')} of data do. If "
+                "they are commented out, delete them. If not, remove the #."
+            )
         self.warnings += skipped("of units", [row for each in self._exports for row in each.units])
         self.warnings += doubts(self._exports)
 
@@ -140,7 +149,8 @@ class Body:
         while held and self._pattern.kind(held[-1][1], previous) == "note":
             notes.append(held.pop())
         yield from held
-        self.warnings += ["skipped the lines that begin with #."] * has_comments
+        if has_comments:
+            self.warnings.append("skipped the lines that begin with #.")
         self.warnings += skipped(
             f"of titles and notes between {len(self._exports)} exports", between
         )

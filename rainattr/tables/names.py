@@ -37,6 +37,13 @@ class Headers:
         for position, header in enumerate(self.written):
             self._positions.setdefault(fold(header), []).append(position)
 
+    @classmethod
+    def settled(cls, names: Iterable[str]) -> "Headers":
+        """Those of a table that was renamed before, whose columns keep their spellings."""
+        headers = cls(names := list(names))
+        headers._spelling = dict(enumerate(names))
+        return headers
+
     def __contains__(self, name: str) -> bool:
         return bool(fold(name)) and fold(name) in self._positions
 

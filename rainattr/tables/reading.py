@@ -1,7 +1,7 @@
 """Read a table from a file or a DataFrame, leaving the meaning of its cells for later."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypeAlias
@@ -10,8 +10,8 @@ import pandas as pd
 import pyarrow as pa
 
 from rainattr.errors import InputError, blame
-from rainattr.tables import cells, layout, numerals
-from rainattr.tables.delimited import read_delimited
+from rainattr.tables import layout, numerals
+from rainattr.tables.delimited import header_width, read_delimited
 from rainattr.tables.text import MAX_BYTES, check_size, decode, doubting, read_bytes
 
 MAX_ROWS = 20_000_000
@@ -33,21 +33,20 @@ class RawTable:
     warnings: tuple[str, ...] = ()
     guessed_encoding: str | None = None
 
-    def convert(
-        self, frame: pd.DataFrame, cleaners: Mapping[str, cells.Cleaner], style: cells.Style
-    ) -> pd.DataFrame:
-        """Give each column of this table's renamed frame its type, by its cleaner if it has one."""
-        other = cells.unused if self.is_untyped else cells.unchanged
-        columns = {name: cleaners.get(name, other)(column, style) for name, column in frame.items()}
-        return pd.DataFrame(columns, copy=False)
-
 
 def read_table(
-    table: TableLike, expected: Sequence[str], encoding: str | None, sheet: str | None, hint: str
+    table: TableLike,
+    expected: Sequence[str],
+    encoding: str | None,
+    sheet: str | None,
+    hint: str,
+    *,
+    is_wide: bool = False,
 ) -> RawTable:
     """Read by content, not by suffix. The `expected` names show which row is the header.
 
-    The words in `hint` narrow a guess at the encoding.
+    The words in `hint` narrow a guess at the encoding. If it `is_wide`, each other column is to
+    become rows, which count against the limit.
     """
     if isinstance(table, pd.DataFrame):
         with blame("table"):
@@ -66,8 +65,12 @@ def read_table(
 
             frame, warnings = read_workbook(content, sheet, expected)
             return _from_cells(frame, path.name, warnings, point_is_usual=False)
-        check_rows(max(content.count(b"\n"), content.count(b"\r")) - 1)
+        lines = max(content.count(b"\n"), content.count(b"\r"))
+        check_rows(lines - 1)
         content, guess = decode(content, encoding, hint)
+        if is_wide:
+            others = max(header_width(content, expected) - len(expected), 0)
+            check_rows((lines - 1) * others, "its columns make about")
         with doubting(guess) as doubts:
             frame, separator, warnings = read_delimited(content, expected)
         raw = _from_cells(frame, path.name, warnings + doubts, point_is_usual=separator in ", ")

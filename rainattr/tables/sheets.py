@@ -14,6 +14,9 @@ MAX_CELLS = 100_000_000
 Merge = tuple[tuple[int, int], tuple[int, int]]  # two corners, each a row and a column from 0
 
 _XLSX_VALUE = re.compile(rb' r="([A-Z]{1,3})(\d{1,9})"[^<>]*(?<!/)>\s*<(?!/)')
+_XLSX_UNSTORED = re.compile(  # a formula whose value, even an empty text, is not in the file
+    rb' r="([A-Z]+\d+)"(?![^<>]*t="str")[^<>]*><f(?:[^<>]*/>|[^<]*</f>)(?:<v ?/>|<v></v>)?</c>'
+)
 _ODS = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 _ODS_VALUE = "{urn:oasis:names:tc:opendocument:xmlns:office:1.0}value-type"
 
@@ -38,6 +41,11 @@ def _survey_xlsx(part: IO[bytes]) -> None:
     text, last = b"", b""
     while block := part.read(2**20):
         text = text[-1000:] + block
+        if formula := _XLSX_UNSTORED.search(text):
+            raise InputError(
+                f"the formula in cell {formula[1].decode()} has no stored value, as when a program "
+                "wrote the file. Open it in a spreadsheet, and save it again."
+            )
         if cells := _XLSX_VALUE.findall(text):
             last = max(last, *{letters.rjust(3, b"@") for letters, _ in cells})
             width = sum((letter - 64) * 26**place for place, letter in enumerate(last[::-1]))

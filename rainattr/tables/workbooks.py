@@ -8,7 +8,7 @@ from typing import Any
 from xml.etree.ElementTree import ParseError
 
 import pandas as pd
-from python_calamine import CalamineError, CalamineWorkbook
+from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
 from rainattr.errors import InputError, quoted, suggest
 from rainattr.tables import layout, sheets
@@ -55,6 +55,8 @@ def _choose_sheet(workbook: CalamineWorkbook, sheet: str | None, expected: Seque
         for name in (name for name in names if fold(name) == fold(sheet)):
             return name
         raise InputError(f"there is no sheet {sheet!r}. {suggest(sheet, names)}")
+    visible = SheetVisibleEnum.Visible
+    names = [each.name for each in workbook.sheets_metadata if each.visible == visible] or names
     if len(names) == 1:
         return names[0]
     tops = (workbook.get_sheet_by_name(name).to_python(nrows=layout.TOP_ROWS) for name in names)

@@ -1,13 +1,15 @@
 """Write a table so that it reads back the same, and a spreadsheet runs none of its text."""
 
-import os
 import re
+from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
+import pyarrow as pa
+from pyarrow import parquet
 
 from rainattr.errors import InputError
-from rainattr.files import write_atomically, writing
+from rainattr.files import protect_others, write_atomically, writing
 
 _FORMULA = re.compile(r"(?![-+][\d.,]*$)\s*[-+=@]|[\t\r]")
 
@@ -28,10 +30,12 @@ def csv_bytes(table: pd.DataFrame, decimal: str | None = None, separator: str = 
 
 
 def write_table(
-    table: pd.DataFrame, path: str | os.PathLike[str], decimal: str | None = None
+    table: pd.DataFrame, path: Path, decimal: str | None = None, *, force: bool = False
 ) -> None:
-    """Write CSV, TSV or Parquet, by the suffix."""
-    path = Path(path)
+    """Write CSV, TSV or Parquet, by the suffix.
+
+    Without `force`, it replaces only a table that has the same columns, written in the same way.
+    """
     match path.suffix.lower():
         case ".csv":
             content = csv_bytes(table, decimal)
@@ -42,4 +46,12 @@ def write_table(
         case _:
             raise InputError(f"cannot write {path.name}. End the name in .csv, .tsv or .parquet.")
     with writing(path):
+        if not force:
+            protect_others(path, lambda earlier: _header(earlier) == _header(content))
         write_atomically(path, content)
+
+
+def _header(content: bytes) -> object:
+    with suppress(pa.ArrowException, OSError):
+        return parquet.read_schema(pa.BufferReader(content)).names
+    return content.partition(b"\n")[0]

@@ -1,5 +1,7 @@
 """Refuse a model that cannot be fitted."""
 
+import difflib
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,8 +9,10 @@ import pandas as pd
 
 from rainattr import memory
 from rainattr.arrays import Array, Index, first_collinear, triangle
-from rainattr.errors import InputError, count, quoted
+from rainattr.errors import InputError, as_toml, count, quoted
 from rainattr.tables import cells
+from rainattr.tables.names import fold
+from rainattr.trials.spec import Spec
 from rainattr.trials.terms import Column
 
 _COLLINEAR = 1e-7  # the share of a column's spread that the others leave unexplained
@@ -35,6 +39,36 @@ def check_levels(rows: pd.DataFrame, levels: dict[str, list], model: str) -> Non
         cause = f"is a level that the {model} model never saw. It knows {quoted(known)}."
         cure = " Merge the level with another, or leave its rows out."
         cells.refuse(rows[name], ~rows[name].isin(known) & rows[name].notna(), cause + cure)
+
+
+def check_spellings(rows: pd.DataFrame, factors: Sequence[str], spec: Spec) -> None:
+    """A slip of the keyboard would make a level of its own."""
+    for name in factors:
+        if not cells.is_text(rows[name]) or rows[name].nunique() > 50:
+            continue
+        vouched = [
+            fold(v) for key, each in spec.real.items() if fold(key) == fold(name) for v in each
+        ]
+        counts = rows[name].value_counts().sort_index().items()
+        for (rare, few), (usual, many) in itertools.permutations(counts, 2):
+            if (
+                5 * few <= many
+                and fold(rare) not in vouched
+                and _look_alike(fold(rare), fold(usual))
+            ):
+                raise InputError(
+                    f"column {name!r} has {rare!r} in {count(few, 'fitted row')}, and {usual!r} in "
+                    f"{many:,}. Correct it if they are the same. If they are two levels, add "
+                    f"real = {as_toml({name: [rare]})} to the spec."
+                )
+
+
+def _look_alike(rare: str, usual: str) -> bool:
+    if any(map(str.isdigit, rare + usual)):
+        return False
+    return (
+        sorted(rare) == sorted(usual) or difflib.SequenceMatcher(None, rare, usual).ratio() >= 0.8
+    )
 
 
 def check_rain(rain: Array, day: Index, model: str) -> None:

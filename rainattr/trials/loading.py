@@ -1,13 +1,17 @@
 """Load a trial: one that is built in, or a user's own."""
 
+from dataclasses import replace
 from pathlib import Path
 
+import pandas as pd
+
 from rainattr import memory
-from rainattr.errors import InputError, choose, quoted
+from rainattr.errors import InputError, choose, quoted, warn
 from rainattr.files import book_root
 from rainattr.tables.reading import TableLike
+from rainattr.trials import corridors
 from rainattr.trials.built_in import cloud_seeding, oman
-from rainattr.trials.shapes import read_source
+from rainattr.trials.gauge_days import gather, read_source
 from rainattr.trials.source import Source
 from rainattr.trials.spec import Spec, SpecLike, as_spec
 from rainattr.trials.trial import Trial, make_trial
@@ -45,7 +49,55 @@ def load(source: TableLike, spec: SpecLike | None = None) -> Trial:
     >>> trial.is_simulated, len(trial.days)
     (True, 740)
     """
-    return make_trial(*read(source, spec))
+    return make_trial(gather(*read(source, spec)))
+
+
+@memory.guard()
+def add_corridors(gauge_days: TableLike, devices: TableLike, spec: SpecLike) -> pd.DataFrame:
+    """Add a corridor and a target column for each device, and a role, to a table of gauge-days.
+
+    A corridor is a rectangle that starts at a deployed device and runs down the wind. A gauge is
+    a Target in the corridor of a device that is on, a Control in any other corridor, Upwind in
+    no corridor but in the mirror image of one, and otherwise Out of Scope.
+
+    Parameters
+    ----------
+    gauge_days
+        A path or a DataFrame with the columns that `[corridors]` names, and a switch for each
+        device: 1 for on, 0 for off, and empty before it is deployed. If every switch is absent or
+        empty, the rain was never seeded, and every device is written as off. It is reshaped,
+        joined and checked as in `load`.
+    devices
+        A path or a DataFrame with a name, a latitude and a longitude for each device.
+    spec
+        A path, a dictionary or a `Spec`, with `[corridors]`. The new columns take their names from
+        `role` and `[randomisation]`, or else are `role`, `corridor_NAME` and `target_NAME`.
+
+    Returns
+    -------
+    DataFrame
+        The table with the new columns, which replace any of the same name.
+
+    Examples
+    --------
+    >>> import rainattr
+    >>> trial = rainattr.load("simulated")
+    >>> bare = trial.table.drop(columns="Gauge.Day.Type")
+    >>> table = rainattr.add_corridors(bare, trial.devices, trial.spec)
+    >>> table["Gauge.Day.Type"].equals(trial.table["Gauge.Day.Type"])
+    True
+    """
+    spec = as_spec(spec)
+    if not (shape := spec.corridors):
+        raise InputError(
+            "the spec has no [corridors] section. Add one, with the table's columns as latitude, "
+            "longitude and wind_from."
+        )
+    file = Source.read(devices, replace(spec, sheet=None), corridors.device_headers(shape))
+    source = replace(read_source(gauge_days, spec), devices=corridors.read_devices(file, spec))
+    gathered = gather(source, replace(spec, corridors=replace(shape, devices=None)))
+    warn(gathered.warnings)
+    return gathered.rows
 
 
 def read(source: TableLike, spec: SpecLike | None) -> tuple[Source, Spec]:

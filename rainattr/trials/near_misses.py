@@ -9,21 +9,20 @@ from rainattr.errors import InputError
 from rainattr.tables import cells
 from rainattr.tables.names import Headers, fold
 from rainattr.trials import roles, terms
-from rainattr.trials.source import Source
 from rainattr.trials.spec import Spec
 
 
-def refuse_misspelt(absent: Iterable[str], source: Source, spec: Spec) -> None:
+def refuse_misspelt(absent: Iterable[str], table: pd.DataFrame, spec: Spec) -> None:
     """Refuse to take a switch or a target as never on, if the table has it by a like name.
 
     A name is not enough, as Month is like North: the column must hold only on and off.
     """
-    taken = set(map(fold, _in_other_use(spec, Headers(source.frame.columns))))
+    taken = set(map(fold, _in_other_use(spec, Headers(table.columns))))
     for name in absent:
-        for header, values in _columns_like(name, source, spec):
+        for header, values in _columns_like(name, table):
             if fold(header) in taken or "corridor" in fold(header):
                 continue
-            states = {cells.SWITCH_WORDS.get(value, value) for value in values}
+            states = {str(cells.SWITCH_WORDS.get(value, value)) for value in values}
             are_words = not any(map(str.isdigit, states))
             if len(states) <= 2 and (are_words or "0" in states or states == {"1"}):
                 raise _near_miss(name, header)
@@ -43,8 +42,8 @@ def refuse_lost_switches(
             )
 
 
-def refuse_misspelt_role(name: str, source: Source, spec: Spec) -> None:
-    for header, values in _columns_like(name, source, spec):
+def refuse_misspelt_role(name: str, table: pd.DataFrame) -> None:
+    for header, values in _columns_like(name, table):
         if values & set(map(fold, roles.ROLES)):
             raise _near_miss(name, header)
 
@@ -56,19 +55,17 @@ def _near_miss(name: str, header: str) -> InputError:
     )
 
 
-def _columns_like(name: str, source: Source, spec: Spec) -> Iterator[tuple[str, set[str]]]:
+def _columns_like(name: str, table: pd.DataFrame) -> Iterator[tuple[str, set[str]]]:
     """The columns with nearly this name, the nearest first, and the values that each holds."""
 
     def likeness(header: object) -> float:
         return SequenceMatcher(None, fold(name), fold(header)[:100]).ratio()
 
-    # `wide = true` will have taken a column that the spec misspells for a gauge.
-    for table in (source, source.as_given):
-        for header, column in sorted(table.frame.items(), key=lambda item: -likeness(item[0])):
-            # Short names are alike by chance, as "on" and "zone" are, but seldom start alike.
-            if likeness(header) >= (0.6 if fold(header)[:1] == fold(name)[:1] else 0.75):
-                values = cells.levels(cells.labels(column, table.style(spec)))
-                yield str(header), {fold(cells.label(value)) for value in values}
+    for header, column in sorted(table.items(), key=lambda item: -likeness(item[0])):
+        # Short names are alike by chance, as "on" and "zone" are, but seldom start alike.
+        if likeness(header) >= (0.6 if fold(header)[:1] == fold(name)[:1] else 0.75):
+            values = cells.levels(cells.labels(column, cells.Style()))
+            yield str(header), {fold(cells.label(value)) for value in values}
 
 
 def _in_other_use(spec: Spec, headers: Headers) -> list[str]:

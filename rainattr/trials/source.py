@@ -1,38 +1,53 @@
-"""A trial's table as it came, before it is cleaned."""
+"""A trial's table as it came, before any cell is read."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import pandas as pd
 
+from rainattr.errors import blame
 from rainattr.tables import cells
 from rainattr.tables.reading import RawTable, TableLike, read_table
+from rainattr.tables.text import doubting
 from rainattr.trials.spec import Spec
 
 
 @dataclass(frozen=True, eq=False)
 class Source(RawTable):
-    """A raw table of readings, with what only a built-in or a rearranged one has."""
+    """A raw table of readings, with what only a built-in or a fake trial has."""
 
     devices: pd.DataFrame | None = None
     drawn_by: Spec | None = None  # the spec that its corridors follow, if that is known
     is_simulated: bool = False
     is_fake: bool = False  # whether its schedule is one that was never run
     has_protocol: bool = True  # If not, its blocks were inferred from the switches.
-    origin: "Source | None" = None  # what it was rearranged from
-    unscheduled: pd.Index | None = None  # the rows that a joined schedule leaves out
-    rowless: pd.DataFrame | None = None  # the days of a joined schedule that have no row here
-    joined: "dict[Path, Source]" = field(default_factory=dict)  # kept, so as to be read once
+    rowless: pd.DataFrame | None = None  # the days of its schedule that have no row
+    _companions: "dict[Path, Source]" = field(default_factory=dict)
 
     @classmethod
-    def read(cls, table: TableLike, spec: Spec, expected: Sequence[str]) -> "Source":
-        return cls(**vars(read_table(table, expected, spec.encoding, spec.sheet, spec.to_toml())))
+    def read(
+        cls, table: TableLike, spec: Spec, expected: Sequence[str], is_wide: bool = False
+    ) -> "Source":
+        """The `expected` names show which row is the header."""
+        raw = read_table(
+            table, expected, spec.encoding, spec.sheet, spec.to_toml(), is_wide=is_wide
+        )
+        return cls(**vars(raw))
 
-    @property
-    def as_given(self) -> "Source":
-        """The table before it was rearranged, from which another spec must start."""
-        return self.origin or self
+    def companion(self, path: Path, spec: Spec, expected: Sequence[str]) -> "Source":
+        """A further file that the spec names. It is kept, so that `respecify` reads no file."""
+        if path not in self._companions:
+            self._companions[path] = Source.read(path, replace(spec, sheet=None), expected)
+        return self._companions[path]
 
     def style(self, spec: Spec) -> cells.Style:
-        return cells.Style(spec.missing, spec.date_order, self.notation._replace(mark=spec.decimal))
+        notation = self.notation._replace(mark=spec.decimal)
+        return cells.Style(spec.missing, spec.date_order, notation, real=spec.real)
+
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        """Name this file in any refusal."""
+        with blame(self.name), doubting(self.guessed_encoding):
+            yield

@@ -176,6 +176,10 @@ class Spec(_Section):
         The columns that each hold one gauge's rain. True is all that have no other use.
     join : tuple of str
         The paths of further tables, each joined on whichever of `day` and `gauge` it has.
+    drop : dict
+        For some columns, the values whose rows are left out.
+    real : dict
+        For some columns, the values that look like codes and are not.
 
     Examples
     --------
@@ -207,6 +211,8 @@ class Spec(_Section):
     day_starts: schema.TimeOfDay | None = None
     wide: schema.Wide = ()
     join: schema.Files = ()
+    drop: Selection = field(default_factory=dict)
+    real: Selection = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         size = len(self.day) if isinstance(self.day, tuple | list) else 1
@@ -325,7 +331,7 @@ def _parse_toml(content: str) -> dict[str, Any]:
         raise InputError(f"this is not valid TOML: {error}. {cure}") from None
     # A line added at the end of a file falls into the last section.
     sections = {kind.__name__.lower() for kind in _Section.__subclasses__()}
-    plain_keys = {key.name for key in fields(Spec)} - sections - {"keep"}
+    plain_keys = {key.name for key in fields(Spec)} - sections - {"keep", "drop"}
     for name, part in parsed.items():
         if name in sections and isinstance(part, dict):
             for stray in plain_keys.intersection(part):

@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rainattr.arrays import Index
+from rainattr.arrays import Index, Mask
 from rainattr.errors import InputError, count, quoted
 from rainattr.tables import cells
-from rainattr.trials import checks, doubts, roles, terms
-from rainattr.trials.cleaning import Cleaned, sort_codes
-from rainattr.trials.spec import Spec
+from rainattr.tables.names import Headers
+from rainattr.trials import checks, exposures, hints, roles, selection, terms
+from rainattr.trials.columns import named, sort_codes
+from rainattr.trials.gauge_days import GaugeDays
 from rainattr.trials.terms import Column, Term
 
 
@@ -60,24 +61,38 @@ def _in_order(chosen: Any, keys: pd.DataFrame) -> Index:
     return positions[np.lexsort(columns[::-1])]
 
 
-class StageBuilder:
-    """Builds the stages of a cleaned table, keeping a tally of rows and a list of warnings."""
+def read_terms(gauge_days: GaugeDays) -> dict[str, list[Term]]:
+    """The terms of each part of the spec, once every column that a fit needs is found."""
+    spec, headers = gauge_days.spec, Headers.settled(gauge_days.rows.columns)
+    with hints.for_absent_columns(spec, headers, gauge_days.source.warnings):
+        headers.claim(*named(spec))
+        parsed = {
+            part: [terms.parse(term, headers) for term in written]
+            for part, written in terms.written_in(spec).items()
+        }
+    model = parsed["covariates"] + parsed["exposures"]
+    terms.check_width(len(model) + 1, model[-1].written if model else "intercept")
+    if any(spec.rain in terms.sources(found) for found in parsed.values()):
+        raise InputError(f"{spec.rain!r} is the rain, so it cannot be in a term. Remove that term.")
+    return {
+        part: [terms.bind(term, gauge_days.rows, spec) for term in found]
+        for part, found in parsed.items()
+    }
 
-    def __init__(self, cleaned: Cleaned, spec: Spec, unscheduled: pd.Index | None) -> None:
-        self.cleaned, self.spec, self.terms = cleaned, spec, cleaned.terms
-        self.warnings = cleaned.warnings
-        self.tally: Counter[str] = Counter()
-        self._gaps: dict[str, Any] = {}
-        self.kept = np.ones(len(cleaned.table), dtype=bool)
-        for mask in cleaned.select(spec.keep):
-            self.kept = self._leave_out(self.kept, ~mask, "outside [keep]")
-        if unscheduled is not None:
-            is_outside = cleaned.table.index.isin(unscheduled)
-            self.kept = self._leave_out(self.kept, is_outside, "not in the schedule")
-        if not self.kept.any():
-            raise InputError("no row is within [keep]. Keep more values.")
-        self.table = cleaned.table if self.kept.all() else cleaned.table[self.kept]
-        self._used = self.table[cleaned.used]
+
+class StageBuilder:
+    """Builds the stages of a table, keeping a tally of rows and a list of warnings."""
+
+    def __init__(self, gauge_days: GaugeDays) -> None:
+        self.spec = spec = gauge_days.spec
+        self.table, self._whole = gauge_days.table, gauge_days.rows
+        self.terms, self.warnings = read_terms(gauge_days), list(gauge_days.warnings)
+        reasons = gauge_days.reason.value_counts()
+        self.tally = Counter({f"left out: {reason}": int(n) for reason, n in reasons.items()})
+        self._gaps: dict[str, Mask] = {}
+        self._every_term = [term for part in self.terms.values() for term in part]
+        used = [spec.day, spec.rain, *terms.sources(self._every_term), *named(spec)]
+        self._used = self.table[list(dict.fromkeys(used))]
         self._is_dry = self.table[spec.rain].to_numpy() == 0
 
         downwind, upwind = self._by_role()
@@ -92,7 +107,7 @@ class StageBuilder:
         # The upwind model may have used a row without this column.
         total = np.delete(self._gaps[name], self.upwind.wet if self.upwind else []).sum()
         earlier = total - self.tally[f"left out: no value in {name}"]
-        note = f" The tally has {earlier:,} of them under an earlier reason." * bool(earlier)
+        note = f" The tally has {earlier:,} of them under an earlier reason." if earlier > 0 else ""
         return f"left out {count(total, 'row')} with no value in column {name!r}.{note}"
 
     def _leave_out(self, rows: Any, unwanted: Any, reason: str) -> Any:
@@ -125,8 +140,11 @@ class StageBuilder:
         if plan and name in plan.switches and is_gap.any():
             # A switch that is blank all day is not deployed. A stray blank is a gap like any other.
             all_day = is_gap.groupby(self.table[self.spec.day], dropna=False).transform("all")
-            note = f"the switch {name!r} is blank all day in {count(all_day.sum(), 'row')}"
-            self.warnings += [f"{note}: taken as not deployed, so off."] * bool(all_day.any())
+            if all_day.any():
+                self.warnings.append(
+                    f"the switch {name!r} is blank all day in {count(all_day.sum(), 'row')}: taken "
+                    "as not deployed, so off."
+                )
             is_gap &= ~all_day
         return is_gap.to_numpy()
 
@@ -154,17 +172,18 @@ class StageBuilder:
 
     def _columns(self, part: str, rows: pd.DataFrame) -> tuple[Column, ...]:
         """One part's columns, less those that vary in the whole table but not within [keep]."""
-        columns = terms.expand(self.terms[part], _levels(self.terms[part], rows))
-        if self.kept.all():
+        is_exposure, levels = part == "exposures", _levels(self.terms[part], rows)
+        off_first = exposures.off_first(levels, self.spec) if is_exposure else ()
+        columns = terms.expand(self.terms[part], levels, off_first)
+        if not (self.spec.keep or self.spec.drop):
             return columns
-        is_exposure = part == "exposures"
 
         def is_idle(values: Any) -> bool:
             values = values[~np.isnan(values)]
             return not values.any() if is_exposure else checks.is_constant(values)
 
-        whole = self.cleaned.table
-        unselected = whole[self.spec.rain].to_numpy() > 0
+        whole = self._whole
+        unselected = whole[self.spec.rain].to_numpy() != 0
         if self.spec.role:
             own = [roles.UPWIND] if part == "upwind" else roles.DOWNWIND
             unselected &= whole[self.spec.role].isin(own).to_numpy()
@@ -176,13 +195,16 @@ class StageBuilder:
         if emptied:
             state = "never on" if is_exposure else "constant"
             names = quoted((column.name for column in emptied), 20)
-            self.warnings.append(f"dropped {names}: {state} within [keep].")
+            where = "within [keep]" if self.spec.keep else "outside [drop]"
+            self.warnings.append(f"dropped {names}: {state} {where}.")
         return tuple(column for column in columns if column not in emptied)
 
     def _upwind_stage(self, rows: Any) -> Stage:
         assert self.spec.upwind
-        for mask in self.cleaned.select(self.spec.upwind.exclude):
-            rows = self._leave_out(rows, mask[self.kept], "excluded from the upwind model")
+        for name, values in self.spec.upwind.exclude.items():
+            is_listed = selection.holds(self._whole[name], values, self.spec, self.warnings)
+            is_listed = pd.Series(is_listed, self._whole.index)[self.table.index].to_numpy()
+            rows = self._leave_out(rows, is_listed, "excluded from the upwind model")
         wet, usable = self._usable(rows, self.terms["upwind"], (), "upwind")
         fitted = self._used.iloc[wet]
         covariates = self._columns("upwind", fitted)
@@ -193,22 +215,28 @@ class StageBuilder:
     def _downwind_stage(self, rows: Any) -> Stage:
         spec = self.spec
         position = (spec.spatial.latitude, spec.spatial.longitude) if spec.spatial else ()
-        every_term = [term for part in self.terms.values() for term in part]
-        wet, usable = self._usable(rows, every_term, position, "downwind")
+        wet, usable = self._usable(rows, self._every_term, position, "downwind")
         fitted = self._used.iloc[wet]
-        covariates = self._columns("covariates", fitted)
-        exposures = self._columns("exposures", fitted)
-        checks.check_exposures(exposures, fitted)
+        deciding = self.table[list({spec.day, *terms.sources(self.terms["exposures"])})]
+        exposures.check(self.terms["exposures"], deciding[usable], spec)
+        x, z = self._columns("covariates", fitted), self._columns("exposures", fitted)
+        checks.check_exposures(z, fitted)
         has_prediction = bool(spec.upwind and spec.upwind.enters_as == "covariate")
-        self._check(covariates + exposures, fitted, 1 + has_prediction, "downwind")
+        self._check(x + z, fitted, 1 + has_prediction, "downwind")
         if self.upwind:
             checks.check_levels(fitted, self.upwind.levels, "upwind")
         levels = _levels(self.terms["covariates"] + self.terms["exposures"], fitted)
-        self.warnings += doubts.spelling_warnings(every_term, fitted)
-        self.warnings += doubts.stray_warnings(self.terms["exposures"], fitted)
-        self.warnings += doubts.coding_warnings(self.terms["exposures"], fitted)
-        self.warnings += doubts.baseline_warnings(self.terms["exposures"], levels)
-        return Stage(covariates, exposures, has_prediction, wet, levels, usable, self._used)
+        stage = Stage(x, z, has_prediction, wet, levels, usable, self._used)
+        if spec.role:
+            cells.refuse(
+                fitted[spec.role],
+                stage.is_target(fitted) != (fitted[spec.role] == roles.TARGET),
+                "contradicts the exposures, which make a target of each row where they are not all "
+                "0. Correct the role, add the missing exposures, leave such rows out with [keep], "
+                "or remove `role` from the spec.",
+            )
+        checks.check_spellings(fitted, terms.factors(self._every_term), spec)
+        return stage
 
     def _check(self, columns: Sequence[Column], rows: pd.DataFrame, added: int, name: str) -> None:
         terms.check_width(len(columns) + added, columns[-1].name if columns else "intercept")

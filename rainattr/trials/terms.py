@@ -3,7 +3,7 @@
 import itertools
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal, TypeAlias
 
@@ -14,6 +14,7 @@ from rainattr.arrays import Array
 from rainattr.errors import InputError
 from rainattr.tables import cells
 from rainattr.tables.names import Headers
+from rainattr.trials.spec import Spec
 
 MAX_COLUMNS = 500
 # As patsy and R write a factor. The nearest name would be the bare column, which is a trend.
@@ -88,6 +89,17 @@ def sources(terms: Sequence[Term]) -> list[str]:
     return list(dict.fromkeys(name for term in terms for name in term.sources))
 
 
+def written_in(spec: Spec) -> dict[str, tuple[str, ...]]:
+    """The terms of each part of a spec."""
+    return {
+        "covariates": spec.downwind.covariates,
+        "exposures": spec.downwind.exposures,
+        "upwind": spec.upwind.covariates if spec.upwind else (),
+        "propensity": spec.propensity.covariates if spec.propensity else (),
+        "wet": (spec.bootstrap and spec.bootstrap.wet_covariates) or (),
+    }
+
+
 def split(written: str, headers: Headers) -> list[Part]:
     """A term's parts. A header may itself hold a colon, an equals sign or brackets."""
     pieces = written.split(":")
@@ -135,13 +147,14 @@ def _read_part(written: str, headers: Headers) -> Part:
     return Part(written, column.strip(), "equals", level.strip())
 
 
-def bind(term: Term, table: pd.DataFrame, switches: Sequence[str], style: cells.Style) -> Term:
+def bind(term: Term, table: pd.DataFrame, spec: Spec) -> Term:
     """Settle what depends on the cleaned table: which parts are factors, and each named level."""
+    switches = spec.randomisation.switches if spec.randomisation else ()
     parts = []
     for part in term.parts:
         column = table[part.column]
         if part.kind == "equals":
-            part = replace(part, level=cells.find_value(part.level, column, style))
+            part = replace(part, level=cells.find_value(part.level, column, spec.date_order))
         elif part.kind == "log" and not pd.api.types.is_numeric_dtype(column):
             raise InputError(f"{part.column!r} holds labels, so it has no logarithm. Remove log().")
         elif part.kind == "plain" and not pd.api.types.is_numeric_dtype(column):
@@ -155,27 +168,49 @@ def factors(terms: Sequence[Term]) -> list[str]:
     return list(dict.fromkeys(p.column for t in terms for p in t.parts if p.kind == "factor"))
 
 
-def expand(terms: Sequence[Term], levels: Mapping[str, Sequence[Any]]) -> tuple[Column, ...]:
-    """A column for each term, or for each level of its factors but the first."""
+def expand(
+    terms: Sequence[Term], levels: Mapping[str, Sequence[Any]], off_first: Collection[str] = ()
+) -> tuple[Column, ...]:
+    """A column for each term, or for each level of its factors.
+
+    A factor loses its first level where the intercept or another term stands for that. So do those
+    in `off_first`, in which it means off.
+    """
     columns: list[Column] = []
     for term in terms:
-        choices = [
-            _indicators(part, levels[part.column]) if part.kind == "factor" else [part]
-            for part in term.parts
-        ]
+        choices, is_whole = [], True
+        for part in term.parts:
+            if part.kind != "factor":
+                choices.append([part])
+                is_whole = False
+            elif (
+                len(term.parts) == 1
+                or part.column in off_first
+                or modifies_another(term, part, terms)
+            ):
+                # A lone level is kept, so that the checks meet it as a column that never varies.
+                choices.append(_indicators(part, levels[part.column][1:] or levels[part.column]))
+                is_whole = False
+            else:
+                choices.append(_indicators(part, levels[part.column]))
         check_width(len(columns) + math.prod(map(len, choices)), term.written)
-        for parts in itertools.product(*choices):
+        # All the crossings of factors alone add up to the intercept.
+        for parts in itertools.islice(itertools.product(*choices), int(is_whole), None):
             name = term.written if parts == term.parts else ":".join(p.written for p in parts)
             columns.append(Column(name, parts))
     return tuple(columns)
 
 
+def modifies_another(term: Term, part: Part, terms: Sequence[Term]) -> bool:
+    """Whether the term without this part is among the terms too."""
+    rest = {(other.column, other.level) for other in term.parts if other is not part}
+    return any(rest == {(p.column, p.level) for p in other.parts} for other in terms)
+
+
 def _indicators(factor: Part, levels: Sequence[Any]) -> list[Part]:
-    # A lone level is kept, so that the checks meet it as a column that never varies.
-    kept = levels[1 : MAX_COLUMNS + 2] or levels
     return [
         Part(f"{factor.column}={cells.label(level)}", factor.column, "equals", level)
-        for level in kept
+        for level in levels[: MAX_COLUMNS + 1]
     ]
 
 

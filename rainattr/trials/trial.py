@@ -11,10 +11,9 @@ from rainattr.arrays import Array, Index
 from rainattr.errors import InputError, blame, count, warn
 from rainattr.tables import cells
 from rainattr.tables.names import fold
-from rainattr.tables.text import doubting
-from rainattr.trials import checks, corridors, hints, roles, shapes, terms
-from rainattr.trials.cleaning import clean, clean_new_rows
-from rainattr.trials.rain import outlier_warnings
+from rainattr.trials import checks, roles, terms
+from rainattr.trials.columns import read_new_rows
+from rainattr.trials.gauge_days import GaugeDays, gather
 from rainattr.trials.schedules.randomised import Randomised
 from rainattr.trials.source import Source
 from rainattr.trials.spec import Spec, revise
@@ -29,7 +28,7 @@ class Trial:
     Attributes
     ----------
     table : DataFrame
-        Every row within `[keep]`, the dry ones too. The index identifies the source's row: for a
+        Every row that is kept, the dry ones too. The index identifies the source's row: for a
         text file or a workbook it is the row number that a spreadsheet shows.
     spec : Spec
         It describes `table`, so `day` is one name, and `join`, `wide` and `day_starts` are gone.
@@ -54,9 +53,8 @@ class Trial:
     upwind: Stage | None
     propensity: tuple[Column, ...]
     wet_covariates: tuple[Column, ...]
-    _source: Source
-    _before_keep: pd.DataFrame
     source_spec: Spec
+    _gauge_days: GaugeDays
 
     def __repr__(self) -> str:
         return (
@@ -65,28 +63,30 @@ class Trial:
         )
 
     @property
+    def _source(self) -> Source:
+        return self._gauge_days.source
+
+    @property
     def is_simulated(self) -> bool:
         """Whether it is the package's generated trial, or has a column `Simulated`, all yes."""
         marks = [name for name in self.table if fold(name) == "simulated"]
         says = {fold(cells.label(mark)) for name in marks for mark in self.table[name].unique()}
         return self._source.is_simulated or (bool(says) and says <= {"yes", "true"})
 
-    @cached_property
+    @property
     def rain(self) -> Array:
         """The rain of each row of the table; NaN where there is no reading."""
-        return self.table[self.spec.rain].to_numpy(dtype=float)
+        return self._gauge_days.rain
 
-    @cached_property
+    @property
     def days(self) -> pd.Index:
         """The days of the table, sorted."""
-        days = pd.Index(cells.levels(self.table[self.spec.day]), name=self.spec.day)
-        is_whole = days.dtype == float and all(day.is_integer() and abs(day) < 1e15 for day in days)
-        return days.astype(np.int64) if is_whole else days
+        return self._gauge_days.days
 
-    @cached_property
+    @property
     def day(self) -> Index:
         """The position in `days` of each row of the table; -1 where it has no day."""
-        return self.days.get_indexer(self.table[self.spec.day])
+        return self._gauge_days.day
 
     @cached_property
     def role(self) -> Any:
@@ -125,7 +125,7 @@ class Trial:
                 "the corridors cannot be drawn again without the devices' positions. Give their "
                 'file under [corridors], as in devices = "devices.csv".'
             )
-        return make_trial(self._source.as_given, spec)
+        return make_trial(gather(self._source, spec))
 
     def new_rows(self, table: pd.DataFrame, stage: Stage | None = None) -> pd.DataFrame:
         """Clean rows to predict for, as the trial's own were cleaned.
@@ -146,7 +146,7 @@ class Trial:
         factors = [name for each in stages.values() for name in each.levels]
         with blame("new rows"):
             spec = replace(self.spec, missing=self.source_spec.missing)
-            rows = clean_new_rows(table, self.table, terms.sources(columns) + factors, spec)
+            rows = read_new_rows(table, self.table, terms.sources(columns) + factors, spec)
             for name, each in stages.items():
                 checks.check_levels(rows, each.levels, name)
             for part in (part for column in columns for part in column.parts):
@@ -166,58 +166,31 @@ class Trial:
 
     @cached_property
     def randomised(self) -> Randomised:
-        return Randomised(self)
+        return Randomised(self._gauge_days, self.downwind.exposures)
 
 
-def make_trial(given: Source, written: Spec) -> Trial:
-    """Arrange, clean and check a source under a spec."""
-    source, spec = shapes.arrange(given, written)
-    with blame(source.name):
+def make_trial(gauge_days: GaugeDays) -> Trial:
+    """Choose and check the rows and columns of each model."""
+    spec = gauge_days.spec
+    with gauge_days.source.blamed():
         if not spec.downwind.exposures:
             raise InputError('the spec has no exposures. Add [downwind] exposures = ["COLUMN"].')
-        with doubting(source.guessed_encoding):
-            source, devices = corridors.place(source, spec)
-            cleaned = clean(source, spec)
-        if not written.day_starts:  # there the readings were checked, before they were summed
-            cleaned.warnings.extend(outlier_warnings(cleaned.table[spec.rain]))
-        stages = StageBuilder(cleaned, spec, source.unscheduled)
-    messages = dict.fromkeys(stages.warnings + _doubts(stages, spec) + _idle_keys(spec))
+        stages = StageBuilder(gauge_days)
     reasons = sorted(stages.tally, key=lambda reason: not reason.startswith("used"))
     return Trial(
-        table=stages.table,
+        table=gauge_days.table,
         spec=spec,
-        name=source.name,
-        warnings=warn(messages),
+        name=gauge_days.source.name,
+        warnings=warn(dict.fromkeys(stages.warnings + _idle_keys(spec))),
         tally=pd.Series({reason: stages.tally[reason] for reason in reasons}, name="rows"),
-        devices=devices,
+        devices=gauge_days.devices,
         downwind=stages.downwind,
         upwind=stages.upwind,
         propensity=stages.propensity,
         wet_covariates=stages.wet_covariates,
-        _source=source,
-        _before_keep=cleaned.table,
-        source_spec=shapes.pinned(given, written),
+        source_spec=gauge_days.source_spec,
+        _gauge_days=gauge_days,
     )
-
-
-def _doubts(stages: StageBuilder, spec: Spec) -> list[str]:
-    """Warnings about fitted rows that can be used, but look wrong."""
-    rows = stages.table.iloc[stages.downwind.wet]
-    doubts = {}
-    if spec.role:
-        doubt = (
-            f"the role in {spec.role!r} contradicts the exposures, which decide what is a target"
-        )
-        doubts[doubt] = stages.downwind.is_target(rows) != (rows[spec.role] == roles.TARGET)
-    if spec.gauge:
-        doubt = "a gauge has a second reading on one day, and both are used"
-        doubt += f". {hints.summing(spec, rows.columns).removesuffix('.')}"
-        doubts[doubt] = rows.duplicated([spec.day, spec.gauge]) & rows[spec.gauge].notna()
-    return [
-        f"in {count(found.sum(), 'wet row')}, such as row {found.idxmax()}, {doubt}."
-        for doubt, found in doubts.items()
-        if found.any()
-    ]
 
 
 def _idle_keys(spec: Spec) -> list[str]:

@@ -100,7 +100,6 @@ def readings_of(table, spec):
     [
         ({}, BARE, 1),
         ({"on": 0}, spec_of("on"), 1),
-        ({"a": 0, "b": 0}, spec_of("a", "b"), 1),
         ({"role": "Control"}, BARE | {"role": "role"}, 1),
         ({}, BARE | {"role": "zone"}, "near"),
         ({}, spec_of("on:near"), "near"),
@@ -118,6 +117,18 @@ def test_every_form_of_unseeded_history_is_read(columns, spec, reach):
     table = table.sort_values("rain")
     np.testing.assert_array_equal(rain, table.rain)
     np.testing.assert_array_equal(chance, table.get(reach, reach) / 2)
+
+
+@pytest.mark.parametrize(
+    ("columns", "spec", "message"),
+    [
+        ({"a": 0, "b": 0}, spec_of("a", "b"), "nothing says where 'a', 'b'"),
+        ({"on": lambda t: np.where(t.day % 2, "S", "U")}, spec_of("on"), "which is on"),
+    ],
+)
+def test_a_history_that_leaves_the_devices_in_doubt_is_refused(columns, spec, message):
+    with pytest.raises(rainattr.InputError, match=message):
+        readings_of(past_rain(days=12).assign(**columns), spec)
 
 
 def test_an_old_gain_is_taken_out_though_targets_are_wetter_by_nature():

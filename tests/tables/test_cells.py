@@ -36,7 +36,7 @@ def test_a_mark_that_could_be_either_is_refused(written):
 
 
 def test_the_rest_of_the_file_or_the_spec_settles_a_mark(load_file):
-    text = "day;on;rain\n1;0;1.234\n1;1;2.345\n2;0;7\n2;1;3.456\n"
+    text = "day;on;rain\n1;0;1.234\n1;1;2.345\n2;0;50\n2;1;3.456\n"
     model = {"role": None, "downwind": {"exposures": ["on"]}}
     with pytest.raises(InputError, match=r"column 'rain', row 2 .*thousands"):
         load_file(text, **model)
@@ -66,25 +66,28 @@ DATES = pd.date_range("2018-07-05", periods=12, freq="4D")
         "%m/%d/%Y 8:00 AM",
         "%Y-%m-%d 23:30:00+04:00",
         "%Y年%m月%d日",
+        "%d/%m/%Y 08h01",
+        "%d.%m.%Y 8.30",
     ],
 )
 def test_dates_in_any_usual_spelling(form):
-    found, warnings = cells.days(column(*DATES.strftime(form)), cells.Style())
-    assert (found.tolist(), warnings) == (DATES.tolist(), [])
+    assert cells.days(column(*DATES.strftime(form)), cells.Style()).tolist() == DATES.tolist()
 
 
 def test_spellings_of_one_date_are_one_day():
     written = column("2018-07-31", "31/7/2018", "31st July 2018", "31 juil. 2018", "31. Juli 2018")
-    assert set(cells.days(written, cells.Style())[0]) == {pd.Timestamp("2018-07-31")}
+    assert set(cells.days(written, cells.Style())) == {pd.Timestamp("2018-07-31")}
 
 
 def test_months_in_each_language():
-    written = column("3 August 2018", "3 août 2018", "3. März 2018", "3 de enero de 2018")
-    assert cells.days(written, cells.Style())[0].dt.month.tolist() == [8, 8, 3, 1]
+    written = column(
+        "3 August 2018", "3 août 2018", "3. März 2018", "3-Mrz-18", "3 de enero de 2018"
+    )
+    assert cells.days(written, cells.Style()).dt.month.tolist() == [8, 8, 3, 3, 1]
 
 
 def test_two_figures_are_a_year_from_1945_to_2044():
-    found, _ = cells.days(column("31/12/45", "31/12/44"), cells.Style())
+    found = cells.days(column("31/12/45", "31/12/44"), cells.Style())
     assert found.dt.year.tolist() == [1945, 2044]
 
 
@@ -92,8 +95,8 @@ def test_day_and_month_are_never_guessed():
     written = column("01/02/2018", "03/02/2018")
     with pytest.raises(InputError, match="date_order"):
         cells.days(written, cells.Style())
-    assert cells.days(written, cells.Style(date_order="dmy"))[0][0].month == 2
-    assert cells.days(written, cells.Style(date_order="mdy"))[0][0].month == 1
+    assert cells.days(written, cells.Style(date_order="dmy"))[0].month == 2
+    assert cells.days(written, cells.Style(date_order="mdy"))[0].month == 1
 
 
 @pytest.mark.parametrize(
@@ -113,33 +116,10 @@ def test_a_cell_that_is_not_a_day_like_the_rest_is_refused(written):
         cells.days(column(*written), cells.Style())
 
 
-def test_times_on_one_date_are_one_day_with_a_warning():
-    found, warnings = cells.days(column("2018-07-31 08:00", "2018-07-31 09:10"), cells.Style())
-    assert found.nunique() == len(warnings) == 1
-
-
 @pytest.mark.parametrize("zone", ["AEST", "CET", "pm GST", "+0400", "UTC+04:00"])
 def test_a_time_zone_does_not_split_a_day(zone):
     written = column(f"2018-07-31 08:00 {zone}", f"2018-07-31 09:10 {zone}")
-    assert set(cells.days(written, cells.Style())[0]) == {pd.Timestamp("2018-07-31")}
-
-
-@pytest.mark.parametrize(
-    ("written", "is_timed"),
-    [
-        (("20180731T0800", "20180731T0910"), True),
-        (("2018-07-31 08.00", "2018-07-31 09.10"), True),
-        (("Tue Jul 31 08:00:00 2018", "Tue Jul 31 09:10:00 2018"), True),
-        (("43312.3333", "43312.375"), True),
-        (("43312.375", "43313.375"), False),
-        (("2018.211", "2018.212"), False),
-        (("storm 1", "storm 2"), False),
-    ],
-)
-def test_times_that_are_not_read_as_dates_are_warned_of(written, is_timed):
-    found, warnings = cells.days(column(*written), cells.Style())
-    assert found.nunique() == 2
-    assert ["seems to hold times" in warning for warning in warnings] == [True] * is_timed
+    assert set(cells.days(written, cells.Style())) == {pd.Timestamp("2018-07-31")}
 
 
 def test_dated_days_can_be_kept_by_date(table, spec, contents):

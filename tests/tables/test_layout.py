@@ -58,7 +58,7 @@ def write_table(table, **options):
 
 @pytest.mark.parametrize("separator", ", \t;")
 @pytest.mark.parametrize("quoting", [csv.QUOTE_MINIMAL, csv.QUOTE_NONNUMERIC])
-@pytest.mark.parametrize("names", [["1", "2", "3", "4"], ["17", "3", "3.1", "40"], list("abcd")])
+@pytest.mark.parametrize("names", [["1", "2", "3", "4"], ["17", "3", "3.1", "40"]])
 def test_row_names_from_r_shift_no_column(separator, quoting, names, read):
     table = pd.read_csv(io.StringIO(f"{HEADER}\n{days()}")).set_axis(names)
     raw = read(write_table(table, sep=separator, quoting=quoting))
@@ -84,9 +84,31 @@ def test_row_names_are_found_among_whole_numbers(text, read):
     assert read(text).frame["rain"].tolist() == ["5", "0"]
 
 
+def test_row_names_that_are_words_need_their_quotes(read):
+    assert read('"date","rain"\n"a",11,5\n"b",12,0\n').frame["rain"].tolist() == ["5", "0"]
+    with pytest.raises(InputError, match=r"row 2 has 3 cells.*row name"):
+        read("date rain\nmon 2.5 1\ntue 0.5 1\n")
+
+
 def test_a_separator_after_each_row_is_no_sign_of_row_names(read):
-    raw = read("date,rain\n1,2.5,\n2,0.5,\n3,1.5,\n")
-    assert (lines(raw), raw.warnings) == ("1,2.5\n2,0.5\n3,1.5\n", ())
+    raw = read("date,rain\n1,2.5,\n1,0.5,\n3,1.5,\n")
+    assert (lines(raw), raw.warnings) == ("1,2.5\n1,0.5\n3,1.5\n", ())
+
+
+def test_rs_empty_last_column_is_not_taken_for_a_stray_separator(read):
+    rows = "1;11;2.5;\n2;12;0.5;\n3;13;1.5;\n"
+    with pytest.raises(InputError, match="begin the header with an empty cell"):
+        read(f"date;rain;note\n{rows}")
+    assert read(f";date;rain;note\n{rows}").frame["rain"].tolist() == ["2.5", "0.5", "1.5"]
+    assert read(f"date;temp;rain;\n{rows}").frame["rain"].tolist() == ["2.5", "0.5", "1.5"]
+
+
+@any_form
+def test_rows_that_are_commented_out_are_refused(form, read):
+    with pytest.raises(InputError, match="row 3 begins with #"):
+        read("gauge,date,rain\nA,1,2.5\n#B,1,0.5\nC,1,1.5\n", form)
+    for rows in ("#1,1,2.5\n#2,1,0.5\n", "A,1,2.5\n#N/A,1,0.5\n"):
+        assert len(read(f"gauge,date,rain\n{rows}", form).frame) == 2
 
 
 @pytest.mark.parametrize(
@@ -110,9 +132,9 @@ def test_row_names_never_repeat(read):
 
 
 @pytest.mark.parametrize("form", ["padded", "workbook"])
-def test_row_names_that_a_spreadsheet_has_saved_are_warned_of(form, read):
-    raw = read("date,temp,rain\n1,11,20,2.5\n2,12,21,0.5\n", form)
-    assert "row name" in raw.warnings[0]
+def test_row_names_that_a_spreadsheet_has_saved_are_refused(form, read):
+    with pytest.raises(InputError, match="row name"):
+        read("date,temp,rain\n1,11,20,2.5\n2,12,21,0.5\n", form)
 
 
 UNITS = [
@@ -230,9 +252,9 @@ def test_a_station_named_only_in_titles_is_warned_of(title, form, read):
     assert "add a column" in read(text, form).warnings[-1]
 
 
-def test_exports_in_other_units_are_warned_of(read):
-    raw = read(f"{HEADER}\n,,,mm\n{days()}{HEADER}\n,,,in\n{days('G2')}")
-    assert "units in row 8, 'in', differ" in raw.warnings[-1]
+def test_exports_in_other_units_are_refused(read):
+    with pytest.raises(InputError, match="units in row 8, 'in', differ"):
+        read(f"{HEADER}\n,,,mm\n{days()}{HEADER}\n,,,in\n{days('G2')}")
 
 
 def test_an_export_cut_short_is_refused(read):

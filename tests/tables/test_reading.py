@@ -182,6 +182,12 @@ def test_over_twenty_million_rows_are_refused(spec, load_file):
         load(pd.DataFrame(index=range(reading.MAX_ROWS + 1)), spec)
 
 
+def test_a_wide_table_that_would_pass_the_limit_is_refused_unread(load_file):
+    header = "day," + ",".join(f"G{n}" for n in range(3000))
+    with pytest.raises(InputError, match=r"make about .* limit of 20 million"):
+        load_file(header + ("\n1" + "," * 3000) * 7500, wide=True)
+
+
 def test_a_stray_far_cell_is_refused_before_it_fills_the_memory(table, load_file):
     with pytest.raises(InputError, match="ZZ500000, over the limit"):
         load_file(edited(excel(a=table), lambda sheet: sheet.cell(500_000, 702, "x")))

@@ -53,7 +53,7 @@ def test_the_values_in_the_spec_narrow_the_guess(listed, table, save, load_file)
 
 
 def test_a_western_file_is_judged_by_all_its_accents(table, load_file):
-    long = pd.concat([table.assign(gauge="A")] * 100, ignore_index=True)
+    long = pd.concat([table.assign(gauge="A")] * 100, ignore_index=True).assign(n=range(4800))
     long.loc[0, "gauge"], long.loc[4700, "gauge"] = "n°1", "Müller"
     gauges = load_file(long.to_csv(index=False).encode("cp1252")).table.gauge
     assert set(gauges) == {"A", "n°1", "Müller"}
@@ -79,7 +79,7 @@ def test_a_right_guess_finds_the_values_that_the_spec_lists(table, save, load_fi
 
 
 def test_one_accent_far_down_a_long_file_is_read(table, load_file):
-    long = table.loc[table.index.repeat(100)].assign(gauge=["a"] * 4799 + ["Süd"])
+    long = table.loc[table.index.repeat(100)].assign(gauge=["a"] * 4799 + ["Süd"], n=range(4800))
     assert load_file(long.to_csv(index=False).encode("cp1252")).table["gauge"].iloc[-1] == "Süd"
 
 

@@ -89,7 +89,7 @@ def test_a_name_may_be_merged_down_beside_a_unit(read):
 def test_a_truth_value_among_readings_is_refused_wherever_it_is(first, table, load_file):
     table["rain"] = [*first, *table.rain[2:]]
     number = 2 if isinstance(first[0], bool) else 3
-    with pytest.raises(InputError, match=f"row {number}: '(True|False)' is not a number"):
+    with pytest.raises(InputError, match=f"row {number}: '(True|False)' cannot be taken for rain"):
         load_file(xlsx([list(table), *table.to_numpy().tolist()]))
 
 
@@ -97,6 +97,19 @@ def test_a_switch_may_mix_truth_values_and_numbers(table, load_file):
     mixed = table.assign(on=[on if i % 3 else bool(on) for i, on in enumerate(table.on)])
     trial = load_file(xlsx([list(table), *mixed.to_numpy().tolist()]))
     assert trial.table["on"].tolist() == table["on"].tolist()
+
+
+def test_a_formula_with_no_stored_value_is_refused(read):
+    with pytest.raises(InputError, match="formula in cell B4 has no stored value"):
+        read(xlsx([*RAIN, [3, "=B2+B3"]]))
+
+
+def test_a_hidden_sheet_is_no_rival(read):
+    def add_draft(sheet):
+        draft = sheet.parent.copy_worksheet(sheet)
+        draft["B2"], draft.sheet_state = 99, "hidden"
+
+    assert read(xlsx(RAIN, add_draft)).to_numpy().tolist() == RAIN[1:]
 
 
 def test_a_far_cell_that_is_only_formatted_is_no_part_of_the_table(read):

@@ -1,6 +1,5 @@
 """Bad input is refused with its place and cause, or is used with a warning."""
 
-import numpy as np
 import pandas as pd
 import pytest
 
@@ -119,13 +118,6 @@ def test_a_covariate_that_keep_made_constant_is_dropped(table, spec):
     assert trial.warnings == ("dropped 'late': constant within [keep].",)
 
 
-def test_values_to_keep_must_occur(table, spec):
-    with pytest.raises(InputError, match=r"never holds 'hil'. Did you mean 'hill'"):
-        load(table, spec | {"keep": {"zone": ["hil"]}})
-    trial = load(table, spec | {"keep": {"zone": ["HILL", "plain", "cost"]}})
-    assert (len(trial.table), trial.warnings) == (32, ("column 'zone' never holds 'cost'.",))
-
-
 def test_over_500_model_columns_are_refused(table, spec):
     long = pd.concat([table] * 12, ignore_index=True).assign(id=range(576))
     with pytest.raises(InputError, match="limit of 500 columns"):
@@ -157,16 +149,23 @@ def test_the_upwind_model_must_know_every_downwind_level(table, spec):
         load(table, spec | {"upwind": {}, "role": None})
 
 
-def test_doubtful_input_is_warned_of(table, spec):
-    def warning(table, spec):
-        (only,) = load(table, spec).warnings
-        return only
+def test_a_role_that_contradicts_the_exposures_is_refused(table, spec):
+    with pytest.raises(InputError, match=r"'role', row 5: 'Control' contradicts the exposures"):
+        load(with_cell(table, "role", "Control"), spec)
 
-    assert "row 5, the role in 'role' contra" in warning(with_cell(table, "role", "Control"), spec)
-    assert "second reading" in warning(with_cell(table, "gauge", "Süd"), spec | {"gauge": "gauge"})
-    assert "'plian' in 1 fitted row" in warning(with_cell(table, "zone", "plian"), spec)
-    lettered = table.assign(on=np.where(table.on, "S", "U"))
-    assert "takes on=S as unexposed" in warning(lettered, spec | {"role": None})
+
+def test_a_misspelt_level_is_refused_unless_it_is_vouched_for(table, spec):
+    table = with_cell(table, "zone", "plian")
+    with pytest.raises(InputError, match=r"'plian' in 1 fitted row.*real = "):
+        load(table, spec)
+    assert len(load(table, spec | {"real": {"zone": "Plian"}}).downwind.covariates) == 5
+
+
+def test_a_covariate_that_only_looks_like_a_code_can_be_vouched_for(table, spec):
+    table.loc[5, "heat"] = 999
+    with pytest.raises(InputError, match=r'real = \{ "heat" = \[999\] \}'):
+        load(table, spec)
+    assert load(table, spec | {"real": {"heat": [999]}}).table.heat[5] == 999
 
 
 PLAN = {"switches": ["switch"], "corridors": ["corridor"], "targets": ["on"], "within": "season"}
@@ -199,12 +198,6 @@ def test_a_switch_blank_all_day_is_off_but_a_stray_blank_is_a_gap(table, spec, c
     undeployed = load(table.assign(switch=table.switch.mask(table.day == 1)), spec)
     assert contents(undeployed) == contents(load(table, spec))
     assert len(load(with_cell(table, "switch", None), spec).downwind.wet) == 47
-
-
-@pytest.mark.parametrize(("value", "is_stray"), [(9, True), (-1, True), (2, False), (0.5, False)])
-def test_a_stray_value_in_an_on_off_exposure_is_warned_of(table, spec, value, is_stray):
-    warnings = load(with_cell(table, "on", value), spec).warnings
-    assert [f"such as {value} in row 5" in warning for warning in warnings] == [True] * is_stray
 
 
 def test_rain_whose_errors_would_overflow_is_refused(table, spec):

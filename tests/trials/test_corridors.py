@@ -122,7 +122,7 @@ def test_a_schedule_that_was_forgotten_cannot_be_joined_afterwards(tmp_path):
         (["A", "B"], {"A": 1}, "no column 'B'"),
         (["A", "B"], {"A": np.nan}, "no column 'B'"),
         (["A", "B"], {"switch_A": 1, "switch_B": 0}, "'switch_A', 'switch_B'"),
-        (["first", "second"], {"frist": 1, "secnod": 0}, "Did you mean 'frist'"),
+        (["A_on", "B_on"], {"A_no": 1, "B_no": 0}, "Did you mean 'A_no'"),
     ],
 )
 def test_switches_that_are_misspelt_or_partly_there_are_refused(listed, columns, message):
@@ -198,6 +198,16 @@ def test_another_size_is_drawn_afresh_or_else_refused(example):
     assert unplaced.devices is None
     with pytest.raises(InputError, match="devices = "):
         unplaced.respecify(corridors={"width_km": 12})
+    for size in ({"width_km": 12}, {"width_km": 35}, {"length_km": 25}):
+        other = replace(spec, corridors=replace(spec.corridors, devices=None, **size))
+        with pytest.raises(InputError, match=r"its corridors are not .* devices = "):
+            load(table, other)
+
+
+def test_a_switch_that_is_not_known_gives_no_role():
+    table = gauges(*[(40, 0)] * 3, A=[1, -9, 0])
+    roles = add_corridors(table, DEVICES, SPEC | {"missing": {"A": [-9]}})["role"]
+    assert roles.fillna("none").tolist() == ["Target", "none", "Control"]
 
 
 @pytest.mark.parametrize(("length", "width", "theta"), [(75, 15, 7.4), (25, 30, -0.6)])

@@ -7,13 +7,24 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from rainattr import InputError, load
-from rainattr.trials.rain import outlier_warnings
+from rainattr import InputError, Spec, load
+from rainattr.tables.cells import Style
+from rainattr.trials.rain import read_rain
 
 
-def cure(message):
+def refusal(amounts):
+    """The message for a column of rain, or None if it is read."""
+    column, spec = pd.Series(amounts, name="mm"), Spec("mm", "day")
+    try:
+        read_rain(column, Style(), spec, np.ones(len(column), dtype=bool))
+    except InputError as error:
+        return str(error)
+    return None
+
+
+def cure(message, keys="missing|dry"):
     """The lines for the spec that a message offers."""
-    lines = re.findall(r"missing = \{.*?\}|dry = \[[\d].*?\]", message)
+    lines = re.findall(rf"(?:{keys}) = (?:\{{.*?\}}|\[.*?\])", str(message))
     return tomllib.loads("\n".join(lines))
 
 
@@ -26,9 +37,8 @@ def cure(message):
         (1, [float(np.float32(9.96921e36))]),
         (1, [888.8]),
         (1, [3276.7, 6553.5]),
-        (1, [2.842170943040401e-14, 5.684341886080802e-14]),
         (1, [0.001]),
-        (1, [1.4210854715202004e-14, 7777]),
+        (1, [0.0001, 7777]),
     ],
 )
 @pytest.mark.parametrize("times", [1, 6])
@@ -41,31 +51,38 @@ def test_every_code_is_named_at_once_with_a_cure_that_works(
     coded.loc[rows, "rain"] = written
     tidy.loc[rows, "rain"] = np.where(written < 1, 0, np.nan)
 
-    (warning,) = load_files(coded).warnings
-    assert f"has {len(rows)} amount" in warning and "row 2," in warning
-    cured = load_files(coded, **cure(warning))
-    assert is_tidy(cured) and "out of keeping" not in " ".join(cured.warnings)
+    with pytest.raises(InputError, match="row 2") as refused:
+        load_files(coded)
+    assert is_tidy(load_files(coded, **cure(refused.value)))
+    vouched = load_files(coded, **cure(refused.value, "real"))
+    assert vouched.rain[rows].tolist() == written.tolist()
 
 
-def test_a_refusal_of_one_code_names_the_others(tidy, load_files):
-    tidy["rain"] /= 25.4
-    tidy.loc[:1, "rain"] = [9999, 99.99]
-    with pytest.raises(InputError, match=r"'9999' looks like a code.*\[99.99, 9999\]"):
+def test_words_negatives_and_codes_are_named_together(tidy, load_files):
+    tidy["rain"] = ["broken", -8, 99.99, 9999, *(tidy.rain[4:] / 25.4)]
+    with pytest.raises(InputError) as refused:
         load_files(tidy)
+    assert cure(refused.value, "missing") == {"missing": {"rain": ["broken", -8, 99.99, 9999]}}
 
 
-def test_a_code_among_real_amounts_shows_by_its_frequency():
-    rain = pd.Series(np.random.default_rng(0).lognormal(3, 1, 300).round(1), name="mm")
-    rain[:8] = 99.9
-    assert rain.max() > 99.9
-    assert cure(*outlier_warnings(rain)) == {"missing": {"mm": [99.9]}}
+def test_dust_from_a_subtraction_is_dry(tidy, load_files, is_tidy):
+    dust = np.resize([5.7e-14, -1.4e-14, 0], 200)
+    assert is_tidy(load_files(tidy.assign(rain=tidy.rain.where(tidy.rain > 0, dust))))
+
+
+@pytest.mark.parametrize(
+    "top", [[99.9] * 8, [99.99], [410.2, 999.9], [380, 520.5, 888.8, 888.8], [4100, 9999]]
+)
+def test_a_code_is_found_among_real_amounts(top):
+    rain = np.random.default_rng(0).lognormal(2.2, 0.9, 300).round(1)
+    assert rain.max() > 99.99
+    assert top[-1] in cure(refusal([*rain, *top]))["missing"]["mm"]
 
 
 def test_a_code_among_the_few_amounts_of_a_bucket():
-    tips = pd.Series([0.2] * 50 + [0.6] * 9, name="mm")
-    assert outlier_warnings(tips) == []
-    coded = pd.concat([tips, pd.Series([6999.0] * 4, name="mm")])
-    assert cure(*outlier_warnings(coded)) == {"missing": {"mm": [6999]}}
+    tips = [0.2] * 50 + [0.6] * 9
+    assert refusal(tips) is None
+    assert cure(refusal(tips + [6999.0] * 4)) == {"missing": {"mm": [6999]}}
 
 
 def test_codes_match_in_single_precision(tidy, plain):
@@ -86,16 +103,11 @@ def test_a_cloudburst_is_rain(tidy, load_files):
     assert load_files(tidy).warnings == ()
 
 
-@pytest.mark.parametrize("name", ["oman", "tasmania", "clouds", "florida"])
-def test_real_rain_passes(name, request):
-    trial = request.getfixturevalue(name)
-    assert outlier_warnings(trial.table[trial.spec.rain]) == []
-
-
-def test_simulated_rain_seldom_raises_a_doubt():
+@pytest.mark.parametrize("decimals", [1, 15])
+def test_simulated_rain_is_hardly_ever_refused(decimals):
     rng = np.random.default_rng(0)
-    samples = (rng.lognormal(1, 1.5, size).round(1) for size in [30, 300, 3000] * 100)
-    assert sum(bool(outlier_warnings(pd.Series(rain))) for rain in samples) <= 3
+    samples = (rng.lognormal(1, 1.5, size).round(decimals) for size in [30, 300, 3000] * 100)
+    assert sum(bool(refusal(rain)) for rain in samples) <= 3
 
 
 @pytest.mark.parametrize("code", ["T", " tr ", "<0.1", -1, 0.001])
@@ -134,25 +146,6 @@ def test_the_warning_counts_every_row_with_no_value(tidy, load_files):
         "The tally has 4 of them under an earlier reason.",
     )
     assert trial.tally["left out: out of scope"] == 14 and trial.tally.sum() == len(tidy)
-
-
-@pytest.mark.parametrize("codes", [(1, 2), (-1, 1)])
-def test_an_exposure_that_is_never_0_is_doubted(codes, tidy, load_files, contents):
-    coded = tidy.assign(seeded=np.take(codes, tidy.seeded))
-    term = re.search('"(seeded=.*)"', load_files(coded).warnings[0])[1]
-    cured = load_files(coded, downwind={"exposures": [term]})
-    assert cured.warnings == ()
-    assert contents(cured)[0][term] == contents(load_files(tidy))[0]["seeded"]
-
-
-def test_the_cure_for_a_baseline_gives_each_season_an_effect(tidy, load_files):
-    tidy["season"] = np.where(tidy.date.dt.day < 15, "early", "late")
-    (warning,) = load_files(tidy, downwind={"exposures": ["season:seeded"]}).warnings
-    listed = tomllib.loads("exposures = " + re.search(r"\[.*\]", warning)[0])
-    cured = load_files(tidy, downwind=listed)
-    assert listed["exposures"] == ["season=early:seeded", "season=late:seeded"]
-    assert cured.warnings == ()
-    assert cured.downwind.is_target(cured.table).tolist() == tidy.seeded.eq(1).tolist()
 
 
 @pytest.mark.parametrize(

@@ -82,7 +82,6 @@ def with_doses(table):
         grade=np.where(table.a_on, "high", "none"),
         planned=dose,
         aborted=dose * (table.a_on | (table.day == table.day[table.a_on == 0].iloc[0])),
-        kind=np.where(table.a_on, np.array(list("bcdefg"))[table.day % 6], "a"),
         logged=table.a_near.where(table.a_on == 1),
         c_on=table.day % 2,
         shared=dose * (table.a_on | table.day % 2),
@@ -99,7 +98,6 @@ def with_doses(table):
         (["a_on:a_near:blank"], ONE_SWITCH, "'blank' is known only"),
         (["a_on:grade=high"], ONE_SWITCH, "'grade' is known only"),
         (["a_on:aborted"], ONE_SWITCH, "'aborted' is known only"),
-        (["a_on:kind"], ONE_SWITCH, "'kind' is known only"),
         (["a_on:shared", "c_on:shared"], {"switches": ["a_on", "c_on"]}, "'shared' is known only"),
         (["a"], ONE_SWITCH | {"corridors": ["logged"], "targets": ["a"]}, "'logged'.*A corridor"),
         (["a_near:blank"], {"switches": ["blank"]}, "'blank' is never off.*Write 0"),
@@ -128,15 +126,6 @@ def test_the_cures_work(fit_small, small_table, exposure, switches):
     fit = fit_small(with_doses(small_table()), **sections)
     assert rainattr.permutation_test(fit, 5, permute="between-days").warnings == ()
     assert np.isfinite(rainattr.rerandomise(fit, 99).summary().gain["model"])
-
-
-def test_a_level_of_a_target_whose_corridor_has_many_values_is_refused(fit_small, small_table):
-    table = small_table(days=100, sizes=(20, 20))
-    table["a_near"] = np.minimum(2 * np.random.default_rng(1).random(len(table)), 1)
-    fit = fit_small(table.assign(a=table.a_on * table.a_near), downwind={"exposures": ["a=1"]})
-    for shuffle in (rainattr.rerandomise, rainattr.permutation_test):
-        with pytest.raises(rainattr.InputError, match="over 500 values"):
-            shuffle(fit)
 
 
 def test_weather_that_chanced_to_fall_on_days_that_were_on_is_no_dose(fit_small, small_table):

@@ -1,6 +1,7 @@
 """Separate files, a column for each gauge, dates in parts and timed readings."""
 
 import pickle
+import re
 import tomllib
 
 import numpy as np
@@ -87,15 +88,20 @@ def test_two_schedules_may_not_share_their_blocks(apart, load_files):
         load_files(readings, others, randomisation={"switches": "seeded", "blocks": "block"})
 
 
-def test_keys_with_no_partner_are_counted_and_named(apart, tidy, load_files, is_tidy):
+def test_a_gauge_with_no_partner_is_counted_and_named(apart, tidy, load_files, is_tidy):
+    readings, others = apart
+    trial = load_files(readings, others | {"gauges": others["gauges"].query("gauge != 'G2'")})
+    assert trial.warnings[0] == "gauges.csv has no row for 1 gauge ('G2'), in 40 rows of table.csv."
+    assert is_tidy(trial, tidy[tidy.gauge != "G2"])
+
+
+def test_gauges_with_no_partner_on_both_sides_are_refused(apart, tidy, load_files, is_tidy):
     readings, others = apart
     others["gauges"] = others["gauges"].replace("G2", "G22")
-    trial = load_files(readings, others)
-    assert trial.warnings[:2] == (
-        "gauges.csv has no row for 1 gauge ('G2'), in 40 rows of table.csv.",
-        "table.csv has no row for 1 gauge ('G22') of gauges.csv.",
-    )
-    assert is_tidy(trial, tidy[tidy.gauge != "G2"])
+    for keys in ({}, {"keep": {"height": [5, 9, 2]}}):
+        with pytest.raises(InputError, match=r"no row for 'G2', and table\.csv has none for 'G22'"):
+            load_files(readings, others, **keys)
+    assert is_tidy(load_files(readings, others, drop={"gauge": "G2"}), tidy[tidy.gauge != "G2"])
 
 
 def test_days_outside_the_schedule_are_not_controls(apart, tidy, load_files, is_tidy):
@@ -135,7 +141,8 @@ def test_a_joined_file_is_read_once(apart, load_files, tmp_path, is_tidy):
 @pytest.mark.parametrize("listed", [True, ["G5", "g4", "G3", "G2", "G1"]])
 def test_a_column_for_each_gauge(listed, wide, apart, load_files, is_tidy):
     trial = load_files(wide, {"gauges": apart[1]["gauges"]}, wide=listed)
-    assert is_tidy(trial) and trial.warnings == ()
+    found = "`wide` found 5 gauges: 'G1', 'G2', 'G3', 'G4', 'G5'."
+    assert is_tidy(trial) and trial.warnings == ((found,) if listed is True else ())
     assert trial.table.loc["3 (G2)", "rain"] == wide.G2[1]
     without_temp = trial.respecify(downwind={"covariates": ["height"]})
     assert len(without_temp.table) == 200
@@ -153,16 +160,27 @@ def test_the_codes_of_rain_apply_to_every_gauge(wide, load_wide):
     wide.loc[0, "G1"], wide.loc[0, "G3"] = -1, "T"
     trial = load_wide(wide, missing={"rain": [-1]}, dry="T")
     np.testing.assert_array_equal(trial.rain[[0, 2]], [np.nan, 0])
-    with pytest.raises(InputError, match="column 'G3', row 2: 'T'"):
+    with pytest.raises(InputError, match=r"row 2 \(G3\): 'T'"):
         load_wide(wide, missing={"G1": [-1]})
 
 
-def test_a_column_that_is_no_gauge_is_doubted(wide, load_wide):
-    wide = wide.assign(Total=wide.filter(like="G").sum(axis=1), n=wide.index, spare=wide.seeded)
-    assert "takes 'Total', 'n', 'spare' for gauges" in load_wide(wide).warnings[0]
-    assert "skips '(column 5)'" in load_wide(wide.rename(columns={"G2": ""})).warnings[1]
-    with pytest.raises(InputError, match=r"column 'notes', row 2.*list the gauges"):
-        load_wide(wide.assign(notes="fine"))
+@pytest.mark.parametrize(
+    ("name", "values", "message"),
+    [
+        ("Summe", lambda t: t.filter(like="G").sum(axis=1), "'Summe' is a total"),
+        ("Areal", lambda t: t.filter(like="G").mean(axis=1).round(1), "'Areal' is a total"),
+        ("n", lambda t: t.index, "'n' for a gauge, but it is hardly ever dry"),
+        ("spare", lambda t: t.index % 2, "'spare' for a gauge, but it holds only 0 and 1"),
+        ("Hours", lambda t: t.seeded * (2 + t.index % 7), "'Hours' .* follows 'seeded'"),
+        ("", lambda t: t.G1, "column 9 has no name"),
+        ("notes", "fine", r"row 2 \(notes\).*list the gauges"),
+    ],
+)
+def test_a_column_that_is_no_gauge_is_refused(name, values, message, wide, load_wide):
+    wide = wide.assign(**{name: values})
+    with pytest.raises(InputError, match=message):
+        load_wide(wide)
+    assert len(load_wide(wide, wide=["G1", "G2", "G3", "G4", "G5"]).table) == 200
 
 
 @pytest.mark.parametrize(
@@ -222,14 +240,6 @@ def test_a_daily_total_stamped_at_its_end(tidy, load_files):
     assert load_files(tidy.assign(date=ends), day_starts="00:01").days[0] == tidy.date[0]
 
 
-def test_an_outage_shows_among_small_losses(tidy, load_files):
-    rows = tidy[tidy.gauge == "G1"].merge(pd.DataFrame({"step": range(48)}), how="cross")
-    rows["date"] += pd.to_timedelta(30 * rows.step, unit="min")
-    rows = rows.drop(range(100, 140)).sample(frac=0.97, random_state=1)
-    trial = load_files(rows, day_starts="00:00", downwind={"exposures": "seeded"})
-    assert "fewer readings than usual" in trial.warnings[0]
-
-
 def test_midnight_written_as_24_closes_its_date(tidy, load_files, is_tidy):
     stamps = tidy.date.dt.strftime("%Y-%m-%d")
     rows = [tidy.assign(date=stamps + " 12:00", rain=0), tidy.assign(date=stamps + " 24:00")]
@@ -241,15 +251,6 @@ def test_a_day_with_an_empty_reading_has_no_value(timed, tidy, load_files, is_ti
     timed.loc[3 * (wet // 5) + 1, "rain"], tidy.loc[wet, "rain"] = np.nan, np.nan
     trial = load_files(timed, day_starts="09:00")
     assert is_tidy(trial) and trial.tally["left out: no value in rain"] == 1
-
-
-def test_lost_repeated_and_coded_readings_are_doubted(timed, load_files):
-    timed.loc[20, "rain"] = 888.8
-    coded, twice, short = load_files(
-        pd.concat([timed.drop(1), timed[9:10]]), day_starts="09:00"
-    ).warnings
-    assert "[888.8]" in coded and "row 601, a gauge has a second reading" in twice
-    assert "1 gauge-day had fewer readings than usual" in short and "with 2 of 3" in short
 
 
 def test_a_sum_is_never_taken_for_a_code(timed, tidy, load_files):
@@ -281,7 +282,7 @@ def test_every_shape_at_once_and_its_own_result_again(timed, apart, load_files, 
     logger = logger.assign(y=at.year, m=at.month, d=at.day, t=at.time)
     keys = {"day": ["y", "m", "d", "t"], "day_starts": "09:00", "wide": True}
     trial = load_files(logger, apart[1], **keys)
-    assert is_tidy(trial) and trial.warnings == ()
+    assert is_tidy(trial) and len(trial.warnings) == 1
     again = load_files(trial.table, apart[1], **keys)
     assert is_tidy(again) and "has no times of day" in "".join(again.warnings)
 
@@ -297,11 +298,13 @@ def test_an_undeclared_shape_names_its_key(apart, wide, in_parts, timed, load_fi
     own_column = timed.assign(Hour=timed.date.dt.hour, date=timed.date.dt.date)
     for table, changes, key in [
         (in_parts, {"day": "Day", "gauge": None}, 'day = ["Year", "Month", "Day"]'),
+        (in_parts.rename(columns={"Month": "MM"}), {"day": "Day"}, 'day = ["Year", "MM", "Day"]'),
         (timed, {"gauge": None}, "day_starts = "),
         (own_column, {}, 'day = ["date", "Hour"]'),
         (own_column, {"gauge": None}, 'day = ["date", "Hour"]'),
     ]:
-        assert key in load_files(table, **changes).warnings[0]
+        with pytest.raises(InputError, match=re.escape(key)):
+            load_files(table, **changes)
 
 
 def test_the_new_keys_read_back(plain, tmp_path):

@@ -27,6 +27,7 @@ def test_each_kind_of_term(table, columns):
         "third=10": table.third == 10,
         "DAY=2.0": table.day == 2,
         "gauge=süd : heat": (table.gauge == "Süd") * table.heat,
+        "zone=coast:heat": (table.zone == "coast") * table.heat,
         "zone=hill:heat": (table.zone == "hill") * table.heat,
         "zone=plain:heat": (table.zone == "plain") * table.heat,
     }
@@ -34,6 +35,15 @@ def test_each_kind_of_term(table, columns):
     found = columns(table, *terms)
     assert list(found) == list(expected)
     np.testing.assert_array_equal(list(found.values()), list(expected.values()))
+
+
+def test_a_product_loses_a_first_level_only_where_another_term_stands_for_it(table, columns):
+    assert list(columns(table, "heat", "zone:heat")) == [
+        "heat",
+        "zone=hill:heat",
+        "zone=plain:heat",
+    ]
+    assert len(columns(table.assign(half=table.day // 7), "zone:factor(half)")) == 3 * 2 - 1
 
 
 def test_a_header_may_hold_the_signs_of_the_grammar(table, columns):

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from rainattr.errors import InputError, blame
-from rainattr.trials import checks
+from rainattr.trials import checks, selection
+from rainattr.trials.gauge_days import gather
 from rainattr.trials.roles import CONTROL, DOWNWIND, TARGET
 from rainattr.trials.trial import Trial, make_trial
 
@@ -57,22 +58,31 @@ def fake_schedule(
     table = trial.table.assign(**changed)
 
     # `respecify` starts from the source, so the source must have the fake schedule too.
-    outside = trial._before_keep.drop(index=table.index)
-    whole = pd.concat([table, outside]) if len(outside) else table
-    spec, name = trial.spec, trial.name.removesuffix(_LABEL) + _LABEL
+    real, spec = trial._gauge_days, trial.spec
+    outside = real.rows[real.reason.isin(selection.REASONS)]
+    rows = pd.concat([table, outside]) if len(outside) else table
     on_rowless = redrawn.iloc[randomised.rowless_day].set_axis(randomised.rowless.index)
     rowless = randomised.rowless.assign(**on_rowless)
+    name, drawn_by = trial.name.removesuffix(_LABEL) + _LABEL, real.source.drawn_by
     source = replace(
-        trial._source, frame=whole, rowless=rowless, name=name, origin=None, is_fake=True
+        real.source,
+        frame=rows,
+        is_untyped=False,
+        rowless=rowless,
+        name=name,
+        drawn_by=drawn_by and replace(drawn_by, corridors=spec.corridors or drawn_by.corridors),
+        is_fake=True,
     )
-    if changed.keys() & {*spec.keep, *(spec.upwind.exclude if spec.upwind else ())}:
-        return make_trial(source, spec)
+    if changed.keys() & {*spec.keep, *spec.drop, *(spec.upwind.exclude if spec.upwind else ())}:
+        return make_trial(gather(source, spec))
     # The same rows are chosen, which spares most of the time that loading takes.
     with blame(name):
         stage, wet = trial.downwind, table.iloc[trial.downwind.wet]
         checks.check_exposures(stage.exposures, wet)
         checks.check_rank(stage.covariates + stage.exposures, wet, "downwind")
-    return replace(trial, table=table, name=name, _source=source, source_spec=spec)
+    reason = real.reason[rows.index]
+    fake = replace(real, rows=rows, reason=reason, rowless=rowless, source=source, source_spec=spec)
+    return replace(trial, table=table, name=name, source_spec=spec, _gauge_days=fake)
 
 
 def _switched(trial: Trial, switches: pd.DataFrame) -> dict[str, pd.Series]:

@@ -1,9 +1,7 @@
 """Read from a trial's table what was randomised, and in which blocks."""
 
-from __future__ import annotations
-
+from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -11,14 +9,15 @@ import pandas as pd
 from rainattr.errors import InputError, blame, count, quoted
 from rainattr.tables import cells
 from rainattr.tables.names import Headers
+from rainattr.trials import selection
+from rainattr.trials.gauge_days import GaugeDays
 from rainattr.trials.schedules import switching
 from rainattr.trials.schedules.blocks import Schedule
 from rainattr.trials.schedules.left_behind import left_behind, unread
 from rainattr.trials.schedules.spells import refuse_spells
 from rainattr.trials.shapes.calendar import as_dates
-
-if TYPE_CHECKING:
-    from rainattr.trials.trial import Trial
+from rainattr.trials.spec import Spec
+from rainattr.trials.terms import Column
 
 
 class Randomised:
@@ -33,14 +32,15 @@ class Randomised:
     rowless, rowless_day : the joined schedule's rows for the other days, and their positions.
     """
 
-    def __init__(self, trial: Trial) -> None:
-        with blame(trial.name):
+    def __init__(self, trial: GaugeDays, exposures: Sequence[Column]) -> None:
+        with blame(trial.source.name):
             if not trial.spec.randomisation:
                 raise InputError(
                     "a shuffle needs to know what was randomised. Add to the spec a "
                     '[randomisation] section with switches = ["COLUMN"].'
                 )
             self.trial, self.plan = trial, trial.spec.randomisation
+            self._exposures = exposures
             self._first_rows = np.unique(trial.day, return_index=True)[1][-len(trial.days) :]
             self.rowless = self._rowless_days()
             days = trial.days.to_series(), self.rowless[trial.spec.day]
@@ -51,20 +51,19 @@ class Randomised:
 
             self.switches = pd.DataFrame({name: self._states(name) for name in self.plan.switches})
             self._check_targets()
-            exposures = trial.downwind.exposures
             if not any(switching.reads_switch(self.plan, column) for column in exposures):
                 raise InputError(unread([column.name for column in exposures]))
 
     @cached_property
     def as_drawn(self) -> Schedule:
         """The schedule as it was drawn, from which every shuffle starts."""
-        with blame(self.trial.name):
+        with blame(self.trial.source.name):
             schedule = self.in_blocks_of(self._block_key)
             if self.plan.spell:
                 schedule = self._in_spells(schedule)
             if faults := self.left_behind(schedule):
                 raise InputError(" Also, ".join(faults))
-            if self._is_dated and not self.trial._source.is_fake:
+            if self._is_dated and not self.trial.source.is_fake:
                 # Oman's days are numbers such as 2016181, and RainAttr shuffles them by year,
                 # though an ionizer stood idle for weeks. That analysis must stay repeatable.
                 is_year_and_day = len(cells.label(self.trial.days[0])) == len("2016181")
@@ -73,8 +72,7 @@ class Randomised:
 
     def left_behind(self, schedule: Schedule) -> list[str]:
         """What a shuffle of this schedule would wrongly leave as it is."""
-        trial = self.trial
-        return [*left_behind(self.plan, trial.downwind.exposures, trial.table, self.day, schedule)]
+        return [*left_behind(self.plan, self._exposures, self.trial.table, self.day, schedule)]
 
     def in_blocks_of(self, key: str) -> Schedule:
         """The schedule of single days, in the blocks of `blocks` or of `within`."""
@@ -105,7 +103,7 @@ class Randomised:
 
     def _rowless_days(self) -> pd.DataFrame:
         """One that may not belong in a block stays out, and the others' shuffles stay fair."""
-        plan, rowless = self.plan, self.trial._source.rowless
+        plan, rowless = self.plan, self.trial.rowless
         labelled = [name for name in (plan.blocks or plan.within, plan.spell) if name]
         needed = list(dict.fromkeys([self.trial.spec.day, *plan.switches, *labelled]))
         if rowless is None or rowless.empty:
@@ -119,12 +117,15 @@ class Randomised:
                 "schedule's file, so that every day can be shuffled."
             )
         rowless = rowless.dropna(subset=labelled)
-        return self._within_keep(rowless) if self.trial.spec.keep else rowless
+        return self._within_keep(rowless)
 
     def _within_keep(self, rowless: pd.DataFrame) -> pd.DataFrame:
-        """Those in the blocks of which `[keep]` keeps every other day."""
-        rows, day = self.trial._before_keep, self.trial.spec.day
-        is_kept = rows[day].isin(self.trial.days)
+        """Those in the blocks of which `[keep]` and `[drop]` leave every other day."""
+        spec, rows = self.trial.spec, self.trial.rows
+        if not (spec.keep or spec.drop):
+            return rowless
+        rowless = rowless[selection.left_out(rowless, spec).isna()]
+        is_kept = rows[spec.day].isin(self.trial.days)
         block = self.plan.blocks or self.plan.within
         if block not in rows:
             return rowless if is_kept.all() else rowless[:0]
@@ -133,19 +134,15 @@ class Randomised:
 
     def _states(self, name: str) -> pd.Series:
         """A switch on each day, written as the table writes it."""
-        column, style = self.trial.table[name], self.trial._source.style(self.trial.spec)
-
-        def as_in_table(state: object) -> object:
-            match = cells.match_value(state, column, style)
-            return state if match is None else match
-
-        states = self._one_a_day(column)
-        others = self.rowless[name].astype("category").map(as_in_table, na_action="ignore")
-        return self._on_every_day(states, others)
+        column, others = self.trial.table[name], self.rowless[name]
+        written = others.dropna().unique().tolist()
+        matches = zip(written, cells.match_values(written, column, None), strict=True)
+        spelling = {state: state if match is None else match for state, match in matches}
+        return self._on_every_day(self._one_a_day(column), others.map(spelling))
 
     def _labels(self, key: str) -> pd.Series:
         """Each day's block or spell."""
-        labels = labels_by_row(self.trial, key)
+        labels = labels_by_row(self.trial.table, self.trial.spec, key)
         others = self.rowless.get(labels.name, pd.Series(np.nan, self.rowless.index))
         return _spelled(self._on_every_day(self._one_a_day(labels), others))
 
@@ -178,20 +175,16 @@ class Randomised:
             cells.refuse(target, target.notna() & ~np.isclose(target, product), f"{cause} {cure}")
 
 
-def labels_by_row(trial: Trial, key: str) -> pd.Series:
+def labels_by_row(table: pd.DataFrame, spec: Spec, key: str) -> pd.Series:
     """The column of `blocks`, `within` or `spell`. Loading does not ask for the first or last."""
-    name, table = getattr(trial.spec.randomisation, key), trial.table
-    headers = Headers(table.columns)
     try:
-        headers.claim(name)
+        labels = table[Headers.settled(table.columns).find(getattr(spec.randomisation, key))]
     except InputError as error:
         raise InputError(
             f"for randomisation.{key}, {error} Add the column, or remove that key."
         ) from None
-    column = table.set_axis(headers.names(), axis="columns")[name]
-    labels = cells.identifiers(column, trial._source.style(trial.spec))
     noun = "spell" if key == "spell" else "block"
-    is_gap = labels.isna() & (trial.day >= 0)
+    is_gap = labels.isna() & table[spec.day].notna()
     cells.refuse(labels, is_gap, f"is no {noun}: the cell is empty or missing. Fill it in.")
     return labels
 

@@ -11,15 +11,17 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from rainattr.errors import InputError, blame, count, quoted, warn
+from rainattr.errors import InputError, count, quoted
 from rainattr.tables import cells
-from rainattr.tables.names import Headers, fold
-from rainattr.trials import hints, roles, terms
-from rainattr.trials.cleaning import Cleaned, clean
+from rainattr.tables.names import Headers
+from rainattr.trials import exposures as on_or_off
+from rainattr.trials import hints, roles, selection, terms
+from rainattr.trials.gauge_days import NOT_SCHEDULED, GaugeDays, gather
 from rainattr.trials.near_misses import refuse_lost_switches, refuse_misspelt, refuse_misspelt_role
 from rainattr.trials.schedules.blocks import Schedule
 from rainattr.trials.source import Source
 from rainattr.trials.spec import Downwind, Randomisation, Spec
+from rainattr.trials.stages import read_terms
 from rainattr.trials.terms import Part, Term
 from rainattr.trials.trial import Trial, make_trial
 
@@ -39,56 +41,39 @@ class Rehearsal(NamedTuple):
 
 
 def rehearse(source: Source, spec: Spec) -> Rehearsal:
-    spec, doubts = replace(spec, propensity=None, spatial=None, bootstrap=None), []
-    with blame(source.name), hints.for_absent_columns(spec, Headers(source.frame.columns), ()):
-        if spec.randomisation and spec.randomisation.spell:
-            raise InputError(
-                "the spec has randomisation.spell, but a plan switches the devices day by day, "
-                "which has more power. If the new trial will do so too, remove `spell`. If not, "
-                "also sum each gauge's rain by spell, and name the spells' column as `day`: the "
-                "lengths then count spells."
-            )
-        refuse_misspelt(_absent(spec, Headers(source.frame.columns)), source, spec)
-        if spec.role and spec.role not in Headers(source.frame.columns):
-            refuse_misspelt_role(spec.role, source, spec)
-            doubts += [f"the table has no {spec.role!r}, so the plan takes every row as downwind."]
-            spec = replace(spec, role=None, upwind=None)
-        if _are_placeless(source, spec):
-            doubts += [
-                f"nothing says where {quoted(spec.downwind.exposures)} would each act, so the plan "
-                f"has one device in their place. {_NAME_THEM}"
-            ]
-            spec = replace(spec, downwind=replace(spec.downwind, exposures=()))
-        if not spec.downwind.exposures:
-            source, spec = _with_exposures(source, spec)
-        absent = _absent(spec, Headers(source.frame.columns))
-        if named := [name for name in absent if name != _ANY_SWITCH]:
-            doubts += [f"the table has no {quoted(named)}, so the plan takes that as never on."]
-        source = _with_columns(source, dict.fromkeys(absent, 0))
-        covariates, exposures = _parse(spec, Headers(source.frame.columns))
-        past = _read_past(source, spec, exposures)
-        table, day = past.table, past.table[spec.day]
-        plan = spec.randomisation or Randomisation(_find_switches(exposures, table, day))
-        real = pd.DataFrame({name: _was_on(name, exposures, past, day) for name in plan.switches})
-        refuse_lost_switches(table, plan.switches, plan.targets)
-        recorded = _recorded(past, spec, plan, source.unscheduled)
+    if spec.randomisation and spec.randomisation.spell:
+        raise InputError(
+            "the spec has randomisation.spell, but a plan switches the devices day by day, "
+            "which has more power. If the new trial will do so too, remove `spell`. If not, "
+            "also sum each gauge's rain by spell, and name the spells' column as `day`: the "
+            "lengths then count spells."
+        )
+    past = gather(source, spec)
+    with source.blamed(), hints.for_absent_columns(past.spec, Headers(past.rows.columns), ()):
+        past = _completed(past)
+        spec, rows, headers = past.spec, past.rows, Headers.settled(past.rows.columns)
+        day = rows[spec.day]
+        covariates = [terms.parse(term, headers) for term in spec.downwind.covariates]
+        exposures = [terms.parse(term, headers) for term in spec.downwind.exposures]
+        plan = spec.randomisation or Randomisation(_find_switches(exposures, rows, day))
+        headers.claim(*plan.corridors)
+        real = pd.DataFrame({name: _was_on(rows[name], exposures, day) for name in plan.switches})
+        refuse_lost_switches(rows, plan.switches, plan.targets)
 
-        stand_in = _stand_in(plan, table, day)
-        downwind = Downwind(_rewritten(covariates, plan), _rewritten(exposures, plan))
-        # [keep] may choose days by their real switches, which the stand-in is about to replace.
-        settled = {name: spec.keep[name] for name in spec.keep if name in (*stand_in, spec.role)}
-        source = replace(_with_columns(source, stand_in), rowless=None, is_fake=True)
-        spec = replace(
-            spec,
-            keep={name: values for name, values in spec.keep.items() if name not in settled},
-            downwind=downwind,
-            randomisation=replace(plan, within=None, blocks=None),
+        coming = replace(
+            past,
+            rows=rows.assign(**_stand_in(plan, rows, day)),
+            rowless=None,
+            source=replace(source, is_fake=True),
+            spec=replace(
+                spec,
+                downwind=Downwind(_rewritten(covariates, plan), _rewritten(exposures, plan)),
+                randomisation=replace(plan, within=None, blocks=None),
+            ),
         )
         if spec.role:
-            source = _with_columns(source, {spec.role: _roles(clean(source, spec), spec.role)})
-        if settled:
-            source = replace(source, frame=source.frame[np.all(past.select(settled), axis=0)])
-    trial = make_trial(source, spec)
+            coming = replace(coming, rows=coming.rows.assign(**{spec.role: _roles(coming)}))
+    trial = make_trial(coming)
     if (read := trial.table.dropna(subset=spec.rain)[spec.day].nunique()) < _FEWEST_DAYS:
         raise InputError(
             f"{trial.name}: it has {count(read, 'day')} of rain, and a plan needs at "
@@ -97,42 +82,57 @@ def rehearse(source: Source, spec: Spec) -> Rehearsal:
     real = real.loc[trial.table.index].groupby(trial.day).first().loc[0:]
     if faults := trial.randomised.left_behind(Schedule.of(real, None)):
         raise InputError(f"{trial.name}: {' Also, '.join(faults)}")
-    return Rehearsal(replace(trial, warnings=trial.warnings + warn(doubts)), real, recorded)
+    return Rehearsal(trial, real, _recorded(past, plan))
 
 
-def _recorded(
-    past: Cleaned, spec: Spec, plan: Randomisation, unscheduled: pd.Index | None
-) -> pd.Series:
-    """A switch was drawn at random, so to choose days by it leaves the rest no wetter."""
-    is_kept = ~past.table.index.isin([] if unscheduled is None else unscheduled)
-    for mask in past.select({k: v for k, v in spec.keep.items() if k not in plan.switches}):
-        is_kept &= mask
-    return past.table.loc[is_kept, spec.day]
+def _completed(past: GaugeDays) -> GaugeDays:
+    """With the exposures, switches and targets that rain lacks if it was never seeded."""
+    spec = replace(past.spec, propensity=None, spatial=None, bootstrap=None)
+    rows, notes = past.rows, list(past.warnings)
+    Headers.settled(rows.columns).claim(spec.rain, spec.day)
+    refuse_misspelt(_absent(spec, Headers(rows.columns)), rows, spec)
+    if spec.role and spec.role not in rows:
+        refuse_misspelt_role(spec.role, rows)
+        notes.append(f"the table has no {spec.role!r}, so the plan takes every row as downwind.")
+        spec = replace(spec, role=None, upwind=None)
 
-
-def _are_placeless(source: Source, spec: Spec) -> bool:
-    """Whether the exposures are just columns for several devices' targets, all still empty."""
-    if spec.randomisation or len(spec.downwind.exposures) < 2:
-        return False
-    source = _with_columns(source, dict.fromkeys(_absent(spec, Headers(source.frame.columns)), 0))
-    _, exposures = _parse(spec, Headers(source.frame.columns))
-    if any(len(term.parts) > 1 for term in exposures):
-        return False
-    table = _read_past(source, spec, exposures).table
-    return bool((table[terms.sources(exposures)].nunique() < 2).all())
-
-
-def _with_exposures(source: Source, spec: Spec) -> tuple[Source, Spec]:
-    """A device acts on its targets, or else where the role is Target, or else on every gauge."""
-    plan = spec.randomisation or Randomisation((_ANY_SWITCH,))
-    exposures = plan.targets or plan.switches
-    if spec.role and not spec.randomisation:
-        is_target = clean(source, spec).table[spec.role].isin([roles.TARGET])
-        if is_target.any():
-            source = _with_columns(source, {_TARGET_AREA: is_target.astype(int)})
+    if not spec.downwind.exposures:
+        # A device acts on its targets, or else where the role is Target, or else on every gauge.
+        plan = spec.randomisation or Randomisation((_ANY_SWITCH,))
+        exposures = plan.targets or plan.switches
+        if spec.role and not spec.randomisation and rows[spec.role].eq(roles.TARGET).any():
+            rows = rows.assign(**{_TARGET_AREA: rows[spec.role].isin([roles.TARGET]).astype(int)})
             exposures = (f"{_ANY_SWITCH}:{_TARGET_AREA}",)
-    downwind = replace(spec.downwind, exposures=exposures)
-    return source, replace(spec, downwind=downwind, randomisation=plan)
+        spec = replace(
+            spec, downwind=replace(spec.downwind, exposures=exposures), randomisation=plan
+        )
+
+    absent = _absent(spec, Headers(rows.columns))
+    if named := [name for name in absent if name != _ANY_SWITCH]:
+        notes.append(f"the table has no {quoted(named)}, so the plan takes that as never on.")
+    rows = rows.assign(**dict.fromkeys(absent, 0))
+    _refuse_placeless(rows, spec)
+    return replace(past, rows=rows, spec=spec, warnings=tuple(notes))
+
+
+def _refuse_placeless(rows: pd.DataFrame, spec: Spec) -> None:
+    """Several devices' target columns, all still empty, do not say where any would act."""
+    if spec.randomisation or len(spec.downwind.exposures) < 2:
+        return
+    headers = Headers.settled(rows.columns)
+    exposures = [terms.parse(term, headers) for term in spec.downwind.exposures]
+    are_bare = all(len(term.parts) == 1 for term in exposures)
+    if are_bare and (rows[terms.sources(exposures)].nunique() < 2).all():
+        raise InputError(
+            f"nothing says where {quoted(spec.downwind.exposures)} would each act. {_NAME_THEM}"
+        )
+
+
+def _recorded(past: GaugeDays, plan: Randomisation) -> pd.Series:
+    """A switch was drawn at random, so to choose days by it leaves the rest no wetter."""
+    others = past.rows.drop(columns=list(plan.switches))
+    is_chosen = selection.left_out(others, past.spec).isna()
+    return past.rows.loc[is_chosen & (past.reason != NOT_SCHEDULED), past.spec.day]
 
 
 def _absent(spec: Spec, headers: Headers) -> list[str]:
@@ -149,27 +149,6 @@ def _absent(spec: Spec, headers: Headers) -> list[str]:
 
     parts = (part for term in unknown(spec.downwind.exposures) for part in term.split(":"))
     return [part.split("=")[0].strip() for part in unknown(parts)]
-
-
-def _with_columns(source: Source, columns: dict[str, pd.Series | int]) -> Source:
-    replaced = set(map(fold, columns))
-    others = source.frame.loc[:, [fold(name) not in replaced for name in source.frame]]
-    return replace(source, frame=pd.concat([others, pd.DataFrame(columns, others.index)], axis=1))
-
-
-def _parse(spec: Spec, headers: Headers) -> tuple[list[Term], list[Term]]:
-    if plan := spec.randomisation:
-        headers.claim(*plan.switches, *plan.corridors, *plan.targets)
-    covariates = [terms.parse(term, headers) for term in spec.downwind.covariates]
-    return covariates, [terms.parse(term, headers) for term in spec.downwind.exposures]
-
-
-def _read_past(source: Source, spec: Spec, exposures: Sequence[Term]) -> Cleaned:
-    """Clean the days, and the columns that are or might be switches, but read no term."""
-    plan = spec.randomisation or Randomisation(tuple(terms.sources(exposures)))
-    return clean(
-        source, replace(spec, downwind=Downwind(), randomisation=replace(plan, within=None))
-    )
 
 
 def _find_switches(
@@ -193,9 +172,9 @@ def _find_switches(
     return tuple(dict.fromkeys(switches))
 
 
-def _was_on(name: str, exposures: Sequence[Term], past: Cleaned, day: pd.Series) -> pd.Series:
+def _was_on(column: pd.Series, exposures: Sequence[Term], day: pd.Series) -> pd.Series:
     """1 or 0 for each row, as the exposures read this switch, and NaN where it is blank."""
-    column = past.table[name]
+    name = column.name
     cells.refuse(
         column,
         column.notna() & day.notna() & (column != column.groupby(day).transform("first")),
@@ -209,10 +188,16 @@ def _was_on(name: str, exposures: Sequence[Term], past: Cleaned, day: pd.Series)
     parts = (part for term in exposures for part in term.parts if part.column == name)
     if named := next((part for part in parts if part.kind == "equals"), None):
         # Rain that was never seeded lacks the level that means on. With two levels, one must be it.
-        find = cells.find_value if len(states) == 2 else cells.match_value
-        is_on = column == find(named.level, column, past.style)
+        if len(states) == 2:
+            cells.find_value(named.level, column, None)
+        is_on = column.isin(cells.match_values([named.level], column, None))
+    elif len(states) == 2 and not any(map(on_or_off.is_off, states)):
+        raise InputError(
+            f"the switch {name!r} holds {quoted(map(cells.label, states))}, and nothing says which "
+            f"is on. Name that in the exposures, as in {name}={cells.label(states[0])}."
+        )
     else:
-        is_on = column != (0 if pd.api.types.is_numeric_dtype(column) else states[0])
+        is_on = column.isin([state for state in states if not on_or_off.is_off(state)])
     return is_on.astype(float).where(column.notna())
 
 
@@ -238,10 +223,11 @@ def _rewritten(model: Sequence[Term], plan: Randomisation) -> tuple[str, ...]:
     return tuple(":".join(map(write, term.parts)) for term in model)
 
 
-def _roles(cleaned: Cleaned, name: str) -> pd.Series:
+def _roles(coming: GaugeDays) -> pd.Series:
     """Targets and controls as the stand-in makes them."""
-    table, exposures = cleaned.table, cleaned.terms["exposures"]
+    table, name, exposures = coming.rows, coming.spec.role, read_terms(coming)["exposures"]
     levels = {factor: cells.levels(table[factor]) for factor in terms.factors(exposures)}
-    z = np.nan_to_num(terms.matrix(terms.expand(exposures, levels), table))
+    columns = terms.expand(exposures, levels, on_or_off.off_first(levels, coming.spec))
+    z = np.nan_to_num(terms.matrix(columns, table))
     is_target = np.count_nonzero(z, axis=1) > 0
     return table[name].mask(table[name].isin(roles.DOWNWIND), roles.target_or_control(is_target))

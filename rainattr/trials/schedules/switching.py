@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 
 from rainattr.arrays import Array
-from rainattr.errors import InputError
 from rainattr.trials.spec import Randomisation
-from rainattr.trials.terms import MAX_COLUMNS, Column, Part
+from rainattr.trials.terms import Column, Part
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,11 +68,6 @@ def _split(
     groups: Any = {(): slice(None)}
     if compared:
         groups = pd.DataFrame(corridors).groupby(compared).indices
-    if len(groups) > MAX_COLUMNS:
-        raise InputError(
-            f"The term {column.name!r} takes the level or the log of a target whose corridor has "
-            f"over {MAX_COLUMNS} values. Write it with the switch and the corridor as two parts."
-        )
     for key, chosen in groups.items():
         values = dict(zip(compared, np.ravel(key), strict=True))
         # Outside its corridor a target is always 0.

@@ -35,37 +35,45 @@ class Calendar:
 
     def claim(self, headers: Headers) -> None:
         """A table of days that were summed before has the one column, and no times."""
-        needed = () if self.name in headers else self.date
+        needed = self.date if len(self.date) == 3 and self.name not in headers else ()
         headers.claim(*(name for name in self.columns if name in headers or name in needed))
+
+    def is_in(self, headers: Headers) -> bool:
+        return self.name in headers or all(name in headers for name in self.date)
 
     def has_times(self, frame: pd.DataFrame) -> bool:
         """Whether times of day are written, be they all midnight."""
         if self.time or self.name not in frame:
             return bool(self.time) and all(name in frame for name in self.time)
-        return bool(frame[self.name].astype("str").str.contains(r"\d:\d\d|\d{8}[T ]?\d\d").any())
+        return bool(
+            frame[self.name]
+            .astype("str")
+            .str.contains(r"\d[:h]\d\d|\d{8}[T ]?\d\d|\d \d\d?\.\d\d$")
+            .any()
+        )
 
     def in_joined(self, headers: Headers, gauge: str | None) -> "Calendar | None":
         """How a joined table gives its days, if it does. They are whole days."""
         # `rainattr schedule` writes "date", whatever the readings call theirs.
-        others = [("date",)] * ((gauge or "") not in headers)
+        others = [] if (gauge or "") in headers else [("date",)]
         for date in ((self.name,), self.date, *others):
             if all(name in headers for name in date):
                 return Calendar(self.name, tuple(map(headers.find, date)))
         return None
 
-    def read(self, frame: pd.DataFrame, style: Style) -> tuple[pd.Series, list[str]]:
-        """The days, or with `day_starts` the moments, and any warning."""
+    def read(self, frame: pd.DataFrame, style: Style) -> pd.Series:
+        """Each row's day, with its time if that is written."""
         if self.name not in frame and len(self.date) == 3:
             found = self._from_parts(frame, style)
         elif self.starts is None:
-            return cells.days(frame[self.name if self.name in frame else self.date[0]], style)
+            return cells.moments(frame[self.name if self.name in frame else self.date[0]], style)
         else:
             found = _moments(Cells(frame[self.name], style))
         if self.time and self.has_times(frame):
             found = found.dt.normalize() + _times(Cells(frame[self.time[0]], style))
             for name in self.time[1:]:
                 found += _span(60 * cells.numbers(frame[name], style))
-        return found, []
+        return found
 
     def _from_parts(self, frame: pd.DataFrame, style: Style) -> pd.Series:
         parts = [Cells(frame[name], style) for name in self.date]

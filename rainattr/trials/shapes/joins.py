@@ -2,15 +2,33 @@
 
 import datetime
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from rainattr.arrays import Index
-from rainattr.errors import InputError, count, quoted
+from rainattr.arrays import Index, Mask
+from rainattr.errors import InputError, blame, count, quoted
 from rainattr.tables import cells
+from rainattr.tables.names import fold
 from rainattr.trials.spec import Spec
+
+
+class Joined(NamedTuple):
+    """A further file, with its columns typed."""
+
+    name: str
+    table: pd.DataFrame
+    used: Collection[str]  # the columns that the spec names
+
+
+class _Match(NamedTuple):
+    """What became of the keys of one file."""
+
+    name: str
+    keys: pd.DataFrame
+    has_partner: Mask  # for each reading
 
 
 class Joiner:
@@ -20,15 +38,18 @@ class Joiner:
         self.table, self.name, self.spec = table, name, spec
         self._notes: list[str] = []
         # Files with the same columns share the work, as a schedule for each season does.
-        self._alone: dict[frozenset[str], tuple[list[str], list[str], np.ndarray]] = {}
+        self._matches: dict[frozenset[str], list[_Match]] = {}
         self._switches = spec.randomisation.switches if spec.randomisation else ()
-        self._in_schedules: list[np.ndarray] = []
         self._rowless: list[pd.DataFrame] = []
         # For each schedule that has blocks: the readings that it covers, and what was added.
-        self._seasons: list[tuple[np.ndarray, int]] = []
+        self._seasons: list[tuple[Mask, int]] = []
         self._last_block = 0
 
-    def add(self, other: pd.DataFrame, name: str, used: Collection[str]) -> None:
+    def add(self, file: Joined) -> None:
+        with blame(file.name):
+            self._add(file.table, file.name, file.used)
+
+    def _add(self, other: pd.DataFrame, name: str, used: Collection[str]) -> None:
         keys = [key for key in (self.spec.day, self.spec.gauge) if key and key in other]
         if not keys:
             wanted = repr(self.spec.gauge) if self.spec.gauge else "one that the spec calls `gauge`"
@@ -43,14 +64,12 @@ class Joiner:
             self._notes.append(f"{name}: skipped {rows} with no {' or '.join(map(repr, keys))}.")
             other = other[~is_blank]
         if self.spec.day in keys and self.spec.randomisation:
-            ours, theirs = _codes(self.table[self.spec.day], other[self.spec.day], {})
+            ours, theirs = _codes(self.table[self.spec.day], other[self.spec.day])
             other = self._numbered_on(other, np.isin(ours, theirs))
             self._rowless.append(other[~np.isin(theirs, ours)])
         partner = self._partners(other, name, keys)
-        names, _, is_alone = self._alone.get(frozenset(other), ([], keys, partner < 0))
-        self._alone[frozenset(other)] = [*names, name], keys, is_alone & (partner < 0)
-        if any(switch in other for switch in self._switches):
-            self._in_schedules.append(partner >= 0)
+        match = _Match(name, other[keys], partner >= 0)
+        self._matches.setdefault(frozenset(other), []).append(match)
 
         gained = other.drop(columns=keys).reset_index(drop=True).reindex(partner)
         gained.index = self.table.index
@@ -59,29 +78,53 @@ class Joiner:
         for column in (column for column in shared if column in used):
             self.table[column] = self._merged(gained[column], other.index[partner])
 
-    def warnings(self) -> list[str]:
+    def refuse_unmatched_gauges(self, is_wanted: Mask) -> None:
+        """A gauge that each side has and the other lacks is likely one gauge, spelt in two ways."""
+        gauge = self.spec.gauge
+        for matches in (each for each in self._matches.values() if gauge in each[0].keys):
+            listed = pd.concat([match.keys[gauge].astype(object) for match in matches])
+            ours, theirs = _codes(self.table[gauge], listed)
+            unlisted = self.table[gauge][is_wanted & (ours >= 0) & ~np.isin(ours, theirs)].unique()
+            unread = listed[~np.isin(theirs, ours)].unique()
+            if len(unlisted) and len(unread):
+                raise InputError(
+                    f"{matches[0].name}: it has no row for {quoted(map(cells.label, unlisted))}, "
+                    f"and {self.name} has none for {quoted(map(cells.label, unread))}. Spell each "
+                    "gauge alike in both. If they are other gauges, list the former under [drop]."
+                )
+
+    def warnings(self, stays: Mask) -> list[str]:
         """Of the keys that found no partner."""
-        lacking = [
-            f"{' or '.join(names)} has no row for {self._named(alone, keys)}, in "
-            f"{count(len(alone), 'row')} of {self.name}."
-            for names, keys, is_alone in self._alone.values()
-            if len(alone := self.table.loc[is_alone, keys].dropna())
-        ]
+        lacking = []
+        for matches in self._matches.values():
+            keys = list(matches[0].keys)
+            has_partner = np.any([match.has_partner for match in matches], axis=0)
+            if len(alone := self.table.loc[stays & ~has_partner, keys].dropna()):
+                lacking.append(
+                    f"{' or '.join(match.name for match in matches)} has no row for "
+                    f"{self._named(alone, keys)}, in {count(len(alone), 'row')} of {self.name}."
+                )
         return lacking + self._notes
 
-    def unscheduled(self) -> pd.Index | None:
+    def unscheduled(self) -> Mask:
         """Days outside the trial, which would otherwise pass for days with every device off."""
-        if not self._in_schedules:
-            return None
-        has_switch = self.table.filter(self._switches).notna().any(axis=1)
-        return self.table.index[~np.any(self._in_schedules, axis=0) & ~has_switch]
+        in_schedules = [
+            match.has_partner
+            for columns, matches in self._matches.items()
+            if not columns.isdisjoint(self._switches)
+            for match in matches
+        ]
+        if not in_schedules:
+            return np.zeros(len(self.table), dtype=bool)
+        has_switch = self.table.filter(self._switches).notna().any(axis=1).to_numpy()
+        return ~np.any(in_schedules, axis=0) & ~has_switch
 
     def rowless(self) -> pd.DataFrame | None:
         """A row for each scheduled day that has no reading, as a dry day has none in a tip log."""
         if not (parts := [part for part in self._rowless if len(part)]):
             return None
         rows = pd.concat([part.astype(object) for part in parts], ignore_index=True)
-        days = rows.groupby(rows[self.spec.day].map(lambda day: _spelling(day, {}))).first()
+        days = rows.groupby(rows[self.spec.day].map(_spelling)).first()
         return days[days.filter(self._switches).notna().any(axis=1)]
 
     def _numbered_on(self, other: pd.DataFrame, covers: np.ndarray) -> pd.DataFrame:
@@ -101,7 +144,7 @@ class Joiner:
 
     def _partners(self, other: pd.DataFrame, name: str, keys: list[str]) -> Index:
         """For each reading, the position of its row in the other table, or -1."""
-        pairs = [_codes(self.table[key], other[key], {}) for key in keys]
+        pairs = [_codes(self.table[key], other[key]) for key in keys]
         ours, theirs = (pd.MultiIndex.from_arrays(side) for side in zip(*pairs, strict=True))
         if (is_repeat := theirs.duplicated(keep=False)).any():
             rows = other.index[theirs == theirs[is_repeat.argmax()]]
@@ -133,7 +176,7 @@ class Joiner:
         """A column that two tables have must agree, and each fills the other's gaps."""
         ours = self.table[theirs.name]
         both = (ours.notna() & theirs.notna()).to_numpy()
-        if (differs := np.not_equal(*_codes(ours, theirs, cells.SWITCH_WORDS)) & both).any():
+        if (differs := np.not_equal(*_codes(_states(ours), _states(theirs))) & both).any():
             i = differs.argmax()
             raise InputError(
                 f"column {ours.name!r}, row {rows[i]}: {cells.label(theirs.iloc[i])!r} differs "
@@ -154,18 +197,28 @@ class Joiner:
         noun = "gauge-day" if keys[1:] else "day" if keys == [self.spec.day] else "gauge"
         distinct = rows[keys].drop_duplicates()
         names = [" ".join(map(cells.label, row)) for row in distinct.head(8).to_numpy(object)]
-        return f"{count(len(distinct), noun)} ({quoted(names)}{', ...' * (len(distinct) > 8)})"
+        more = ", ..." if len(distinct) > len(names) else ""
+        return f"{count(len(distinct), noun)} ({quoted(names)}{more})"
 
 
 def _filled(ours: pd.Series, theirs: pd.Series) -> pd.Series:
     either = np.where(ours.isna(), theirs.astype(object), ours.astype(object))
-    return pd.Series(either, ours.index, name=ours.name).infer_objects()
+    filled = pd.Series(either, ours.index, name=ours.name).infer_objects()
+    # One season's file may write yes and no, and the next one's Y and N, or 1 and 0.
+    return cells.labels(filled, cells.Style()) if cells.is_text(filled) else filled
 
 
-def _codes(ours: pd.Series, theirs: pd.Series, words: Mapping[str, str]) -> tuple[Index, Index]:
+def _states(column: pd.Series) -> pd.Series:
+    """With the words for on and off as 1 and 0."""
+    if not cells.is_text(column):
+        return column
+    return column.map(lambda value: cells.SWITCH_WORDS.get(fold(value), value), na_action="ignore")
+
+
+def _codes(ours: pd.Series, theirs: pd.Series) -> tuple[Index, Index]:
     """Numbers that are equal where two files mean the same, and -1 for no value."""
     (our_codes, our_values), (their_codes, their_values) = ours.factorize(), theirs.factorize()
-    sides = [[_spelling(value, words) for value in values] for values in (our_values, their_values)]
+    sides = [list(map(_spelling, values)) for values in (our_values, their_values)]
     # A spreadsheet turns 007 into 7.
     bare = [[re.sub(r"^0+(?=\d+$)", "", text) for text in side] for side in sides]
     if all(len(set(short)) == len(set(side)) for short, side in zip(bare, sides, strict=True)):
@@ -175,8 +228,7 @@ def _codes(ours: pd.Series, theirs: pd.Series, words: Mapping[str, str]) -> tupl
     return our_shared[our_codes], their_shared[their_codes]
 
 
-def _spelling(value: object, words: Mapping[str, str]) -> str:
+def _spelling(value: object) -> str:
     if isinstance(value, datetime.date):
         return f"{value:%Y%m%d}"
-    text = cells.sort_key(cells.label(value))
-    return str(words.get(text, text))
+    return str(cells.sort_key(cells.label(value)))

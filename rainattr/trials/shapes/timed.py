@@ -5,92 +5,112 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
-from rainattr.errors import count, quoted
+from rainattr.arrays import Array, Index, Mask
+from rainattr.errors import count
 from rainattr.tables import cells
-from rainattr.tables.names import Headers
-from rainattr.trials import hints
-from rainattr.trials.shapes.calendar import Calendar
+from rainattr.trials import readings
 from rainattr.trials.spec import Spec
 
-
-def as_whole_days(table: pd.DataFrame, spec: Spec, calendar: Calendar) -> list[str]:
-    """Check dates that have no times, which no `day_starts` can move, and give any warning."""
-    keys = _keys(table, spec)
-    days = table.dropna(subset=keys)
-    if calendar.time:
-        cure = f"The table lacks {quoted(calendar.time)}: correct `day` in the spec."
-    else:
-        cure = f"Delete the repeat. {hints.summing(spec, table.columns)}"
-    cells.refuse(days[spec.day], days.duplicated(keys), f"comes twice, with no time. {cure}")
-    is_summed = spec.corridors and (spec.role or "role") in table  # by `add_corridors`
-    note = f"{spec.day!r} has no times of day, so each row is taken as the rain of its own date."
-    return [note] * bool(calendar.starts and not is_summed)
+_ENOUGH = 0.9  # of a logger's usual readings. With fewer, a day has no value.
 
 
 def sum_to_days(
-    table: pd.DataFrame, spec: Spec, calendar: Calendar, used: Collection[str]
+    table: pd.DataFrame,
+    times: pd.Series,
+    stays: Mask,
+    spec: Spec,
+    used: Collection[str],
+    spared: Collection[str],
 ) -> tuple[pd.DataFrame, list[str]]:
-    """A row for each gauge-day, known by the row of its first reading, and any warnings."""
-    keys = _keys(table, spec)
-    moments, is_repeat = table[spec.day], table.duplicated(keys)
+    """A row for each gauge-day, known by the row of its first reading, and any warnings.
+
+    A column that varies within a gauge-day is refused if it is `used`, keeps its first value if it
+    is `spared`, and is otherwise dropped. A gauge-day with no reading that stays has no rain.
+    """
+    keys = [spec.gauge, spec.day] if spec.gauge else [spec.day]
     for name in keys:
         cause = "is empty, so its rain belongs to no gauge-day. Fill it in, or delete the row."
-        cells.refuse(table[name], table[name].isna(), cause)
-    if len(keys) == 1 and is_repeat.mean() > 0.4:
-        cause = "comes twice, as if from two gauges. Name their column in the spec as `gauge`."
-        cells.refuse(moments, is_repeat, cause)
+        cells.refuse(table[name], table[name].isna() & stays, cause)
+    stamped = table.assign(**{spec.day: times})
+    log, is_regular = _once_each(stamped[stays], spec, keys)
+    notes = []
+    if copies := int(stays.sum()) - len(log):
+        notes.append(f"skipped {count(copies, 'reading')} that an earlier row has too.")
+    readings.refuse_running_total(log, spec)
 
-    table = table.sort_values(spec.day, kind="stable")
-    table[spec.day] = (table[spec.day] - calendar.starts).dt.normalize()
-    group = table.groupby(keys, sort=False).ngroup().to_numpy()
-    first = np.unique(group, return_index=True)[1]
-    days = table.iloc[first].copy()
-    days[spec.rain] = _sums(table[spec.rain].to_numpy(), group)
-    for name in table.columns.drop([*keys, spec.rain, *calendar.date], errors="ignore"):
-        days[name], differs = _one_a_day(table[name], group)
+    log = table.loc[log.sort_values(spec.day, kind="stable").index]
+    group = log.groupby(keys, sort=False).ngroup().to_numpy()
+    days = log.iloc[np.unique(group, return_index=True)[1]].copy()
+    for name in log.columns.drop([*keys, spec.rain]):
+        days[name] = log[name].groupby(group).first().array
+        differs = _differs_within(log[name], group)
         if name in used:
             cure = "The spec needs one value a day: give those in a table under `join`."
-            cells.refuse(table[name], differs, f"differs within a gauge-day. {cure}")
-        elif differs.any() or name in calendar.time:
+            cells.refuse(log[name], differs, f"differs within a gauge-day. {cure}")
+        elif differs.any() and name not in spared:
             del days[name]
 
-    notes = [
-        f"in {count(is_repeat.sum(), 'row')}, such as row {is_repeat.idxmax()}, a gauge has a "
-        "second reading at one time. Both are summed; delete any that were downloaded twice."
-    ] * bool(is_repeat.any())
-    return days, notes + _short_days(days, np.bincount(group), keys)
+    is_short = _are_short(days, np.bincount(group), spec) & is_regular[days.index]
+    is_lost = ~stays & ~_among(stamped, stamped[stays], keys)
+    lacks_one = _among(days, table[is_lost], keys)
+    if lacks_one.mean() < 0.5:  # If most do, the rows that went are of something other than rain.
+        is_short |= lacks_one
+    days[spec.rain] = np.where(is_short, np.nan, _sums(log[spec.rain].to_numpy(), group))
+    if is_short.any():
+        notes.append(
+            f"gave no value to {count(is_short.sum(), 'gauge-day')} with readings lacking, such as "
+            f"the one from row {is_short.idxmax()}."
+        )
+    outside = table[~stays & ~_among(table, days, keys)].drop_duplicates(keys)
+    if len(outside):
+        days = pd.concat([days, outside[days.columns].assign(**{spec.rain: np.nan})])
+    return days, notes
 
 
-def _keys(table: pd.DataFrame, spec: Spec) -> list[str]:
-    return [spec.day, *([Headers(table.columns).find(spec.gauge)] if spec.gauge else [])]
+def _once_each(log: pd.DataFrame, spec: Spec, keys: list[str]) -> tuple[pd.DataFrame, pd.Series]:
+    """The readings without their copies, and which are from a logger with a fixed interval."""
+    is_regular = _are_regular(log, spec, keys)
+    cure = "" if spec.gauge else "If they are of several gauges, name their column as `gauge`."
+    if not spec.gauge and (is_repeat := log.duplicated(keys)).mean() > 0.4:
+        cells.refuse(log[spec.day], is_repeat, f"comes twice, as if from two gauges. {cure}")
+    # Two tips may fall in one minute, so only a whole run of them shows a copy.
+    readings.refuse_repeated_run(log[~is_regular], spec, fewest_amounts=1, cure=cure)
+    regular = log[is_regular]
+    return log.drop(index=regular.index[readings.copies(regular, keys, cure)]), is_regular
 
 
-def _sums(rain: np.ndarray, group: np.ndarray) -> np.ndarray:
+def _are_regular(log: pd.DataFrame, spec: Spec, keys: list[str]) -> pd.Series:
+    """Such a logger writes its zeros, and even in rain keeps to at most three intervals."""
+    gauge = log[spec.gauge] if spec.gauge else pd.Series(0, log.index)
+    distinct = log[[*keys, spec.rain]].drop_duplicates(keys).sort_values(spec.day)
+    regular = []
+    for name, own in distinct.groupby(gauge[distinct.index]):
+        steps = own[spec.day].diff().dt.round("min").dropna()
+        usual = steps.value_counts().index[:3]
+        in_rain = steps[own[spec.rain][steps.index] > 0]
+        if (own[spec.rain] == 0).any() and (~in_rain.isin(usual)).sum() <= 0.2 * len(in_rain):
+            regular.append(name)
+    return gauge.isin(regular)
+
+
+def _are_short(days: pd.DataFrame, sizes: Index, spec: Spec) -> pd.Series:
+    number = pd.Series(sizes, days.index)
+    gauge = days[spec.gauge] if spec.gauge else np.zeros(len(days))
+    return number < _ENOUGH * number.groupby(gauge).transform("quantile", 0.75)
+
+
+def _among(rows: pd.DataFrame, others: pd.DataFrame, keys: list[str]) -> Mask:
+    return pd.MultiIndex.from_frame(rows[keys]).isin(pd.MultiIndex.from_frame(others[keys]))
+
+
+def _differs_within(column: pd.Series, group: Index) -> Mask:
+    """Which readings have another value than the first of their gauge-day."""
+    codes = pd.Series(cells.factorize(column)[0]).where(column.notna().to_numpy())
+    return (codes.notna() & (codes != codes.groupby(group).transform("first"))).to_numpy()
+
+
+def _sums(rain: Array, group: Index) -> Array:
     """NaN if any reading is. Rounded, so that 0.1 + 0.2 ties with 0.3 as on a daily sheet."""
     sums = np.bincount(group, rain)
     usual = np.median(sums[sums > 0]) if (sums > 0).any() else 1
     return np.round(sums, 11 - int(np.floor(np.log10(usual))))
-
-
-def _one_a_day(
-    column: pd.Series, group: np.ndarray
-) -> tuple[pd.api.extensions.ExtensionArray, np.ndarray]:
-    """Each gauge-day's first value, and which readings have another."""
-    firsts = column.groupby(group).first().array
-    codes = pd.factorize(pd.concat([pd.Series(firsts), column]).astype("str"))[0]
-    return firsts, (codes[len(firsts) :] != codes[group]) & column.notna().to_numpy()
-
-
-def _short_days(days: pd.DataFrame, sizes: np.ndarray, keys: list[str]) -> list[str]:
-    """A logger that writes at set times has lost rain where it wrote fewer rows."""
-    readings = pd.Series(sizes, days.index)
-    usual = readings.groupby(days[keys[1]] if keys[1:] else 0 * sizes).transform("median")
-    is_short = readings < usual
-    if not is_short.any() or ((readings / usual - 1).abs() <= 0.1).mean() <= 0.5:
-        return []
-    row = (readings / usual).idxmin()
-    return [
-        f"{count(is_short.sum(), 'gauge-day')} had fewer readings than usual, such as the one from "
-        f"row {row}, with {readings[row]} of {usual[row]:g}. Each is summed as it is; to leave "
-        "one out, add a row with no rain value."
-    ]
