@@ -4,20 +4,14 @@ import hashlib
 import os
 import warnings
 from collections.abc import Mapping
-from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
 
 import pandas as pd
 
 from rainattr.errors import InputError
-from rainattr.files import write_atomically
 
-if TYPE_CHECKING:
-    from urllib3 import Retry
-
-LONGEST_WAIT = 30  # seconds
-_BUSY = (408, 429, 500, 502, 503, 504)
+_RETRIES = 2  # With no network at all, a build should find out within seconds.
 
 
 class DataUnavailable(InputError):
@@ -55,8 +49,11 @@ def fetch(trial: str, url: str, hashes: Mapping[str, str], given: Path | None) -
                 f"The {trial} data are not downloaded and RAINATTR_OFFLINE is set: unset it and "
                 f"run `rainattr fetch`, {or_else}."
             )
-        if cause := _download(url + name, sha256, folder / name):
-            raise DataUnavailable(f"Could not download {url}{name} ({cause}, {or_else}).")
+        try:
+            _download(url, name, sha256, folder)
+        except (OSError, ValueError) as error:
+            cause = _cause(error, folder)
+            raise DataUnavailable(f"Could not download {url}{name} ({cause}, {or_else}).") from None
     return folder
 
 
@@ -67,51 +64,31 @@ def is_intact(path: Path, sha256: str) -> bool:
         return False
 
 
-def _download(url: str, sha256: str, path: Path) -> str | None:
-    """The cause of a failure, if there is one."""
+def _download(url: str, name: str, sha256: str, folder: Path) -> None:
+    import pooch
+
+    def under_the_umask(address: str, draft: str, store: Any) -> None:
+        """Pooch's own draft is private to its user, and a class may share one cache."""
+        Path(draft).unlink()
+        pooch.HTTPDownloader(timeout=20)(address, draft, store)
+
+    pooch.get_logger().setLevel("WARNING")
+    store = pooch.create(folder, url, registry={name: sha256}, retry_if_failed=_RETRIES)
+    store.fetch(name, downloader=under_the_umask)
+
+
+def _cause(error: Exception, folder: Path) -> str:
+    """Why a download failed, and the cure."""
     import requests
 
-    try:
-        with requests.Session() as session:
-            for scheme in ("http://", "https://"):
-                session.mount(scheme, requests.adapters.HTTPAdapter(max_retries=_retries()))
-            response = session.get(url, timeout=20)
-    except requests.RequestException as error:
+    if isinstance(error, requests.HTTPError) and error.response is not None:
+        status = f"HTTP {error.response.status_code} {error.response.reason}"
+        return f"the server answered {status}: run `rainattr fetch` later"
+    if isinstance(error, requests.RequestException):
         return f"{type(error).__name__}: check the network and run `rainattr fetch`"
-    if not response.ok:
-        status = f"HTTP {response.status_code} {response.reason or ''}".strip()
-        is_busy = response.status_code in _BUSY
-        cure = "run `rainattr fetch` later" if is_busy else "try that address in a browser"
-        return f"the server answered {status}: {cure}"
-    if hashlib.sha256(response.content).hexdigest() != sha256:
-        return "its checksum is not the published one: run `rainattr fetch` again"
-    try:
-        write_atomically(path, response.content)
-    except OSError as error:
-        return f"{error.strerror} in {path.parent}: set RAINATTR_CACHE to a writable folder"
-    return None
-
-
-def _retries() -> "Retry":
-    from urllib3 import Retry
-    from urllib3.exceptions import InvalidHeader
-
-    class BoundedRetry(Retry):
-        def parse_retry_after(self, retry_after: str) -> float:
-            """A server may ask for an hour, which would look like a hang."""
-            with suppress(InvalidHeader):
-                return min(super().parse_retry_after(retry_after), LONGEST_WAIT)
-            return 0
-
-    # With no network at all, a build should find out quickly.
-    return BoundedRetry(
-        total=4,
-        connect=1,
-        read=1,
-        status_forcelist=_BUSY,
-        backoff_factor=1,
-        raise_on_status=False,
-    )
+    if isinstance(error, OSError):
+        return f"{folder} cannot be written: set RAINATTR_CACHE to a writable folder"
+    return "its checksum is not the published one: run `rainattr fetch` again"
 
 
 def read_rda(path: Path) -> pd.DataFrame:
