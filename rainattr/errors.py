@@ -48,7 +48,7 @@ def suggest(wanted: object, known: Iterable[object]) -> str:
     nearest = difflib.get_close_matches(str(wanted).casefold()[:100], list(spelling)[:10_000])
     if nearest:
         return f"Did you mean {' or '.join(quoted([spelling[name]]) for name in nearest)}?"
-    return f"Choose from {quoted(spelling.values(), 15)}."
+    return f"Choose from {quoted(spelling.values(), 15)}." if spelling else "It is empty."
 
 
 def quoted(values: Iterable[object], most: int = 8) -> str:

@@ -64,7 +64,9 @@ def _read(match: re.Match[str], order: str) -> datetime.datetime | None:
         return None
     try:
         full_year = int(year) if len(year) == 4 else _FIRST_YEAR + (int(year) - _FIRST_YEAR) % 100
-        hours = int(hour) % 12 + 12 * (half == "pm") if half else int(hour or 0)
+        hours = int(hour or 0)
+        if half:
+            hours = hours % 12 + (12 if half == "pm" else 0)
         clock = (hours, int(minute or 0), min(int(second or 0), 59))
         if clock == (24, 0, 0):  # it closes the date that it is written with
             clock = (23, 59, 59)

@@ -60,6 +60,15 @@ class _Split(NamedTuple):
     is_table: bool
 
 
+class _Merit(NamedTuple):
+    """What speaks for a separator, the weightiest first."""
+
+    names_found: int
+    heads_a_table: bool
+    is_no_space: bool
+    width: int
+
+
 def _split(content: bytes, separator: str, expected: Sequence[str]) -> _Split:
     top: list[Row] = []
     with contextlib.suppress(csv.Error):
@@ -76,14 +85,15 @@ def _choose_separator(content: bytes, expected: Sequence[str]) -> str:
     splits = {mark: _split(content, mark, expected) for mark in _SEPARATORS}
     headers = [split.start for split in splits.values() if split.found and split.is_table]
 
-    def score(mark: str) -> tuple[int, bool, bool, int]:
-        start, found, width, is_table = splits[mark]
+    def merit(mark: str) -> _Merit:
+        split, is_space = splits[mark], mark == " "
         # A title such as "Rain by day" holds expected names too, but lies above a true header.
-        is_title = start < max(headers, default=0) and (mark == " " or not is_table)
-        is_void = is_title or (mark == " " and not is_table)
-        return 0 if is_void else found, bool(found) and is_table and not is_void, mark != " ", width
+        is_title = split.start < max(headers, default=0) and (is_space or not split.is_table)
+        is_prose = is_space and not split.is_table
+        names = 0 if is_title or is_prose else split.found
+        return _Merit(names, names > 0 and split.is_table, not is_space, split.width)
 
-    return max(_SEPARATORS, key=score)
+    return max(_SEPARATORS, key=merit)
 
 
 def _records(content: bytes, separator: str) -> Iterator[Row]:

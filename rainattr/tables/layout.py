@@ -3,13 +3,15 @@
 import itertools
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
-from rainattr.errors import InputError, count
+from rainattr.errors import InputError, count, quoted
 from rainattr.tables import row_names
-from rainattr.tables.exports import Export, Numbered, column_order, doubts, skipped
 from rainattr.tables.names import fold
-from rainattr.tables.rows import Pattern, Row, is_figure, is_summary
+from rainattr.tables.rows import Pattern, Row, is_figure, key, words
+
+Numbered = tuple[int, Row]
 
 MAX_TABLE_COLUMNS = 5_000
 TOP_ROWS = 200  # the header must be among these
@@ -34,10 +36,12 @@ def find_header(top: Sequence[Sequence[Any]], expected: Sequence[str]) -> tuple[
     ends = [max((i for i, cell in enumerate(row) if cell), default=0) for row in cells]
     usual = max(ends[len(ends) // 2 :])
 
-    def shape(i: int) -> tuple[int, bool, bool]:
-        return found[i], ends[i] >= 1 >= abs(ends[i] - usual), not any(map(is_figure, cells[i]))
+    def fitness(i: int) -> tuple[int, bool, bool]:
+        is_as_wide = ends[i] >= 1 and abs(ends[i] - usual) <= 1
+        has_only_words = not any(map(is_figure, cells[i]))
+        return found[i], is_as_wide, has_only_words
 
-    return max(range(len(top)), key=shape), 1
+    return max(range(len(top)), key=fitness), 1
 
 
 def check_columns(number: int) -> None:
@@ -46,6 +50,17 @@ def check_columns(number: int) -> None:
             f"it has {number:,} columns, over the limit of {MAX_TABLE_COLUMNS:,}. "
             "Give each observation a row of its own."
         )
+
+
+@dataclass
+class _Export:
+    """One header's part of a file. `order` puts its cells in the order of the first header."""
+
+    order: list[int] | None = None
+    units: list[Numbered] = field(default_factory=list)
+
+    def align(self, row: Row) -> Row:
+        return [row[i] if i < len(row) else "" for i in self.order] if self.order else row
 
 
 class Body:
@@ -70,33 +85,30 @@ class Body:
         header, sample = top[start], top[start + 1 :] + list(itertools.islice(rows, start))
         self.numbers: list[int] = []  # as a spreadsheet shows them
         self._has_row_names, self.warnings = row_names.survey(header, sample, separator, is_quoted)
-        self.header = [""] * self._has_row_names + header
+        self.header = self._padded(header)
         self._rows = enumerate(itertools.chain(sample, rows), start + 2)
         self._pattern = Pattern(self.header, top[:start], sample)
         titles = [(number, row) for number, row in enumerate(top[:start], 1) if any(row)]
         # An earlier export that lacks an expected name must not pass for titles.
         for number, row in titles:
             if self._pattern.heads(row) and re.search(r"\d", str(top[number:start])):
-                column_order(self.header, number, [""] * self._has_row_names + row)
-        self._exports: list[Export] = []
+                _column_order(self.header, number, self._padded(row))
+        self._exports: list[_Export] = []
         self._width = self._usual_width = 0
-        self._begin(Export(titles), self.header)
+        self._begin(_Export(), self.header)
 
     def __iter__(self) -> Iterator[Row]:
         marked: list[int] = []  # whole rows that begin with #
         for number, row in self._data():
             if row[0].startswith("#") and not _is_error(row[0]):
                 marked.append(number)
-            export = self._exports[-1]
             self._usual_width = self._usual_width or len(row)
             if not len(row) == self._width == self._usual_width:
                 row = self._fit(number, row)
             if self._has_row_names:
                 self._check_row_name(number, row[0])
-            export.last = row = export.align(row) if export.order else row
-            export.first = export.first or row
             self.numbers.append(number)
-            yield row
+            yield self._exports[-1].align(row)
         if not self.numbers:
             raise InputError("it has a header but no rows. Give the data below the header.")
         if 0 < len(marked) < len(self.numbers):
@@ -104,10 +116,29 @@ class Body:
                 f"row {marked[0]} begins with #, as {count(len(marked), 'row')} of data do. If "
                 "they are commented out, delete them. If not, remove the #."
             )
-        self.warnings += skipped("of units", [row for each in self._exports for row in each.units])
-        self.warnings += doubts(self._exports)
+        self._check_units()
+        self._skip("of units", [row for each in self._exports for row in each.units])
 
-    def _begin(self, export: Export, header: Row) -> None:
+    def _padded(self, header: Row) -> Row:
+        return ["", *header] if self._has_row_names else header
+
+    def _skip(self, what: str, rows: Sequence[Numbered]) -> None:
+        if rows:
+            number, row = rows[0]
+            self.warnings.append(
+                f"skipped {count(len(rows), 'row')} {what}, from row {number}: {_text(row)}."
+            )
+
+    def _check_units(self) -> None:
+        units = {words(e.align(e.units[0][1])): e.units[0] for e in self._exports if e.units}
+        if len(units) > 1:
+            (first, _), (number, row), *_ = units.values()
+            raise InputError(
+                f"the units in row {number}, {_text(row)}, differ from those in row {first}. "
+                "Convert the readings, and give every export the same units."
+            )
+
+    def _begin(self, export: _Export, header: Row) -> None:
         self._exports.append(export)
         self._pattern.follow(header)
         self._width, self._usual_width = len(header), 0
@@ -115,7 +146,6 @@ class Body:
 
     def _data(self) -> Iterator[Numbered]:
         held: list[Numbered] = []  # until the rows below show whether these are data
-        comments: list[Numbered] = []
         between: list[Numbered] = []
         previous: Row = []  # the last row of data under this header
         has_comments = False
@@ -125,24 +155,21 @@ class Body:
                 continue
             if kind == "comment":
                 has_comments = True
-                comments.append((number, row))
             elif not previous and self._pattern.is_units(row):
                 self._exports[-1].units.append((number, row))
             elif kind == "data":
-                if held or comments:
-                    yield from held
-                    held, comments = [], []
+                yield from held
+                held = []
                 previous = row
                 yield number, row
             elif kind == "header":
                 if not previous:  # an export with no data has no units either
                     held, self._exports[-1].units = self._exports[-1].units + held, []
-                header = [""] * self._has_row_names + row
-                order = column_order(self.header, number, header)
-                titles = [each for each in comments + held if not is_summary(each[1])]
-                self._begin(Export(titles, order), header if order else self.header)
+                header = self._padded(row)
+                order = _column_order(self.header, number, header)
+                self._begin(_Export(order), header if order else self.header)
                 between += held
-                held, comments, previous = [], [], []
+                held, previous = [], []
             else:
                 held.append((number, row))
         notes: list[Numbered] = []
@@ -151,10 +178,8 @@ class Body:
         yield from held
         if has_comments:
             self.warnings.append("skipped the lines that begin with #.")
-        self.warnings += skipped(
-            f"of titles and notes between {len(self._exports)} exports", between
-        )
-        self.warnings += skipped("of notes", notes[::-1])
+        self._skip(f"of titles and notes between {len(self._exports)} exports", between)
+        self._skip("of notes", notes[::-1])
 
     def _check_row_name(self, number: int, name: str) -> None:
         if name in self._row_names:
@@ -171,9 +196,35 @@ class Body:
         if len(row) not in (self._usual_width, width) or len(row) <= last or spill:
             named = last + 1 if len(row) == width else width
             is_one_over = len(row) == self._usual_width == width + 1
+            or_else = f" {row_names.CURE}" if is_one_over else ""
             raise InputError(
                 f"row {number} has {count(len(row), 'cell')}, but the header has {named}. Give "
                 "every row a cell for each column, and put quotes round any cell that holds the "
-                f"separator, such as a decimal comma.{f' {row_names.CURE}' * is_one_over}"
+                f"separator, such as a decimal comma.{or_else}"
             )
         return row[:width] + [""] * (width - len(row))
+
+
+def _column_order(header: Row, number: int, other: Row) -> list[int] | None:
+    """Where a later header has each column of the first, or None if in the same places."""
+    ours, theirs = [key(name) for name in header], [key(name) for name in other]
+    theirs += [""] * (len(ours) - len(theirs))
+    if theirs[: len(ours)] == ours and not any(theirs[len(ours) :]):
+        return None
+    names = sorted(filter(None, ours))
+    if names != sorted(filter(None, theirs)) or len(set(names)) < len(names):
+        differing = [
+            name for name in header + other if (key(name) in ours) != (key(name) in theirs)
+        ]
+        raise InputError(
+            f"row {number} is another header, which differs from the table's in "
+            f"{quoted(filter(None, differing)) or 'its repeated names'}. Give every export in the "
+            "file the same columns and the same separator."
+        )
+    places = {name: i for i, name in enumerate(theirs)}
+    unnamed = (i for i, name in enumerate(theirs) if not name)
+    return [places[name] if name else next(unnamed, len(theirs)) for name in ours]
+
+
+def _text(row: Row) -> str:
+    return quoted([" ".join(filter(None, row)).strip()])

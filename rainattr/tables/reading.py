@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeAlias
 
@@ -12,7 +12,7 @@ import pyarrow as pa
 from rainattr.errors import InputError, blame
 from rainattr.tables import layout, numerals
 from rainattr.tables.delimited import header_width, read_delimited
-from rainattr.tables.text import MAX_BYTES, check_size, decode, doubting, read_bytes
+from rainattr.tables.text import MAX_BYTES, check_size, decode, read_bytes
 
 MAX_ROWS = 20_000_000
 
@@ -31,22 +31,19 @@ class RawTable:
     is_untyped: bool = False
     notation: numerals.Notation = numerals.PLAIN
     warnings: tuple[str, ...] = ()
-    guessed_encoding: str | None = None
 
 
 def read_table(
     table: TableLike,
     expected: Sequence[str],
-    encoding: str | None,
-    sheet: str | None,
-    hint: str,
+    encoding: str | None = None,
+    sheet: str | None = None,
     *,
     is_wide: bool = False,
 ) -> RawTable:
     """Read by content, not by suffix. The `expected` names show which row is the header.
 
-    The words in `hint` narrow a guess at the encoding. If it `is_wide`, each other column is to
-    become rows, which count against the limit.
+    If it `is_wide`, each other column is to become rows, which count against the limit.
     """
     if isinstance(table, pd.DataFrame):
         with blame("table"):
@@ -67,14 +64,19 @@ def read_table(
             return _from_cells(frame, path.name, warnings, point_is_usual=False)
         lines = max(content.count(b"\n"), content.count(b"\r"))
         check_rows(lines - 1)
-        content, guess = decode(content, encoding, hint)
+        text, guess = decode(content, encoding)
+        content = text.encode(errors="replace")
+        del text  # It can be as large as the file, or larger.
         if is_wide:
             others = max(header_width(content, expected) - len(expected), 0)
             check_rows((lines - 1) * others, "its columns make about")
-        with doubting(guess) as doubts:
-            frame, separator, warnings = read_delimited(content, expected)
-        raw = _from_cells(frame, path.name, warnings + doubts, point_is_usual=separator in ", ")
-        return replace(raw, guessed_encoding=guess)
+        frame, separator, warnings = read_delimited(content, expected)
+        if guess:
+            warnings.append(
+                f"the file is not UTF-8, and was read as {guess}. If names look wrong, give the "
+                'right one in the spec, as in encoding = "cp1250".'
+            )
+        return _from_cells(frame, path.name, warnings, point_is_usual=separator in ", ")
 
 
 def check_rows(number: int, subject: str = "it has") -> None:

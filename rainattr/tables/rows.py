@@ -29,10 +29,6 @@ def words(cells: Sequence[str]) -> str:
     return " ".join(["", *re.findall(r"\w+", " ".join(cells).casefold()), ""])
 
 
-def is_summary(row: Row) -> bool:
-    return bool(SUMMARY.fullmatch(_lead(row)))
-
-
 def _lead(row: Row) -> str:
     return key(next(filter(None, row), ""))
 
@@ -84,7 +80,8 @@ class Pattern:
         if not (is_captioned or is_short or any(row[self.last + 1 :])) or lead == _lead(previous):
             return "data"
         figures = sum(bool(is_figure(row[i])) for i in self._figures if i < len(row))
-        return "title" if figures * (1 if is_captioned else 2) < len(self._figures) else "data"
+        enough = len(self._figures) if is_captioned else len(self._figures) / 2
+        return "data" if figures >= enough else "title"
 
     def heads(self, row: Row) -> bool:
         """Whether a row is a header: with most of the names, or with one in place of a figure."""
@@ -112,7 +109,7 @@ class Pattern:
         if any(map(_is_unit, units - {"m"} if labels else units)):  # "m" also stands for missing
             return True
         is_data = labels & self._labels or any(map(_is_value, units))
-        return len(units) > bool(labels) and not is_data
+        return len(units) > (1 if labels else 0) and not is_data
 
 
 def _has_figures(rows: Sequence[Row], position: int) -> bool:

@@ -1,24 +1,15 @@
 """From a file to its text, in whichever encoding it was saved."""
 
-import codecs
-import io
-import itertools
-import math
-import re
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from rainattr.errors import InputError, warn
-from rainattr.tables.names import fold
 
 MAX_BYTES = 2 * 10**9
 
-_WIDE = ["utf_16", "utf_16_le", "utf_16_be", "utf_32", "utf_32_le", "utf_32_be"]
-_LEGACY = [
-    *("cp1252", "mac_roman", "cp850", "cp1250", "iso8859_2", "cp1254"),
-    *("cp1251", "koi8_r", "cp866", "cp1253", "cp1255", "cp1256", "cp874"),
-    *("cp932", "euc_jp", "gb18030", "big5", "cp949"),
+# To add Big5, Korean or a second Latin code page is to misread Western files.
+_ENCODINGS = [
+    *("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-le", "utf-32-be"),
+    *("cp1252", "cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gb18030"),
 ]
 _NOT_TEXT = "this is not a text file, or it is damaged. Save it again as UTF-8 text."
 
@@ -45,30 +36,23 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 def read_text(path: Path, limit: int) -> str:
     """The text of a file that has no way to declare its encoding."""
-    content, guess = decode(read_bytes(path, limit))
+    text, guess = decode(read_bytes(path, limit))
     if guess:
         warn([f"{path.name} was read as {guess}. If names look wrong, save it again as UTF-8."])
-    return content.decode()
+    return text
 
 
-def decode(content: bytes, encoding: str | None = None, hint: str = "") -> tuple[bytes, str | None]:
-    """The text in UTF-8, and its code page if that was guessed. A mark overrules `encoding`.
+def decode(content: bytes, declared: str | None = None) -> tuple[str, str | None]:
+    """The text, and its code page if that was guessed. Unicode overrules a declared encoding."""
+    import chardet
 
-    `hint` has words that the text is likely to hold.
-    """
-    if not encoding and content.isascii() and b"\0" not in content:
-        return content, None  # spares a large file two copies
-    guess = None
-    if b"\0" in content[:200] or content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = _likeliest(_WIDE, content)
-    elif content.startswith(codecs.BOM_UTF8) or not (encoding or _is_legacy(content)):
-        encoding = "utf-8"
-    elif not encoding:
-        lines = (line for line in io.BytesIO(content) if not line.isascii())
-        sample = b"".join(itertools.islice(lines, 2000))
-        encoding = guess = _likeliest(_candidates(sample, hint), sample)
+    found = chardet.detect(content, max_bytes=len(content) or 1, include_encodings=_ENCODINGS)
+    if (detected := found["encoding"]) is None:
+        raise InputError(_NOT_TEXT)
+    is_unicode = detected.lower().startswith("utf")
+    encoding = detected if is_unicode else declared or detected
     try:
-        text = content.decode(encoding, "backslashreplace" if guess else "strict")
+        text = content.decode(encoding)
     except LookupError:
         raise InputError(f'{encoding!r} is not an encoding. Write one such as "cp1252".') from None
     except UnicodeError:
@@ -78,45 +62,4 @@ def decode(content: bytes, encoding: str | None = None, hint: str = "") -> tuple
         ) from None
     if "\0" in text:
         raise InputError(_NOT_TEXT)
-    return text.lstrip("\ufeff").encode(errors="replace"), guess
-
-
-def _is_legacy(content: bytes) -> bool:
-    with suppress(UnicodeError):
-        content.decode()
-        return False
-    return True
-
-
-def _candidates(sample: bytes, hint: str) -> list[str]:
-    """The code pages in which the sample has the most of the hint's letters."""
-    letters = {letter for letter in fold(hint) if not letter.isascii()}
-    found = {}
-    for page in _LEGACY:
-        with suppress(UnicodeError):
-            found[page] = len(letters.intersection(fold(sample.decode(page))))
-    best = [page for page in found if found[page] == max(found.values())]
-    # Accents that come singly tell a detector nothing, and most such files are Western.
-    return best if re.search(rb"[\x80-\xff]{3}", sample) else best[:1]
-
-
-def _likeliest(encodings: list[str], sample: bytes) -> str:
-    from charset_normalizer import from_bytes
-
-    # With no threshold, rows of dashes or empty cells do not make a table too messy to be text.
-    if (best := from_bytes(sample, cp_isolation=encodings, threshold=math.inf).best()) is None:
-        raise InputError(_NOT_TEXT)
-    return best.encoding
-
-
-@contextmanager
-def doubting(guess: str | None) -> Iterator[list[str]]:
-    """Give any warning that an encoding was guessed, and add it to an InputError as a cause."""
-    doubt = (
-        f"the file is not UTF-8, and was read as {guess}. If names look wrong, give the "
-        'right one in the spec, as in encoding = "cp1250".'
-    )
-    try:
-        yield [doubt] if guess else []
-    except InputError as error:
-        raise InputError(f"{error} Also, {doubt}") if guess else error from None
+    return text.lstrip("\ufeff"), None if is_unicode or declared or text.isascii() else detected

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rainattr.arrays import Array, Mask
-from rainattr.errors import InputError, count, quoted, warn
+from rainattr.errors import InputError, blame, count, quoted, warn
 from rainattr.tables import cells
 from rainattr.tables.cells import Reader, Style
 from rainattr.tables.names import Headers, fold, tidy
@@ -106,7 +106,7 @@ def find_sites(source: Source, spec: Spec, known: Headers) -> Sites | None:
     else:
         return None
     layout = replace(drawn_by, corridors=shape) if drawn_by else spec
-    with source.blamed():
+    with blame(source.name):
         devices = _with_switches(devices, known, layout)
     is_drawn = not shape or bool(drawn_by and shape.draws_as(drawn_by.corridors))
     return Sites(devices.reset_index(drop=True), layout, not is_drawn, not drawn_by)
@@ -242,7 +242,7 @@ def device_headers(shape: Corridors) -> list[str]:
 def read_devices(file: Source, spec: Spec) -> pd.DataFrame:
     """Each device's name and position."""
     assert spec.corridors
-    with file.blamed():
+    with blame(file.name):
         headers, style = Headers(file.frame.columns), file.style(spec)
 
         def first_of(*names: str) -> str:

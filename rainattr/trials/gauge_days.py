@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rainattr.arrays import Array, Index, Mask
-from rainattr.errors import InputError, count, quoted
+from rainattr.errors import InputError, blame, count, quoted
 from rainattr.tables import cells
 from rainattr.tables.cells import Reader, Style
 from rainattr.tables.names import Headers, fold
@@ -62,19 +62,20 @@ def read_source(table: TableLike, spec: Spec) -> Source:
 
 
 def gather(source: Source, spec: Spec) -> GaugeDays:
-    """A table that has been through these steps comes through them again unchanged.
+    """Read, reshape, choose rows, type each column once, and check.
 
-    A column that only a model needs may be absent, as in rain that was never seeded.
+    A column that only a model needs may be absent, as in rain that was never seeded. A table that
+    has been through these steps comes through them again unchanged.
     """
     work = _Gathering(source, spec)
-    with source.blamed():
+    with blame(source.name):
         work.reshape()
     work.choose_rows()
-    with source.blamed():
+    with blame(source.name):
         work.type_columns()
         work.sum_timed_readings()
     work.join()
-    with source.blamed():
+    with blame(source.name):
         work.settle_switches_and_roles()
         work.check_readings()
     return work.result()
@@ -102,13 +103,12 @@ class _Gathering:
         """Give the columns the spec's names, each row its day, and each gauge its own rows."""
         spec, calendar, headers = self.spec, self.calendar, Headers(self.source.frame.columns)
         self.readers = self._readers(headers)
-        with hints.for_absent_columns(
-            replace(spec, wide=self.written.wide), headers, self.source.warnings
-        ):
+        with hints.for_absent_columns(replace(spec, wide=self.written.wide), headers, self.notes):
             hints.refuse_column_for_each_day(headers, spec)
             calendar.claim(headers)
             used = [*self.readers, *calendar.columns]
             self.gauges = wide.gauge_columns(self.written, headers, used)
+            self.guesses_gauges = bool(self.gauges) and self.written.wide is True
             self._require_columns(headers)
 
         rows = headers.rename(self.source.frame)
@@ -135,7 +135,7 @@ class _Gathering:
             choosers[name] = cells.labels(self.rows[name], replace(self.style, missing=()))
         elsewhere = {name for other in self.joined for name in other.table if name in names}
         elsewhere -= set(keys)
-        with self.source.blamed():
+        with blame(self.source.name):
             own = choosers.drop(columns=[*elsewhere], errors="ignore")
             self.reason = selection.left_out(own, spec, self.notes)
         self.is_wanted = self.reason.isna()
@@ -144,18 +144,14 @@ class _Gathering:
         for other in self.joined:
             if not elsewhere.isdisjoint(other.table):
                 joiner.add(other._replace(table=other.table.filter([*keys, *elsewhere])))
-        with self.source.blamed():
+        with blame(self.source.name):
             self._leave_out_by(joiner.table[sorted(elsewhere)])
 
     def type_columns(self) -> None:
         try:
             self.rows = self._typed(self.rows, self.source, self.readers, self.style, self._stays)
         except InputError as error:
-            if (
-                self.written.wide is True
-                and self.gauges
-                and wide.has_stranger(self.rows, self.spec)
-            ):
+            if self.guesses_gauges and wide.has_stranger(self.rows, self.spec):
                 raise InputError(f"{error} If a column is no gauge, {wide.LIST_THEM}") from None
             raise
 
@@ -177,12 +173,9 @@ class _Gathering:
             joiner.add(other)
         joiner.refuse_unmatched_gauges(self.is_wanted.to_numpy())
         self.rows, self.notes = joiner.table, self.notes + joiner.warnings(self._stays)
-        self.rowless = joiner.rowless() if self.joined else self.source.rowless
-        if self.rowless is not None:
-            self.rowless = self.rowless.infer_objects()
-            self.rowless = self.rowless[
-                ~_are_unknown(self.rowless.filter(self.switches)).any(axis=1)
-            ]
+        self.rowless = self.source.rowless
+        if (rowless := joiner.rowless()) is not None:
+            self.rowless = rowless[~_are_unknown(rowless.filter(self.switches)).any(axis=1)]
         self.reason[self._stays & joiner.unscheduled()] = NOT_SCHEDULED
 
     def settle_switches_and_roles(self) -> None:
@@ -206,7 +199,7 @@ class _Gathering:
             self._one_row_a_day()
         table = self._kept
         readings.refuse_totals(table, spec)
-        if self.gauges and self.written.wide is True:
+        if self.guesses_gauges:
             exposures = terms.written_in(spec)["exposures"]
             parts = [part for term in exposures for part in terms.split(term, self.known)]
             switches = table.filter([*self.switches, *(part.column for part in parts)])
@@ -274,14 +267,14 @@ class _Gathering:
             known.find(name)
         if self.written.day_starts and spec.gauge and not self.gauges:
             headers.find(spec.gauge)
-        if self.written.wide is True:
+        if self.guesses_gauges:
             wide.refuse_misspelt(self.gauges, [name for name in self.readers if name not in known])
         if self.gauges or not self.written.wide:
             columns.check_listed_values(spec, Headers([*known.written, spec.rain]))
 
     def _read_joined(self, file: Source) -> Joined:
         spec, headers = self.spec, Headers(file.frame.columns)
-        with file.blamed():
+        with blame(file.name):
             readers = self._readers(headers)
             # Each file may come from another country's software.
             style = file.style(replace(spec, decimal=file.notation.elsewhere or spec.decimal))
@@ -371,7 +364,7 @@ def _simplified(spec: Spec) -> Spec:
 
 
 def _expected_names(spec: Spec) -> list[str]:
-    """`rainattr schedule` writes "date", whatever the readings call theirs."""
+    """They show which row is a header. A drawn schedule has "date", whatever the readings have."""
     listed = () if spec.wide is True else spec.wide
     used = columns.in_use(_simplified(spec), Headers([]))
     return [*used, *Calendar.of(spec).columns, *listed, "date"]

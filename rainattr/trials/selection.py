@@ -55,10 +55,15 @@ def _refuse_near_miss(absent: Sequence[Any], column: pd.Series, unlisted: pd.Ser
         numbers = pd.to_numeric(pd.Series(absent, dtype=object), errors="coerce")
         is_plausible = numbers.between(column.min() - reach, column.max() + reach)
         absent = pd.Series(absent, dtype=object)[~is_plausible].tolist()
-    spellings = {fold(cells.label(level)): level for level in cells.levels(unlisted)}
+    spellings = {_outline(level): level for level in cells.levels(unlisted)}
     for value in absent:
-        for nearest in difflib.get_close_matches(fold(cells.label(value)), spellings, n=1):
+        for nearest in difflib.get_close_matches(_outline(value), spellings, n=1):
             raise InputError(
                 f"column {column.name!r} never holds {cells.label(value)!r}. Did you mean "
                 f"{cells.label(spellings[nearest])!r}? Correct it in the spec, or remove it."
             )
+
+
+def _outline(value: Any) -> str:
+    """Without the letters that a wrong encoding would garble."""
+    return fold(cells.label(value)).encode("ascii", "replace").decode()

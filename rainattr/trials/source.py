@@ -1,16 +1,13 @@
 """A trial's table as it came, before any cell is read."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import pandas as pd
 
-from rainattr.errors import blame
 from rainattr.tables import cells
 from rainattr.tables.reading import RawTable, TableLike, read_table
-from rainattr.tables.text import doubting
 from rainattr.trials.spec import Spec
 
 
@@ -31,10 +28,7 @@ class Source(RawTable):
         cls, table: TableLike, spec: Spec, expected: Sequence[str], is_wide: bool = False
     ) -> "Source":
         """The `expected` names show which row is the header."""
-        raw = read_table(
-            table, expected, spec.encoding, spec.sheet, spec.to_toml(), is_wide=is_wide
-        )
-        return cls(**vars(raw))
+        return cls(**vars(read_table(table, expected, spec.encoding, spec.sheet, is_wide=is_wide)))
 
     def companion(self, path: Path, spec: Spec, expected: Sequence[str]) -> "Source":
         """A further file that the spec names. It is kept, so that `respecify` reads no file."""
@@ -45,9 +39,3 @@ class Source(RawTable):
     def style(self, spec: Spec) -> cells.Style:
         notation = self.notation._replace(mark=spec.decimal)
         return cells.Style(spec.missing, spec.date_order, notation, real=spec.real)
-
-    @contextmanager
-    def blamed(self) -> Iterator[None]:
-        """Name this file in any refusal."""
-        with blame(self.name), doubting(self.guessed_encoding):
-            yield

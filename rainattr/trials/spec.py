@@ -22,7 +22,11 @@ MAX_SPEC_BYTES = 10**6
 
 @dataclass(frozen=True)
 class _Section:
-    """A TOML table, named as its class is, whose keys are the fields."""
+    """A TOML table, whose keys are the fields."""
+
+    @classmethod
+    def _name(cls) -> str:
+        return cls.__name__.removesuffix("Options").lower()
 
     @model_validator(mode="wrap")
     @classmethod
@@ -32,7 +36,7 @@ class _Section:
         if not isinstance(content, Mapping):
             raise schema.wrong("a section of keys and values", content)
         known = [key.name for key in fields(cls)]
-        prefix = "" if cls is Spec else f"{cls.__name__.lower()}."
+        prefix = "" if cls is Spec else f"{cls._name()}."
         for key in content:
             if key not in known:
                 raise InputError(f"unknown key '{prefix}{key}'. {suggest(key, known)}")
@@ -330,7 +334,7 @@ def _parse_toml(content: str) -> dict[str, Any]:
             cure = 'Replace its curly quotes with straight ones (").'
         raise InputError(f"this is not valid TOML: {error}. {cure}") from None
     # A line added at the end of a file falls into the last section.
-    sections = {kind.__name__.lower() for kind in _Section.__subclasses__()}
+    sections = {kind._name() for kind in _Section.__subclasses__()}
     plain_keys = {key.name for key in fields(Spec)} - sections - {"keep", "drop"}
     for name, part in parsed.items():
         if name in sections and isinstance(part, dict):

@@ -64,7 +64,7 @@ def _in_order(chosen: Any, keys: pd.DataFrame) -> Index:
 def read_terms(gauge_days: GaugeDays) -> dict[str, list[Term]]:
     """The terms of each part of the spec, once every column that a fit needs is found."""
     spec, headers = gauge_days.spec, Headers.settled(gauge_days.rows.columns)
-    with hints.for_absent_columns(spec, headers, gauge_days.source.warnings):
+    with hints.for_absent_columns(spec, headers, gauge_days.warnings):
         headers.claim(*named(spec))
         parsed = {
             part: [terms.parse(term, headers) for term in written]
@@ -222,7 +222,7 @@ class StageBuilder:
         x, z = self._columns("covariates", fitted), self._columns("exposures", fitted)
         checks.check_exposures(z, fitted)
         has_prediction = bool(spec.upwind and spec.upwind.enters_as == "covariate")
-        self._check(x + z, fitted, 1 + has_prediction, "downwind")
+        self._check(x + z, fitted, 2 if has_prediction else 1, "downwind")
         if self.upwind:
             checks.check_levels(fitted, self.upwind.levels, "upwind")
         levels = _levels(self.terms["covariates"] + self.terms["exposures"], fitted)

@@ -194,8 +194,9 @@ def expand(
             else:
                 choices.append(_indicators(part, levels[part.column]))
         check_width(len(columns) + math.prod(map(len, choices)), term.written)
-        # All the crossings of factors alone add up to the intercept.
-        for parts in itertools.islice(itertools.product(*choices), int(is_whole), None):
+        crossings = list(itertools.product(*choices))
+        # All the crossings of factors alone would add up to the intercept.
+        for parts in crossings[1:] if is_whole else crossings:
             name = term.written if parts == term.parts else ":".join(p.written for p in parts)
             columns.append(Column(name, parts))
     return tuple(columns)

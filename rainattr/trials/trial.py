@@ -172,7 +172,7 @@ class Trial:
 def make_trial(gauge_days: GaugeDays) -> Trial:
     """Choose and check the rows and columns of each model."""
     spec = gauge_days.spec
-    with gauge_days.source.blamed():
+    with blame(gauge_days.source.name):
         if not spec.downwind.exposures:
             raise InputError('the spec has no exposures. Add [downwind] exposures = ["COLUMN"].')
         stages = StageBuilder(gauge_days)

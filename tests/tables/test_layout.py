@@ -40,7 +40,7 @@ any_form = pytest.mark.parametrize("form", SAVED)
 def read(tmp_path):
     def read(text, form="commas", expected=("date", "rain")):
         (tmp_path / "rain").write_bytes(SAVED[form](text))
-        return read_table(tmp_path / "rain", expected, None, None, "")
+        return read_table(tmp_path / "rain", expected)
 
     return read
 
@@ -244,12 +244,10 @@ def test_an_export_with_another_separator_is_refused(read):
         read(f"{HEADER}\n{days()}" + f"{HEADER}\n{days('G2')}".replace(",", ";"))
 
 
-@any_form
-@pytest.mark.parametrize("title", TITLES[2:])
-def test_a_station_named_only_in_titles_is_warned_of(title, form, read):
-    text = "".join(f"{title.format(site)}{HEADER}\n{days()}" for site in ["Ibri", "Sohar"])
-    assert "Sohar" in read(text, form).warnings[-1]
-    assert "add a column" in read(text, form).warnings[-1]
+def test_a_station_that_only_the_titles_name_is_shown_in_the_refusal(load_file):
+    text = "".join(f"Site: {site}\nday,on,rain\n1,0,2.5\n2,1,3.5\n" for site in ["Ibri", "Sohar"])
+    with pytest.raises(InputError, match=r"no column 'gauge'.*titles.*'Site: Sohar'"):
+        load_file(text, gauge="gauge")
 
 
 def test_exports_in_other_units_are_refused(read):

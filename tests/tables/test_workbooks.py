@@ -7,7 +7,7 @@ import openpyxl
 import pytest
 
 from rainattr import InputError
-from rainattr.tables import sheets
+from rainattr.tables import workbooks
 from rainattr.tables.reading import read_table
 
 RAIN = [["day", "rain"], [1, 2.5], [2, 0.5]]
@@ -63,7 +63,7 @@ ODS_FAR = row(gap(1024), times=500_000)
 def read(tmp_path):
     def read(content):
         (tmp_path / "rain").write_bytes(content)
-        return read_table(tmp_path / "rain", ["day", "rain"], None, None, "").frame
+        return read_table(tmp_path / "rain", ["day", "rain"]).frame
 
     return read
 
@@ -126,6 +126,6 @@ def test_far_values_are_refused_before_they_fill_the_memory(read):
 
 
 def test_the_unpacked_size_is_limited(read, monkeypatch):
-    monkeypatch.setattr(sheets, "MAX_BYTES", 10**6)
+    monkeypatch.setattr(workbooks, "MAX_BYTES", 10**6)
     with pytest.raises(InputError, match="limit of 1 MB"):
         read(xlsx([[f"{i:030000}"] for i in range(40)]))

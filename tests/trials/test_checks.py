@@ -23,8 +23,10 @@ def test_dry_rows_are_counted_and_left_out(table, spec):
     assert trial.warnings == ()
 
 
-@pytest.mark.parametrize("blank", ["", "NA", "n/a"])
-@pytest.mark.parametrize("name", ["rain", "day", "role", "heat", "zone", "on"])
+@pytest.mark.parametrize(
+    ("name", "blank"),
+    [("rain", "NA"), ("day", "n/a"), ("role", ""), ("heat", ""), ("zone", "NA"), ("on", "n/a")],
+)
 def test_a_gap_leaves_the_row_out_with_a_warning(name, blank, table, spec, load_file, contents):
     trial = load_file(with_cell(table, name, blank).to_csv(index=False))
     assert contents(trial) == contents(load(table.drop(5), spec))

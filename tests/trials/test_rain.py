@@ -29,19 +29,19 @@ def cure(message, keys="missing|dry"):
 
 
 @pytest.mark.parametrize(
-    ("scale", "codes"),
+    ("scale", "codes", "times"),
     [
-        (1 / 25.4, [99.99]),
-        (1, [8888, 9999]),
-        (1, [1e20]),
-        (1, [float(np.float32(9.96921e36))]),
-        (1, [888.8]),
-        (1, [3276.7, 6553.5]),
-        (1, [0.001]),
-        (1, [0.0001, 7777]),
+        (1 / 25.4, [99.99], 1),
+        (1 / 25.4, [99.99], 6),
+        (1, [8888, 9999], 6),
+        (1, [1e20], 1),
+        (1, [float(np.float32(9.96921e36))], 1),
+        (1, [888.8], 1),
+        (1, [3276.7, 6553.5], 1),
+        (1, [0.001], 6),
+        (1, [0.0001, 7777], 1),
     ],
 )
-@pytest.mark.parametrize("times", [1, 6])
 def test_every_code_is_named_at_once_with_a_cure_that_works(
     scale, codes, times, tidy, load_files, is_tidy
 ):

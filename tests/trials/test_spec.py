@@ -85,6 +85,7 @@ def test_none_removes_a_key_but_does_not_excuse_a_misspelling():
     [
         ({"rian": "x"}, "unknown key 'rian'. Did you mean 'rain'"),
         ({"downwind": {"exposure": []}}, "'downwind.exposure'. Did you mean 'exposures'"),
+        ({"bootstrap": {"tips": 1}}, "unknown key 'bootstrap.tips'"),
         ({"day": None}, "'day' is required"),
         ({"spatial": {"latitude": "a"}}, "'spatial.longitude' is required"),
         ({"rain": 3}, "^spec: rain must be some text in quotes, not 3.$"),

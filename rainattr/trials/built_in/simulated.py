@@ -84,8 +84,8 @@ def _gauges(rng: np.random.Generator) -> pd.DataFrame:
             "Gauge.Longitude": longitude,
             "Gauge.Elevation": elevation,
             "Elevated.Gauge": is_high.astype(np.int64),
-            "Gauge.Elevation...1km": elevation * ~is_high,
-            "Gauge.Elevation...1km.1": elevation * is_high,
+            "Gauge.Elevation...1km": np.where(is_high, 0, elevation),
+            "Gauge.Elevation...1km.1": np.where(is_high, elevation, 0),
         }
     )
 
@@ -152,7 +152,8 @@ def _rain(
     effect = targets @ EFFECTS + elevation * (targets @ EFFECTS_PER_KM)
 
     def reading(log_rain: Array) -> Array:
-        return (is_wet * TIP * np.maximum(1, np.round(np.exp(log_rain) / TIP))).round(1)
+        tips = np.maximum(1, np.round(np.exp(log_rain) / TIP))
+        return np.where(is_wet, TIP * tips, 0).round(1)
 
     rain = reading(log_natural + effect)
     positive = np.where(is_wet, rain, np.nan)

@@ -53,7 +53,8 @@ def fake_schedule(
     redrawn = randomised.switches.iloc[sources]
     changed = _switched(trial, redrawn)
     if without_gain:
-        natural = trial.rain / (1 + trial.downwind.is_target(trial.table) * without_gain / 100)
+        is_target = trial.downwind.is_target(trial.table)
+        natural = np.where(is_target, trial.rain / (1 + without_gain / 100), trial.rain)
         changed[trial.spec.rain] = pd.Series(natural, trial.table.index)
     table = trial.table.assign(**changed)
 

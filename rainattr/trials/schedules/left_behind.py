@@ -90,7 +90,7 @@ def _follows(known: np.ndarray, is_on: np.ndarray, block: Index) -> bool:
 
 
 def _known_only_when_on(plan: Randomisation, name: str, exposure: str) -> str:
-    partners = ", a corridor and a target" * bool(plan.targets)
+    partners = ", a corridor and a target" if plan.targets else ""
     dose = f"in randomisation.switches, with 0 on the other days{partners}, and shuffle whole days"
     cure = f"If it is a dose, list it {dose}. If not, fill it in for every day."
     if name in plan.corridors:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from rainattr.errors import InputError, count, quoted
+from rainattr.errors import InputError, blame, count, quoted
 from rainattr.tables import cells
 from rainattr.tables.names import Headers
 from rainattr.trials import exposures as on_or_off
@@ -49,7 +49,7 @@ def rehearse(source: Source, spec: Spec) -> Rehearsal:
             "lengths then count spells."
         )
     past = gather(source, spec)
-    with source.blamed(), hints.for_absent_columns(past.spec, Headers(past.rows.columns), ()):
+    with blame(source.name), hints.for_absent_columns(past.spec, Headers(past.rows.columns), ()):
         past = _completed(past)
         spec, rows, headers = past.spec, past.rows, Headers.settled(past.rows.columns)
         day = rows[spec.day]

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from rainattr.tables import cells, dates
@@ -115,12 +116,14 @@ def _moments(stamps: Cells) -> pd.Series:
 def _times(clock: Cells) -> pd.Series:
     """From 9:30, 9:30 pm or 0930, or from a column of whole hours."""
     # Loggers write half past midnight as 30.
-    width = 2 + 2 * sum((clock.numbers > most).any() for most in (24, 2400))
+    largest = np.nanmax(clock.numbers, initial=0)
+    width = 2 if largest <= 24 else 4 if largest <= 2400 else 6
     text = clock.text.str.removeprefix("0 days ")
     text = text.mask(clock.is_number, text.str.zfill(width))
     fields = text.str.extract(_CLOCK)
     hour, minute, second = (fields[i].astype(float) for i in range(3))
-    hour = hour.where(fields[3].isna(), hour % 12 + 12 * (fields[3].str.lower() == "pm"))
+    hour = hour.where(fields[3].isna(), hour % 12)
+    hour = hour.mask(fields[3].str.lower() == "pm", hour + 12)
     seconds = (3600 * hour + 60 * minute.fillna(0) + second.fillna(0)).mask(clock.blank)
     clock.refuse(~(seconds <= 86_400) & ~clock.blank, "is no time of day. Write it as 09:30.")
     # 24:00 closes the date that it is written with.

@@ -125,7 +125,7 @@ class Joiner:
             return None
         rows = pd.concat([part.astype(object) for part in parts], ignore_index=True)
         days = rows.groupby(rows[self.spec.day].map(_spelling)).first()
-        return days[days.filter(self._switches).notna().any(axis=1)]
+        return days[days.filter(self._switches).notna().any(axis=1)].infer_objects()
 
     def _numbered_on(self, other: pd.DataFrame, covers: np.ndarray) -> pd.DataFrame:
         """A season that numbers its blocks from 1 goes on from where the earlier ones end."""
