@@ -147,7 +147,7 @@ class Fit(Tabular):
             source = source.replace("simulated", "Simulated trial")
         targets = count(self.counts["n_target"], "wet target")
         controls = count(self.counts["n_control"], "wet control")
-        days = Words.of(self.trial)(f"on {count(self.counts['n_days'], 'day')}")
+        days = Words.of(self.trial).on_days(self.counts["n_days"])
         return f"{source}: {targets} and {controls} {days}"
 
     def _table(self) -> pd.DataFrame:
@@ -291,9 +291,9 @@ class Model(Tabular):
         between = f"{self.day_variance:.3f}" if self.day_variance_estimated else "not estimable"
         others = {"error variance": self.error_variance} | self._parameters
         listed = ", ".join(f"{name} {value:.3f}" for name, value in others.items())
-        return Words.of(self.trial)(
-            f"Log rain on {len(self.stage.wet):,} wet gauge-days: day variance {between}, {listed}"
-        )
+        own = Words.of(self.trial)
+        rows = f"{len(self.stage.wet):,} wet {own.reading}s"
+        return f"Log rain on {rows}: {own.day} variance {between}, {listed}"
 
     def _table(self) -> pd.DataFrame:
         return self.summary().map("{:z.3f}".format)

@@ -51,17 +51,17 @@ def fit(trial: Trial) -> Fit:
     if not isinstance(trial, Trial):
         raise InputError("rainattr.fit needs a Trial. Make one with rainattr.load(table, spec).")
     memory.reuse_freed_blocks()
-    upwind, concerns = None, []
+    upwind, concerns, own = None, [], Words.of(trial)
     if trial.upwind:
         upwind = _fit_stage("upwind", trial, trial.upwind, IndependentErrors())
-        concerns = _concerns("upwind", upwind.batch)
+        concerns = _concerns("upwind", upwind.batch, own)
     downwind = _fit_stage("downwind", trial, trial.downwind, _error_model(trial), upwind)
-    concerns += _concerns("downwind", downwind.batch)
+    concerns += _concerns("downwind", downwind.batch, own)
     if downwind.batch.design.is_target.all():
         concerns.append(
             "There are no controls, so natural rain is an extrapolation from the exposures' sizes."
         )
-    return Fit(trial, downwind, upwind, (*trial.warnings, *warn(map(Words.of(trial), concerns))))
+    return Fit(trial, downwind, upwind, (*trial.warnings, *warn(concerns)))
 
 
 def make_design(trial: Trial, stage: Stage, upwind: Model | None, rows: Index) -> Design:
@@ -98,7 +98,7 @@ def _fit_stage(
     name: str, trial: Trial, stage: Stage, errors: ErrorModel, upwind: Model | None = None
 ) -> Model:
     design = make_design(trial, stage, upwind, stage.wet)
-    where = f"{trial.name}: " + Words.of(trial)(f"in the {name} model")
+    where = f"{trial.name}: in the {Words.of(trial).model(name)}"
     # The trial has checked its own columns, but could not know expected_log_rain.
     if (repeat := first_collinear(design.w)) is not None:
         raise InputError(
@@ -114,17 +114,18 @@ def _fit_stage(
     return Model(trial, stage, batch, partial(_columns, stage, upwind))
 
 
-def _concerns(stage: str, fit: FitBatch) -> list[str]:
-    concerns, days = fit.errors.concerns(fit, stage), len(fit.design.sizes)
+def _concerns(stage: str, fit: FitBatch, own: Words) -> list[str]:
+    concerns = [own.fill(sentence, stage) for sentence in fit.errors.concerns(fit, stage)]
+    model, days = own.model(stage), len(fit.design.sizes)
     if fit.design.shows_day_effect and fit.day_variance[0] == 0:
-        concerns.append(f"The {stage} model's day variance is estimated at 0.")
+        concerns.append(f"The {model}'s {own.day} variance is estimated at 0.")
     elif fit.error_variance[0] < 1e-6 * fit.day_variance[0]:
-        concerns.append(f"The {stage} model's error variance is estimated at almost 0.")
+        concerns.append(f"The {model}'s error variance is estimated at almost 0.")
     if days < 10:
         doubted = "any interval is"
         if fit.design.shows_day_effect:
-            doubted = "its day variance and any interval are"
+            doubted = f"its {own.day} variance and any interval are"
         concerns.append(
-            f"The {stage} model has fewer than 10 wet days ({days}), so {doubted} unreliable."
+            f"The {model} has fewer than 10 wet {own.day}s ({days}), so {doubted} unreliable."
         )
     return concerns

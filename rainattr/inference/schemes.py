@@ -161,28 +161,30 @@ def bootstrap_scheme(fit: Fit, name: str | None) -> str:
 def sound_scheme(fit: Fit, name: str | None) -> tuple[str, tuple[str, ...]]:
     """The scheme to use, and any warning about it. One that was named is never changed."""
     scheme = bootstrap_scheme(fit, name)
-    if not (fault := _fault(fit.downwind.batch, scheme)):
+    day = Words.of(fit.trial).day
+    if not (fault := _fault(fit.downwind.batch, scheme, day)):
         return scheme, ()
     if Gauges.are_on(fit):
         cure = "Remove [bootstrap] from the spec, and use the cluster scheme."
     elif name is not None or len(fit.design.sizes) < 2:
-        cure = "Use the cluster scheme, which draws whole days."
+        cure = f"Use the cluster scheme, which draws whole {day}s."
     else:
         scheme = "cluster"
-        cure = "The cluster scheme, which draws whole days, is used in its place."
-    return scheme, warn([Words.of(fit.trial)(f"{fault} {cure}")])
+        cure = f"The cluster scheme, which draws whole {day}s, is used in its place."
+    return scheme, warn([f"{fault} {cure}"])
 
 
-def _fault(fit: FitBatch, scheme: str) -> str | None:
+def _fault(fit: FitBatch, scheme: str, day: str) -> str | None:
     """Why this scheme's interval can't be trusted on this trial, if it can't."""
     if SCHEMES[scheme].noise is None:  # Whole days do not rely on the model's error.
         return None
     design = fit.design
     if scheme not in WITHOUT_POOLS and 0 < len(design.day) - len(design.sizes) < _FEWEST_RESIDUALS:
-        return f"Hardly any day has two wet rows, so {scheme} has few residuals to draw from."
+        return f"Hardly any {day} has two wet rows, so {scheme} has few residuals to draw from."
     if (ratio := understatement(fit)) > _UNDERSTATED:
         return (
-            "The model understates its error: judged by how the days differ, the effect's standard "
-            f"error is {ratio:.2f} times the model's. So a {scheme} interval is too narrow."
+            f"The model understates its error: judged by how the {day}s differ, the effect's "
+            f"standard error is {ratio:.2f} times the model's. So a {scheme} interval is too "
+            "narrow."
         )
     return None

@@ -171,7 +171,7 @@ def cautions(fit: Fit, boot: Bootstrap | None) -> list[Caution]:
 def small_trial(fit: Fit) -> Caution | None:
     if (days := fit.counts["n_days"]) >= _FEW_DAYS:
         return None
-    size = Words.of(fit.trial)(count(days, "wet day"))
+    size = count(days, f"wet {Words.of(fit.trial).day}")
     return Caution(
         "The trial is small.",
         f"With {size}, the paper's estimate can be biased, and its interval too narrow.",

@@ -173,7 +173,7 @@ class ErrorModel(ABC):
 
     @abstractmethod
     def concerns(self, fit: FitBatch, stage: str) -> list[str]:
-        """What a user should know of the upwind or the downwind fit."""
+        """What a user should know of this fit. $day, $gauge and $model become the trial's nouns."""
 
     def inputs(self, design: Design) -> tuple[list[Array], dict[str, Any]]:
         """The arrays and the settings that its fits depend on, for a checkpoint's identity."""

@@ -197,9 +197,9 @@ class IndependentErrors(ErrorModel):
         if fit.design.shows_day_effect:
             return []
         is_single = fit.design.sizes.max() == 1
-        cause = "has one wet row a day" if is_single else "has too few days or rows"
+        cause = "has one wet row $per_day" if is_single else "has too few ${day}s or rows"
         return [
-            f"The {stage} model {cause}, so it has no separate variance between days. "
+            f"The $model {cause}, so it has no separate variance between ${{day}}s. "
             "It is fitted by least squares."
         ]
 

@@ -52,7 +52,7 @@ def elevation_map(
     ax = _frame(trial, ax)
     relief = ax.contourf(*interpolate(gauges), levels=10, cmap=_RELIEF)
     _colour_bar(ax, relief, with_unit("Elevation", unit))
-    label = Words.of(trial)("Gauge")
+    label = Words.of(trial).gauge.capitalize()
     sns.scatterplot(gauges, x="x", y="y", s=7, color=INK, linewidth=0, label=label, ax=ax)
     _draw_devices(ax, trial.devices, "Ionizer", "white")
     return _finish(ax)
@@ -80,7 +80,7 @@ def rain_map(
     dry, wet = gauges[gauges["rain"] == 0], gauges[gauges["rain"] > 0]
     ax, own = _frame(trial, ax), Words.of(trial)
     if len(dry):
-        ax.scatter(dry["x"], dry["y"], s=12, c="white", ec=GREY, lw=0.6, label=own("Dry gauge"))
+        ax.scatter(dry["x"], dry["y"], s=12, c="white", ec=GREY, lw=0.6, label=f"Dry {own.gauge}")
     if len(wet):
         # On a linear scale, a few downpours would leave every other gauge one colour. So would
         # a scale from 0, where long means lie close together.
@@ -92,7 +92,8 @@ def rain_map(
         dots = ax.scatter(
             wet["x"], wet["y"], s=size, c=wet["rain"], cmap="mako_r", norm=scale, ec=GREY, lw=0.4
         )
-        label = "Rain" if rows["day"].nunique() == 1 else own("Mean daily rain")
+        mean = "Mean daily rain" if own.day == "day" else f"Mean rain per {own.day}"
+        label = "Rain" if rows["day"].nunique() == 1 else mean
         _colour_bar(ax, dots, with_unit(label, trial.spec.unit))
     if (devices := _devices(trial, rows.index)) is not None:
         _draw_devices(ax, devices[devices["switch"].notna()], "Ionizer", "white")

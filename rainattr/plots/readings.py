@@ -74,7 +74,8 @@ def counts(
     labels = [literal(label(group)) for group in order]
     is_crowded = len("".join(labels)) > (32 if is_narrow(ax) else 60)
     ax.set_xticks(range(len(order)), labels, rotation=90 if is_crowded else 0)
-    name = Words.of(trial)("Wet gauge-days" if wet else "Gauge-days")
+    reading = Words.of(trial).reading
+    name = f"Wet {reading}s" if wet else f"{reading}s".capitalize()
     ax.set(xlabel=wrapped(by or ""), ylabel=name)
     count_axis(ax)
     if by is not None:
@@ -102,7 +103,8 @@ def day_sizes(trial: Trial, *, ax: Axes | None = None) -> Axes:
     ax = axes(ax)
     sns.histplot(x=sizes, bins=edges, color=CYCLE[0], alpha=1, edgecolor="white", ax=ax)
     own = Words.of(trial)
-    ax.set(xlabel=own("Wet downwind gauges in a day"), ylabel=own("Days"))
+    wet = "Wet downwind" if own.has_wind else "Wet"
+    ax.set(xlabel=f"{wet} {own.gauge}s in {own.a_day}", ylabel=f"{own.day}s".capitalize())
     ax.set_xlim(0, edges[-1] + 0.5)
     ax.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
     count_axis(ax)
@@ -140,7 +142,7 @@ def rain_histogram(trial: Trial, *, log: bool = False, ax: Axes | None = None) -
         ax=ax,
     )
     name = "Log of rain" if log else "Rain"
-    ax.set(xlabel=with_unit(name, trial.spec.unit), ylabel=Words.of(trial)("Wet gauge-days"))
+    ax.set(xlabel=with_unit(name, trial.spec.unit), ylabel=f"Wet {Words.of(trial).reading}s")
     count_axis(ax)
     _role_legend(ax, roles)
     return ax

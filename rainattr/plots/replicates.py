@@ -34,7 +34,7 @@ if TYPE_CHECKING:  # a chapter that only draws readings need not import these
 _QUANTITIES = {
     "percent_of_natural": THETA,
     "percent_of_observed": "Attribution (% of observed rain)",
-    "extra_rain": "Extra rain, summed over gauges (in the unit of the readings)",
+    "extra_rain": "Extra rain, summed over {gauge}s (in the unit of the readings)",
 }
 
 
@@ -74,7 +74,7 @@ def bootstrap_distribution(
     ax.set_yticks([tick for tick in ax.get_yticks() if 0 <= tick <= ax.get_ylim()[1]])
     ax.set_ylim(bottom=-(len(names) + 1) * step)
     ax.axvline(0, **DOTTED)
-    label = Words.of(result.fit.trial)(_QUANTITIES.get(quantity, quantity))
+    label = _QUANTITIES.get(quantity, quantity).format(gauge=Words.of(result.fit.trial).gauge)
     ax.set(xlabel=label, ylabel="Replicates")
     key = f"Estimate and {100 * result.level:g}% interval"
     patches = [Patch(color=colours[name], alpha=0.7, label=literal(name)) for name in names]

@@ -37,7 +37,7 @@ def render(analysis: Analysis) -> str:
         # The trial's own nouns.
         day=own.day,
         gauge=own.gauge,
-        reading=own("gauge-day"),
+        reading=own.reading,
     )
     body = re.sub(r"(?<=>)(?<!<code>)[^<]+", lambda text: _breakable(text[0]), body)
     return _TEMPLATES.get_template("page.html.jinja").render(trial=trial, body=body)

@@ -6,9 +6,11 @@ periods and areas, or clouds, and no wind.
 
 import re
 from dataclasses import dataclass
+from string import Template
 
 import pandas as pd
 
+from rainattr.errors import count
 from rainattr.trials.roles import UPWIND
 from rainattr.trials.trial import Trial
 
@@ -23,7 +25,7 @@ _GAUGES = "gauge|station|site|area|zone|region|district|catchment|basin|watershe
 
 @dataclass(frozen=True)
 class Words:
-    """A trial's own nouns. Call it to put a sentence of the package's into them."""
+    """A trial's own nouns, for the sentences that speak of it."""
 
     day: str
     gauge: str
@@ -46,24 +48,29 @@ class Words:
         gauge = _noun(spec.gauge or "", _GAUGES) or usual
         return cls(day, gauge, has_wind)
 
-    def __call__(self, text: str) -> str:
-        """The text must hold nothing of the user's, since a column's name would change too."""
-        if not self.has_wind:
-            text = re.sub(",? downwind", "", text)
-        if self.day != "day":
-            text = text.replace("daily rain", "rain per day").replace("row a day", "row per day")
-        if self.day not in ("day", "night", "occasion"):
-            text = re.sub(r"\bon(?= [\d,]+ days?\b)", "in", text)
-        # A hyphen marks the name of an option, such as within-day.
-        nouns = r"(?<![\w-])(an? )?(gauge-day|gauge|day)(?=s?(?![\w-]))"
-        return re.sub(nouns, self._own, text, flags=re.IGNORECASE)
+    @property
+    def reading(self) -> str:
+        """What a row of the table is."""
+        return "gauge-day" if (self.gauge, self.day) == ("gauge", "day") else "reading"
 
-    def _own(self, found: re.Match[str]) -> str:
-        row = "gauge-day" if (self.gauge, self.day) == ("gauge", "day") else "reading"
-        own = {"day": self.day, "gauge": self.gauge, "gauge-day": row}[found[2].lower()]
-        if found[1]:
-            own = f"{'an' if re.match('[aeio]|hour', own) else 'a'} {own}"
-        return own.capitalize() if found[0][0].isupper() else own
+    @property
+    def a_day(self) -> str:
+        return f"an {self.day}" if self.day.startswith((*"aeio", "hour")) else f"a {self.day}"
+
+    def on_days(self, number: int) -> str:
+        """Such as "on 3 days" or "in 3 storms"."""
+        preposition = "on" if self.day in ("day", "night", "occasion") else "in"
+        return f"{preposition} {count(number, self.day)}"
+
+    def model(self, stage: str) -> str:
+        """With no wind there is only one model, and nothing is downwind."""
+        return f"{stage} model" if self.has_wind else "model"
+
+    def fill(self, sentence: str, stage: str) -> str:
+        """Give its nouns to a sentence from `model/`, which knows of no trial."""
+        nouns = {"day": self.day, "gauge": self.gauge, "model": self.model(stage)}
+        per_day = "a day" if self.day == "day" else f"per {self.day}"
+        return Template(sentence).safe_substitute(nouns, a_day=self.a_day, per_day=per_day)
 
 
 def _noun(column: str, known: str) -> str | None:

@@ -16,6 +16,7 @@ from rainattr.model.reml import IndependentErrors
 from rainattr.model.spatial import sketch
 from rainattr.model.spatial.errors import SpatialErrors
 from rainattr.model.spatial.matern import matern
+from rainattr.trials.words import Words
 
 POSITIONS = {"latitude": "Gauge.Latitude", "longitude": "Gauge.Longitude"}
 RECOMMENDED = Path(__file__).parents[2] / "data" / "rainattr-recommended.toml"
@@ -74,7 +75,8 @@ def fitted(design, errors):
 
 
 def concerns(fit):
-    return fit.errors.concerns(fit, "downwind")
+    own = Words("day", "gauge", has_wind=True)
+    return [own.fill(sentence, "downwind") for sentence in fit.errors.concerns(fit, "downwind")]
 
 
 @pytest.mark.parametrize("nu", [0.01, 0.5, 1, 2.5, 20, 21, 60])

@@ -5,7 +5,7 @@ import rainattr
 from rainattr.trials.words import Words
 
 NUMBERS = range(12)
-SENTENCE = "Days: 9 wet downwind gauge-days on 3 days, and a day effect at a gauge (within-day)."
+SENTENCE = "The $model has one $gauge $per_day, in $a_day."
 
 
 def words(table, day="day", values=NUMBERS, **spec):
@@ -38,15 +38,19 @@ def test_a_day_is_called_what_its_column_says(table, column, values, noun):
     assert words(table, column, values).day == noun
 
 
+def phrases(own):
+    return own.reading, own.on_days(3), own.fill(SENTENCE, "downwind")
+
+
 def test_omans_design_keeps_the_packages_words(simulated):
-    assert Words.of(simulated)(SENTENCE) == SENTENCE
+    sentence = "The downwind model has one gauge a day, in a day."
+    assert phrases(Words.of(simulated)) == ("gauge-day", "on 3 days", sentence)
 
 
 def test_another_trial_has_its_own(table):
     own = words(table.rename(columns={"gauge": "Area"}), "Episode", gauge="Area")
-    assert own(SENTENCE) == (
-        "Episodes: 9 wet readings in 3 episodes, and an episode effect at an area (within-day)."
-    )
+    sentence = "The model has one area per episode, in an episode."
+    assert phrases(own) == ("reading", "in 3 episodes", sentence)
 
 
 def test_only_upwind_rows_or_corridors_make_a_wind(table):

@@ -54,12 +54,12 @@ class SpatialErrors(ErrorModel):
         range_km, nugget = fit.parameters["range_km"][0], fit.parameters["nugget"][0]
         found = []
         if not fit.design.shows_day_effect:
-            found.append("A day effect cannot be estimated here, so the day variance is set to 0.")
+            found.append("No $day effect can be estimated, so the $day variance is set to 0.")
         if len(distances) < 2:
             cause = (
-                "every two wet gauges of a day are the same distance apart"
+                "every two wet ${gauge}s of $a_day are the same distance apart"
                 if distances.any()
-                else "no day has wet gauges at two positions"
+                else "no $day has wet ${gauge}s at two positions"
             )
             return [
                 *found,
@@ -76,19 +76,19 @@ class SpatialErrors(ErrorModel):
         if nugget == 0:
             twins = " Check for readings that were entered twice." if distances[0] == 0 else ""
             found.append(
-                f"The nugget is estimated at 0: gauges side by side would read alike.{twins}"
+                f"The nugget is estimated at 0: ${{gauge}}s side by side would read alike.{twins}"
             )
         limits = range_limits(distances, self.smoothness)
         if len(distances) == 2:
             found.append(
-                "The gauges stand at only two distances from each other, too few to tell the "
-                "range, the nugget and the day variance apart. Do not interpret them."
+                "The ${gauge}s stand at only two distances from each other, too few to tell the "
+                "range, the nugget and the $day variance apart. Do not interpret them."
             )
         elif np.isclose(range_km, limits, rtol=1e-9, atol=0).any():
             end = "shortest" if range_km < np.sqrt(np.prod(limits)) else "longest"
             found.append(
-                f"The range ran to {range_km:.3g} km, the {end} that these gauges can measure. "
-                "Do not interpret the range, the nugget or the two variances on their own."
+                f"The range ran to {range_km:.3g} km, the {end} that these ${{gauge}}s can "
+                "measure. Do not interpret the range, the nugget or the two variances on their own."
             )
         return found
 
