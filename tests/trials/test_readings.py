@@ -75,6 +75,13 @@ def test_tips_in_one_minute_are_summed_unless_a_whole_run_repeats(tips, load_fil
         load_files(pd.concat([tips, tips[500:600]]), **MIDNIGHT)
 
 
+def test_a_zero_every_hour_makes_no_fixed_interval_of_a_log_of_tips(
+    tips, tidy, load_files, is_tidy
+):
+    beats = [tidy.assign(date=tidy.date + pd.Timedelta(hours=h), rain=0.0) for h in range(24)]
+    assert is_tidy(load_files(pd.concat([tips, *beats]), **MIDNIGHT))
+
+
 def test_a_day_that_lacks_readings_has_no_value(logged, tidy, load_files, is_tidy):
     tidy.loc[[2, 50], "rain"] = np.nan
     logged["flag"] = np.where(logged.index == 8 * 50 + 3, "bad", "")

@@ -80,15 +80,16 @@ def _once_each(log: pd.DataFrame, spec: Spec, keys: list[str]) -> tuple[pd.DataF
 
 
 def _are_regular(log: pd.DataFrame, spec: Spec, keys: list[str]) -> pd.Series:
-    """Such a logger writes its zeros, and even in rain keeps to at most three intervals."""
+    """Such a logger writes its zeros, and keeps their pace when it rains."""
     gauge = log[spec.gauge] if spec.gauge else pd.Series(0, log.index)
     distinct = log[[*keys, spec.rain]].drop_duplicates(keys).sort_values(spec.day)
     regular = []
     for name, own in distinct.groupby(gauge[distinct.index]):
         steps = own[spec.day].diff().dt.round("min").dropna()
-        usual = steps.value_counts().index[:3]
-        in_rain = steps[own[spec.rain][steps.index] > 0]
-        if (own[spec.rain] == 0).any() and (~in_rain.isin(usual)).sum() <= 0.2 * len(in_rain):
+        is_dry = own[spec.rain][steps.index] == 0
+        shares = steps[is_dry].value_counts(normalize=True)
+        is_off_pace = ~steps[~is_dry].isin(shares.index[shares >= 0.1])
+        if is_dry.any() and is_off_pace.sum() <= 0.2 * len(is_off_pace):
             regular.append(name)
     return gauge.isin(regular)
 
