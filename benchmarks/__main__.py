@@ -13,7 +13,7 @@ from benchmarks import peers, scaling
 from benchmarks.timing import Run, best_times, time_once
 from rainattr.inference.schemes import SCHEMES
 from rainattr.inference.wild import DRAWS, by_wild_bootstrap
-from rainattr.model.threads import one_thread
+from rainattr.resources import one_thread
 
 COMPARE = {"<=": operator.le, ">=": operator.ge}
 

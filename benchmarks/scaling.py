@@ -13,7 +13,7 @@ import psutil
 import rainattr
 from benchmarks.peers import floor
 from benchmarks.timing import best_times
-from rainattr.model.threads import one_thread
+from rainattr.resources import one_thread
 
 
 def measure(fit: rainattr.Fit, copies: int) -> tuple[float, float, int]:

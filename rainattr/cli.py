@@ -11,7 +11,7 @@ import typer
 from typer import Argument, Option
 
 import rainattr
-from rainattr import memory
+from rainattr import resources
 from rainattr.errors import InputError, count, quoted, warn
 
 app = typer.Typer(
@@ -389,7 +389,7 @@ def main() -> None:
     # `kill` then stops the workers and kernels too, as Ctrl-C does.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
-        with memory.guard():
+        with resources.memory_guard():
             app(prog_name="rainattr")
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)

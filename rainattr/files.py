@@ -1,4 +1,4 @@
-"""Where the book's files are, and how to write an output without damaging any other file."""
+"""Write an output without damaging any other file."""
 
 import errno
 import os
@@ -6,26 +6,17 @@ import shutil
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
-from fnmatch import fnmatch
 from itertools import product
 from pathlib import Path
 
 from rainattr.errors import InputError
 
-_NOT_SOURCES = (".*", "__pycache__", "_build", "*~", "#*#", "*.bak", "*.orig")
 # The cure for each way of running out of room.
 NO_ROOM = {
     errno.ENOSPC: "Free some space, or write to another disk.",
     errno.EDQUOT: "Free some of your quota, or write to another disk.",
     errno.EFBIG: "Raise the limit on a file's size (ulimit -f), or write to another disk.",
 }
-
-
-def book_root() -> Path:
-    """The folder with `book`, `notebooks` and `data`: the checkout, or else the wheel's copy."""
-    package = Path(__file__).resolve().parent
-    in_checkout = (package.parent / "notebooks").is_dir() and (package.parent / "data").is_dir()
-    return package.parent if in_checkout else package / "_book"
 
 
 def protect_inputs(outputs: Iterable[Path | None], inputs: Iterable[str | Path | None]) -> None:
@@ -56,28 +47,6 @@ def writing(name: str | Path, cure: str = "Choose another path.") -> Iterator[No
     except OSError as error:
         cure = NO_ROOM.get(error.errno or 0, cure)
         raise InputError(f"Cannot write {name}: {error.strerror or error}. {cure}") from None
-
-
-def sources_in(root: Path, *folders: str) -> Iterator[Path]:
-    """The files in these folders of `root`, by their paths from there: none hidden or built.
-
-    Nor an editor's backups, nor a link to nothing.
-    """
-    for folder in folders:
-        for parent, inner, names in os.walk(root / folder, followlinks=True):
-            inner[:] = filter(_is_source, sorted(inner))
-            paths = (Path(parent, name) for name in filter(_is_source, sorted(names)))
-            yield from (path.relative_to(root) for path in paths if path.is_file())
-
-
-def _is_source(name: str) -> bool:
-    return not any(fnmatch(name, pattern) for pattern in _NOT_SOURCES)
-
-
-def copy_files(root: Path, paths: Iterable[Path], copy: Path) -> None:
-    for path in paths:
-        (copy / path).parent.mkdir(parents=True, exist_ok=True)
-        (copy / path).write_bytes((root / path).read_bytes())
 
 
 def write_atomically(path: Path, data: bytes) -> None:

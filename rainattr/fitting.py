@@ -5,21 +5,21 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from rainattr import memory
+from rainattr import resources
 from rainattr.arrays import Array, Index, first_collinear
 from rainattr.errors import InputError, warn
 from rainattr.fitted import Fit, Model
 from rainattr.model.batch import ErrorModel, FitBatch
 from rainattr.model.design import Design, number_days
 from rainattr.model.reml import IndependentErrors
-from rainattr.model.threads import one_thread
+from rainattr.resources import one_thread
 from rainattr.trials.stages import Stage
 from rainattr.trials.terms import matrix, with_intercept
 from rainattr.trials.trial import Trial
 from rainattr.trials.words import Words
 
 
-@memory.guard()
+@resources.memory_guard()
 def fit(trial: Trial) -> Fit:
     """Fit log y = x'α + z'β + u + e to a trial's wet downwind gauge-days, by REML.
 
@@ -50,7 +50,7 @@ def fit(trial: Trial) -> Fit:
     """
     if not isinstance(trial, Trial):
         raise InputError("rainattr.fit needs a Trial. Make one with rainattr.load(table, spec).")
-    memory.reuse_freed_blocks()
+    resources.reuse_freed_blocks()
     upwind, concerns, own = None, [], Words.of(trial)
     if trial.upwind:
         upwind = _fit_stage("upwind", trial, trial.upwind, IndependentErrors())

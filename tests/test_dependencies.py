@@ -8,7 +8,7 @@ from importlib.metadata import packages_distributions
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
-from rainattr.files import book_root
+from rainattr.book_files import book_root
 
 
 def imported_modules():

@@ -8,7 +8,7 @@ import pytest
 import rainattr
 
 PACKAGE = Path(rainattr.__file__).parent
-SHARED = {"arrays", "errors", "files", "memory", "progress"}
+SHARED = {"arrays", "errors", "files", "book_files", "resources", "progress"}
 MAY_IMPORT = {
     "tables": set(),
     "model": set(),

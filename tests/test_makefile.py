@@ -5,7 +5,7 @@ import subprocess
 
 import pytest
 
-from rainattr.files import book_root
+from rainattr.book_files import book_root
 
 pytestmark = pytest.mark.skipif(not shutil.which("make"), reason="needs make")
 

@@ -1,12 +1,13 @@
 """What nbval does not check of the chapters."""
 
+import os
 import re
 
 import pytest
 from nbformat.v4 import new_code_cell, new_notebook
 
 from rainattr import show
-from rainattr.files import book_root
+from rainattr.book_files import book_root
 from rainattr.publish.running.chapters import read_chapters, same_cells, select, tags
 from rainattr.publish.running.execute import execute, shown_text
 from rainattr.publish.running.runs import Run, as_stored
@@ -38,6 +39,11 @@ def stored(chapter):
 
 def each(chapters):
     return pytest.mark.parametrize("chapter", chapters, ids=lambda chapter: chapter.name)
+
+
+def unless_nbval_runs_it(test):
+    """With the Oman data, nbval executes every chapter, and this can wait for the full checks."""
+    return pytest.mark.full(test) if os.environ.get("RAINATTR_DATA") else test
 
 
 def test_every_executed_notebook_has_a_source():
@@ -104,6 +110,7 @@ def test_a_chapter_has_what_a_class_needs(chapter):
     assert re.fullmatch("(es+)+", practice), "Each exercise is followed by its solution."
 
 
+@unless_nbval_runs_it
 @each([chapter for chapter in CHAPTERS if chapter.needs_oman])
 def test_a_chapter_runs_on_the_simulated_trial_alone_and_says_so(chapter, tmp_path, monkeypatch):
     monkeypatch.setenv("RAINATTR_DATA", str(tmp_path / "nothing"))
@@ -132,6 +139,7 @@ def test_a_level_in_percent_is_refused_before_anything_runs(chapter):
         exec(f"{parameters.source}\nlevel = 80\n{settings.source}", {})
 
 
+@pytest.mark.full
 def test_the_manuals_sweep_ends_in_a_table_and_a_figure(tmp_path, monkeypatch):
     manual = (book_root() / "book/reference/rerunning.md").read_text(encoding="utf-8")
     example = re.search(r"```python\n(.*?)```", manual, re.DOTALL)[1]

@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 
 import rainattr
 from rainattr import cli
-from rainattr.files import book_root
+from rainattr.book_files import book_root
 from rainattr.inference import runner
 
 CORRIDORS = "corridors rain.csv devices.csv --spec spec.toml --out"

@@ -16,8 +16,8 @@ import typer.main
 from typer.testing import CliRunner
 
 import rainattr
+from rainattr.book_files import book_root
 from rainattr.cli import app
-from rainattr.files import book_root
 from rainattr.inference.runner import Runner, Where
 from rainattr.publish.running.chapters import read_chapters
 

@@ -11,7 +11,7 @@ import pytest
 from bs4 import BeautifulSoup
 from playwright.sync_api import expect
 
-from rainattr.files import book_root
+from rainattr.book_files import book_root
 
 PAGES = re.findall(r"(?:root|file): (\S+)", (book_root() / "_toc.yml").read_text(encoding="utf-8"))
 SMALL_PHONE, PHONE = {"width": 360, "height": 740}, {"width": 390, "height": 844}

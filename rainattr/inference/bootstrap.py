@@ -10,7 +10,7 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from rainattr import memory
+from rainattr import resources
 from rainattr.arrays import Array, Index
 from rainattr.errors import choose
 from rainattr.fitting import Fit
@@ -33,13 +33,11 @@ from rainattr.model.batch import FitBatch, Fitter, Noise, batch_size
 from rainattr.model.design import rows_of_days
 from rainattr.model.estimators import CAPS, QUANTITIES, estimator_names
 from rainattr.model.many_designs import RedrawnDays, can_batch
-from rainattr.model.threads import one_thread
 from rainattr.model.treatment_effects import TREATMENT_EFFECTS
 from rainattr.result_formats import Tabular, with_errors
 
 
-@memory.guard()
-@one_thread()
+@resources.frugal()
 def bootstrap(
     fit: Fit,
     n_resamples: int | None = None,
@@ -214,7 +212,9 @@ def resampler(
 def check_room(fit: Fit, count: int) -> None:
     """Refuse more replicates than could be kept, for a caller that has other long work first."""
     batch = fit.downwind.batch
-    memory.check_replicates("bootstrap", count, Recorder(batch, estimator_names(batch)).row_length)
+    resources.check_replicates(
+        "bootstrap", count, Recorder(batch, estimator_names(batch)).row_length
+    )
 
 
 @dataclass(frozen=True, eq=False, repr=False)

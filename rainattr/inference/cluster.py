@@ -14,9 +14,9 @@ from pathlib import Path
 from typing import Any, TypeVar
 from uuid import uuid4
 
-from rainattr import memory
+from rainattr import resources
 from rainattr.errors import InputError, warn
-from rainattr.model.threads import one_thread_for_good
+from rainattr.resources import one_thread_for_good
 
 IN_FLIGHT = 4096  # tasks that the scheduler holds at once, however long the run
 WATCH_EVERY = 1.0  # seconds
@@ -191,7 +191,7 @@ def run_on_worker(code: str, work: bytes, task: range) -> Any:
     """Clients of any version call this, so its name and its arguments must stay as they are."""
     if code != _code_digest():
         raise ImportError(f"its rainattr, in {PACKAGE}, is another version")
-    with memory.guard():
+    with resources.memory_guard():
         try:
             do = pickle.loads(work)  # Each task has its own copy, so threads share nothing.
         except (AttributeError, TypeError) as error:  # as between versions of a library

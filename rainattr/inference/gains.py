@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from rainattr import memory
+from rainattr import resources
 from rainattr.arrays import Array, Index, first_collinear
 from rainattr.errors import InputError, blame, count, quoted, warn
 from rainattr.fitted import percent_change
@@ -35,7 +35,6 @@ from rainattr.inference.wild import FEWEST_DAYS
 from rainattr.inference.zones import MOST_GROUPS, Zones, zones_by
 from rainattr.model.design import Design, distinct_rows
 from rainattr.model.reml import IndependentErrors
-from rainattr.model.threads import one_thread
 from rainattr.result_formats import Tabular, with_errors
 from rainattr.trials.schedules.blocks import Schedule
 from rainattr.trials.schedules.switching import reads_switch
@@ -44,8 +43,7 @@ _FEWEST_SHUFFLES = 2 * MOST_GROUPS  # They must show the covariance of all the g
 _ENOUGH = f"A group needs {FEWEST_DAYS} wet days that chance switched on, and as many off."
 
 
-@memory.guard()
-@one_thread()
+@resources.frugal()
 def gains_by(
     fit: Fit,
     by: str,

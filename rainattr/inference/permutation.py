@@ -8,7 +8,7 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from rainattr import memory
+from rainattr import resources
 from rainattr.arrays import Array
 from rainattr.errors import InputError
 from rainattr.fitting import Fit
@@ -29,7 +29,6 @@ from rainattr.inference.runner import (
 from rainattr.model.batch import FitBatch
 from rainattr.model.estimators import estimator_names
 from rainattr.model.many_designs import SwitchedExposures, can_batch
-from rainattr.model.threads import one_thread
 from rainattr.model.treatment_effects import TREATMENT_EFFECTS
 from rainattr.result_formats import Tabular, with_errors
 from rainattr.trials import roles
@@ -40,8 +39,7 @@ UsersFunction = Callable[..., Mapping[str, float]]
 _PROBES = 4  # shuffles
 
 
-@memory.guard()
-@one_thread()
+@resources.frugal()
 def permutation_test(
     fit: Fit,
     n_resamples: int = 2000,

@@ -10,7 +10,7 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from rainattr import fitting, memory
+from rainattr import fitting, resources
 from rainattr.arrays import Array
 from rainattr.errors import InputError, blame, choose, count, quoted, warn
 from rainattr.fitting import Fit
@@ -23,7 +23,6 @@ from rainattr.inference.readings import Readings
 from rainattr.inference.rerandomisation import SHUFFLES, ScheduleSums
 from rainattr.inference.runner import Runner, Seed, Where, confidence_level, stream, whole_number
 from rainattr.inference.statistics import leading_statistic
-from rainattr.model.threads import one_thread
 from rainattr.result_formats import Tabular
 from rainattr.tables.reading import MAX_ROWS, TableLike
 from rainattr.trials import loading
@@ -36,8 +35,7 @@ _SHORT_HISTORY = 100  # days
 _MOST_LISTED = 20  # days: any longer trial has more schedules than `analyse` would list
 
 
-@memory.guard()
-@one_thread()
+@resources.frugal()
 def plan(
     fit: Fit | Trial | TableLike,
     *,

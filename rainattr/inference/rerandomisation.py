@@ -6,7 +6,7 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from rainattr import memory
+from rainattr import resources
 from rainattr.arrays import Array, Index
 from rainattr.errors import InputError, choose, count, quoted, warn
 from rainattr.fitting import Fit
@@ -16,7 +16,6 @@ from rainattr.inference.monte_carlo import p_value, quantile_error, share_error,
 from rainattr.inference.readings import Readings, Redrawn
 from rainattr.inference.runner import Runner, Seed, Where, confidence_level, stream, whole_number
 from rainattr.inference.statistics import Statistic, allowed_statistics, has_unequal_weights
-from rainattr.model.threads import one_thread
 from rainattr.result_formats import Tabular, plain, with_errors
 from rainattr.trials.trial import Trial
 
@@ -32,8 +31,7 @@ class Unshufflable(InputError):
     """A trial whose table and spec allow no rerandomisation."""
 
 
-@memory.guard()
-@one_thread()
+@resources.frugal()
 @np.errstate(all="ignore")  # A statistic may be undefined under some schedules.
 def rerandomise(
     fit: Fit | Trial,

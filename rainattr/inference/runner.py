@@ -10,14 +10,14 @@ from typing import Any, Protocol, TypedDict
 
 import numpy as np
 
-from rainattr import memory, progress
+from rainattr import progress, resources
 from rainattr.arrays import Array
 from rainattr.errors import InputError
 from rainattr.fitting import Fit
 from rainattr.inference import cluster
 from rainattr.inference.checkpoint import Checkpoint
 from rainattr.inference.cluster import RunStopped
-from rainattr.model.threads import one_thread
+from rainattr.resources import one_thread
 
 MAX_REPLICATES = 10_000_000
 
@@ -67,7 +67,7 @@ class Runner:
 
         `identity` gives all else that the rows depend on, for a checkpoint to be filed under.
         """
-        memory.check_replicates(label, count, work.row_length)
+        resources.check_replicates(label, count, work.row_length)
         results, size = np.empty((count, work.row_length)), work.task_size
         store = None
         if self.checkpoint is not None:
@@ -117,7 +117,7 @@ def _on_cores(
     from joblib import Parallel, cpu_count, delayed
 
     if jobs == -1:
-        jobs = min(cpu_count(), memory.most_workers())
+        jobs = min(cpu_count(), resources.most_workers())
     try:
         yield from Parallel(jobs, return_as="generator_unordered")(map(delayed(do), tasks))
     except BrokenExecutor:
@@ -128,7 +128,7 @@ def _on_cores(
 
 
 def _run_task(work: Work, seed: int, task: range) -> tuple[range, Array]:
-    memory.reuse_freed_blocks()
+    resources.reuse_freed_blocks()
     with one_thread(), np.errstate(all="ignore"):  # A replicate that fails is NaN, and is counted.
         return task, work(seed, task)
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Unpack
 import numpy as np
 import pandas as pd
 
-from rainattr import memory
+from rainattr import resources
 from rainattr.arrays import Array
 from rainattr.errors import InputError
 from rainattr.fitting import Fit
@@ -36,15 +36,13 @@ from rainattr.inference.truth import Scenario, Truth, as_stated
 from rainattr.model.batch import FitBatch, Fitter, batch_size
 from rainattr.model.design import Design, Unfittable
 from rainattr.model.estimators import adjustment_by_row, estimator_names
-from rainattr.model.threads import one_thread
 from rainattr.result_formats import Tabular
 
 _REFITS_A_TASK = 4000  # about half a second of work in Oman
 _MOST_DATASETS_A_TASK = 512
 
 
-@memory.guard()
-@one_thread()
+@resources.frugal()
 def simulate(
     fit: Fit | Truth,
     n_datasets: int = 500,
@@ -95,7 +93,7 @@ def simulate(
     scheme, level = scheme_name(truth.batch, scheme), confidence_level(level)
     runner = Runner(rng, **where)
     names = estimator_names(truth.batch, estimators)
-    memory.check_replicates("bootstrap", each, Recorder(truth.batch, names).row_length)
+    resources.check_replicates("bootstrap", each, Recorder(truth.batch, names).row_length)
     study = Study(truth, scenario or as_stated, names, scheme, each, level)
 
     def settings() -> dict[str, Any]:

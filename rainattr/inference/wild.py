@@ -13,7 +13,7 @@ from rainattr.inference.monte_carlo import p_value, quantile_error, share_error
 from rainattr.inference.runner import stream
 from rainattr.model.design import Design
 from rainattr.model.sandwich import Sandwich
-from rainattr.model.threads import one_thread
+from rainattr.resources import one_thread
 from rainattr.trials.schedules.randomised import labels_by_row
 
 DRAWS = 10_000

@@ -9,8 +9,9 @@ from contextlib import closing, contextmanager
 from functools import cache
 from pathlib import Path
 
+from rainattr.book_files import book_root, sources_in
 from rainattr.errors import InputError, warn
-from rainattr.files import book_root, sources_in, write_atomically, writing
+from rainattr.files import write_atomically, writing
 from rainattr.publish.printing.browser import check_browser
 from rainattr.publish.printing.pdf import print_book
 from rainattr.publish.running import runs

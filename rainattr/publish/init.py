@@ -4,8 +4,9 @@ import os
 from pathlib import Path
 
 import rainattr
+from rainattr.book_files import book_root, sources_in
 from rainattr.errors import InputError
-from rainattr.files import book_root, sources_in, write_together, writing
+from rainattr.files import write_together, writing
 
 _PROJECT_FILES = (
     ".gitattributes",

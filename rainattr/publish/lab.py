@@ -5,8 +5,9 @@ import os
 from importlib.util import find_spec
 from pathlib import Path
 
+from rainattr.book_files import book_root, sources_in
 from rainattr.errors import InputError
-from rainattr.files import book_root, sources_in, write_atomically, writing
+from rainattr.files import write_atomically, writing
 from rainattr.publish.running.execute import kernel_environment
 
 _SETTINGS = Path(".settings")

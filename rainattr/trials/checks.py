@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from rainattr import memory
+from rainattr import resources
 from rainattr.arrays import Array, Index, first_collinear, triangle
 from rainattr.errors import InputError, as_toml, count, quoted
 from rainattr.tables import cells
@@ -30,7 +30,7 @@ def check_size(n_rows: int, n_coefficients: int, model: str) -> None:
             f"{count(n_coefficients, 'coefficient')}. It needs more rows, or fewer terms."
         )
     # Before any slow check.
-    memory.check_model(n_rows, n_coefficients)
+    resources.check_model(n_rows, n_coefficients)
 
 
 def check_levels(rows: pd.DataFrame, levels: dict[str, list], model: str) -> None:

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from rainattr import memory
+from rainattr import resources
+from rainattr.book_files import book_root
 from rainattr.errors import InputError, choose, quoted, warn
-from rainattr.files import book_root
 from rainattr.tables.reading import TableLike
 from rainattr.trials import corridors
 from rainattr.trials.built_in import cloud_seeding, oman
@@ -20,7 +20,7 @@ from rainattr.trials.trial import Trial, make_trial
 BUILT_IN = {"oman": "oman", "tasmania": "tasmania", "clouds": "clouds", "simulated": "oman"}
 
 
-@memory.guard()
+@resources.memory_guard()
 def load(source: TableLike, spec: SpecLike | None = None) -> Trial:
     """Read a table of gauge-days, and check it against its spec.
 
@@ -52,7 +52,7 @@ def load(source: TableLike, spec: SpecLike | None = None) -> Trial:
     return make_trial(gather(*read(source, spec)))
 
 
-@memory.guard()
+@resources.memory_guard()
 def add_corridors(gauge_days: TableLike, devices: TableLike, spec: SpecLike) -> pd.DataFrame:
     """Add a corridor and a target column for each device, and a role, to a table of gauge-days.
 

@@ -10,7 +10,7 @@ from statsmodels.regression.mixed_linear_model import MixedLM
 
 import rainattr
 from rainattr import InputError, gains_by
-from rainattr.files import book_root
+from rainattr.book_files import book_root
 from rainattr.inference.monte_carlo import share_error
 from rainattr.result_formats import to_json
 

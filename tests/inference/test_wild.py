@@ -175,6 +175,7 @@ def test_with_spells_it_weights_whole_spells():
 
 def test_memory_does_not_grow_as_draws_times_days(awkward_trial):
     fit = rainattr.fit(awkward_trial("plain", 1, size=(4000, 1)))
+    by_wild_bootstrap(fit, 0.95, 1, draws=100)  # A first call also imports, and fills caches.
     tracemalloc.start()
     by_wild_bootstrap(fit, 0.95, 1)
     peak = tracemalloc.get_traced_memory()[1]

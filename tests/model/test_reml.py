@@ -5,7 +5,7 @@ from scipy.optimize import minimize_scalar
 
 from rainattr.model.design import Unfittable
 from rainattr.model.reml import DesignSums, IndependentErrors, reml
-from rainattr.model.threads import one_thread
+from rainattr.resources import one_thread
 
 
 @pytest.fixture(autouse=True)

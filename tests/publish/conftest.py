@@ -3,7 +3,8 @@ from pathlib import Path
 
 import pytest
 
-from rainattr.files import book_root, write_atomically
+from rainattr.book_files import book_root
+from rainattr.files import write_atomically
 from rainattr.publish.build import build
 from rainattr.publish.site import contents, staging
 

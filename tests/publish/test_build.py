@@ -129,6 +129,7 @@ def test_a_failure_leaves_the_previous_site_whole(book, run, file, addition, mes
     assert snapshot(book) == before
 
 
+@pytest.mark.full
 @pytest.mark.skipif(os.name != "posix", reason="sends a POSIX signal")
 def test_kill_leaves_no_process_and_no_half_built_folder(book, tmp_path):
     os.mkfifo(pipe := tmp_path / "pipe")
@@ -200,6 +201,7 @@ def test_an_address_brings_launch_buttons_and_links_in_downloads(built, book, ru
     assert "[the sums](https://example.org/name/notebooks/02-sums.html)" in "".join(opening)
 
 
+@pytest.mark.full
 def test_a_repository_that_colab_cannot_open_has_only_binder(book, run):
     set_address(book, "https://gitlab.com/owner/name")
     page = read(run(stored=True) / "notebooks/01-rain.html")

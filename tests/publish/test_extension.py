@@ -6,6 +6,8 @@ import shutil
 import subprocess
 import sys
 
+import pytest
+
 
 def command(module, *arguments, **environment):
     code = f"from {module} import main; main()"
@@ -31,6 +33,7 @@ def pages(site):
     }
 
 
+@pytest.mark.full
 def test_either_command_gives_the_same_site_and_can_follow_the_other(book, run):
     site = book / "_build/html"
     shutil.rmtree(site.parent)
@@ -67,11 +70,13 @@ def test_a_mistake_is_named_without_a_traceback(book):
     assert result.stderr.startswith("Error: index.md quotes front-lost")
 
 
+@pytest.mark.full
 def test_the_site_can_go_to_a_folder_with_a_space(book, tmp_path):
     assert plain_build("--path-output", str(tmp_path / "else where")).returncode == 0
     assert (tmp_path / "else where/_build/html/_images/01-rain-1.png").is_file()
 
 
+@pytest.mark.full
 def test_the_c_locale_builds_in_a_folder_whose_name_is_not_ascii(book):
     result = command("rainattr.cli", "build", "--fresh", LC_ALL="C", PYTHONUTF8="0")
     assert result.returncode == 0, result.stderr

@@ -15,9 +15,9 @@ from bs4 import BeautifulSoup
 from nbformat.v4 import new_code_cell, new_output
 from typer.testing import CliRunner
 
+from rainattr.book_files import book_root
 from rainattr.cli import app
 from rainattr.errors import InputError
-from rainattr.files import book_root
 from rainattr.publish.homework.assignment import Assignment, cell_name, code_cells
 from rainattr.publish.homework.checks import checks_for, mark_records
 from rainattr.publish.homework.class_list import read_class_list

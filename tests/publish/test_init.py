@@ -4,8 +4,8 @@ from unittest import mock
 
 import pytest
 
+from rainattr.book_files import book_root
 from rainattr.errors import InputError
-from rainattr.files import book_root
 from rainattr.publish.init import init
 from rainattr.publish.running.chapters import read_chapters
 

@@ -13,8 +13,8 @@ import psutil
 import pytest
 from playwright.sync_api import expect
 
+from rainattr.book_files import book_root
 from rainattr.errors import InputError
-from rainattr.files import book_root
 from rainattr.publish.lab import add_missing
 
 PRIMER = "notebooks/00-primer.ipynb"

@@ -4,7 +4,7 @@ import shutil
 import subprocess
 import sys
 
-from rainattr.files import book_root
+from rainattr.book_files import book_root
 
 
 def pytest_on(book, notebook):

@@ -12,8 +12,8 @@ from PIL import Image
 from pypdf import PdfReader
 from pypdf.generic import DecodedStreamObject, NameObject
 
+from rainattr.book_files import book_root
 from rainattr.errors import InputError
-from rainattr.files import book_root
 
 TOC = (book_root() / "_toc.yml").read_text(encoding="utf-8")
 PAGES = re.findall(r"(?:root|file): (\S+)", TOC)

@@ -10,8 +10,8 @@ from PIL import Image
 from pptx import Presentation
 from pptx.enum.shapes import MSO_SHAPE_TYPE
 
+from rainattr.book_files import book_root
 from rainattr.errors import InputError
-from rainattr.files import book_root
 from rainattr.publish import slides
 from rainattr.publish.running.execute import execute
 from rainattr.publish.site import contents, excerpts

@@ -17,9 +17,9 @@ from typer.testing import CliRunner
 
 import rainattr
 from rainattr import plots
+from rainattr.book_files import book_root
 from rainattr.cli import app
 from rainattr.errors import InputError
-from rainattr.files import book_root
 from rainattr.inference.analysis import analyse
 from rainattr.report import CSV, FILES, JSON, PAGE, SPEC, figures, findings, tables
 from rainattr.report.page import render

@@ -6,7 +6,7 @@ import pytest
 
 import rainattr
 from rainattr import InputError, Spec, add_corridors, load
-from rainattr.files import book_root
+from rainattr.book_files import book_root
 from rainattr.tables.writing import write_table
 from rainattr.trials.corridors import distances
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from rainattr import InputError
-from rainattr.files import book_root
+from rainattr.book_files import book_root
 
 MIDNIGHT = {"day_starts": "00:00"}
 

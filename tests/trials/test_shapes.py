@@ -10,7 +10,7 @@ import pytest
 
 import rainattr
 from rainattr import InputError, Spec, load
-from rainattr.files import book_root
+from rainattr.book_files import book_root
 
 SCHEDULED = {"randomisation": {"switches": ["seeded"]}}
 

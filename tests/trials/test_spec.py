@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from rainattr import InputError, Spec
-from rainattr.files import book_root
+from rainattr.book_files import book_root
 from rainattr.trials.loading import built_in_spec
 from rainattr.trials.spec import BootstrapOptions, Downwind, Upwind, as_spec, revise
 

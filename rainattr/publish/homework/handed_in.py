@@ -12,8 +12,8 @@ from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import IO, NamedTuple
 
+from rainattr.book_files import sources_in
 from rainattr.errors import quoted, warn
-from rainattr.files import sources_in
 from rainattr.publish.homework.assignment import Assignment
 from rainattr.publish.homework.attempts import Attempt, RecordedAnswer
 from rainattr.publish.homework.folder import Homework

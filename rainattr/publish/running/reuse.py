@@ -10,7 +10,8 @@ from pathlib import Path
 from nbformat import NotebookNode
 
 import rainattr
-from rainattr.files import book_root, sources_in, writing
+from rainattr.book_files import book_root, sources_in
+from rainattr.files import writing
 from rainattr.publish.running.chapters import tags
 from rainattr.publish.running.runs import Job, Run, with_outputs
 

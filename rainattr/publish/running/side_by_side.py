@@ -11,8 +11,8 @@ from tempfile import TemporaryDirectory
 from joblib import cpu_count
 from joblib.externals.loky import ProcessPoolExecutor
 
+from rainattr.book_files import copy_files
 from rainattr.errors import InputError
-from rainattr.files import copy_files
 from rainattr.publish.running.execute import execute
 from rainattr.publish.running.runs import Job, Run
 

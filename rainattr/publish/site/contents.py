@@ -4,8 +4,9 @@ import re
 from importlib.metadata import distribution
 from pathlib import Path
 
+from rainattr.book_files import sources_in
 from rainattr.errors import InputError, warn
-from rainattr.files import sources_in, write_atomically
+from rainattr.files import write_atomically
 from rainattr.publish.running import runs
 from rainattr.publish.running.chapters import Chapter, read_chapters
 from rainattr.publish.running.execute import serialise

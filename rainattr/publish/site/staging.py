@@ -12,8 +12,9 @@ from pathlib import Path
 
 import yaml
 
+from rainattr.book_files import copy_files
 from rainattr.errors import InputError
-from rainattr.files import NO_ROOM, copy_files, move_into_place, write_atomically
+from rainattr.files import NO_ROOM, move_into_place, write_atomically
 from rainattr.publish.running.execute import without_colour
 from rainattr.publish.running.runs import installer_for
 

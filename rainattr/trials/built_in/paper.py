@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from rainattr.files import book_root
+from rainattr.book_files import book_root
 from rainattr.trials.spec import Spec
 
 

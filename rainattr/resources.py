@@ -1,4 +1,4 @@
-"""Refuse a model, or replicates, that plainly would not fit in memory."""
+"""What a job may take of the machine: no more memory than there is, and one thread."""
 
 import math
 import os
@@ -8,6 +8,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
+
+from threadpoolctl import ThreadpoolController
 
 from rainattr.errors import InputError, OutOfMemory
 
@@ -32,7 +34,7 @@ def check_replicates(label: str, count: int, row_length: int) -> None:
 
 
 @contextmanager
-def guard() -> Iterator[None]:
+def memory_guard() -> Iterator[None]:
     """Give a job that runs out all the same a like message. It also decorates a function."""
     try:
         yield
@@ -45,6 +47,13 @@ def guard() -> Iterator[None]:
         refusal = _refusal("This job", need, "Use fewer rows, terms, replicates or --jobs")
         traceback.clear_frames(error.__traceback__)  # A notebook would keep the job's arrays.
         raise refusal from None
+
+
+@contextmanager
+def frugal() -> Iterator[None]:
+    """The decorator of every method."""
+    with memory_guard(), one_thread():
+        yield
 
 
 def most_workers() -> int:
@@ -99,3 +108,21 @@ def _available() -> float:
 
 def _amount(size: float) -> str:
     return f"{size / 1e9:,.2f} GB" if size >= 1e9 else f"{max(size, 0) / 1e6:.0f} MB"
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """For linear algebra: the matrices are small, and the last bits then repeat."""
+    with _controller(has_scipy_blas="scipy.linalg" in sys.modules).limit(limits=1):
+        yield
+
+
+def one_thread_for_good() -> None:
+    """For a process whose threads run tasks side by side, where none may lift the limit."""
+    _controller(has_scipy_blas="scipy.linalg" in sys.modules).limit(limits=1)
+
+
+@cache
+def _controller(has_scipy_blas: bool) -> ThreadpoolController:
+    """One is slow to make, and holds only what it found. The spatial model loads SciPy's BLAS."""
+    return ThreadpoolController()

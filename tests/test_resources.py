@@ -6,7 +6,7 @@ import psutil
 import pytest
 
 import rainattr
-from rainattr import InputError, memory
+from rainattr import InputError, resources
 from rainattr.inference import runner
 
 on_linux = pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces these limits")
@@ -50,10 +50,13 @@ def test_a_ulimit_is_heeded():
     before = process.rlimit(psutil.RLIMIT_AS)
     process.rlimit(psutil.RLIMIT_AS, (process.memory_info().vms + 300_000_000, before[1]))
     try:
-        memory.check_model(1_000_000, 10)
+        resources.check_model(1_000_000, 10)
         with pytest.raises(InputError, match=r"about 400 MB .* only [23]\d\d MB"):
-            memory.check_model(1_000_000, 25)
-        with pytest.raises(InputError, match=r"another 400 MB .* only [23]\d\d MB"), memory.guard():
+            resources.check_model(1_000_000, 25)
+        with (
+            pytest.raises(InputError, match=r"another 400 MB .* only [23]\d\d MB"),
+            resources.memory_guard(),
+        ):
             np.empty(50_000_000)
     finally:
         process.rlimit(psutil.RLIMIT_AS, before)
@@ -62,18 +65,18 @@ def test_a_ulimit_is_heeded():
 @on_linux
 def test_a_containers_limit_is_heeded(tmp_path, monkeypatch):
     limit = tmp_path / "memory.max"
-    monkeypatch.setattr(memory, "_CONTAINER_LIMITS", [limit, tmp_path / "absent"])
+    monkeypatch.setattr(resources, "_CONTAINER_LIMITS", [limit, tmp_path / "absent"])
     limit.write_text("max\n")
-    memory.check_model(1_000_000, 25)
+    resources.check_model(1_000_000, 25)
     limit.write_text(f"{psutil.Process().memory_info().rss + 250_000_000}\n")
     with pytest.raises(InputError, match=r"about 400 MB .* only 2\d\d MB"):
-        memory.check_model(1_000_000, 25)
+        resources.check_model(1_000_000, 25)
 
 
 def test_a_stated_amount_must_be_a_number(allow):
     allow("16G")
     with pytest.raises(InputError, match="RAINATTR_MEMORY_GB is '16G'"):
-        memory.check_model(100, 2)
+        resources.check_model(100, 2)
 
 
 @pytest.mark.parametrize("jobs", [1, 2])
