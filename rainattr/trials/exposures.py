@@ -64,16 +64,19 @@ def check(exposures: Sequence[Term], rows: pd.DataFrame, spec: Spec) -> None:
             if cause := fault(part):
                 refuse(term, part, cause)
 
-        # Each level of a season has an effect, but a bare S or U must not be taken for a season.
-        for part in (part for part in term.parts if part.kind == "factor" and part not in deciding):
-            is_switched = any(_has_days_off(other, rows, spec) for other in deciding)
-            if not is_switched and not terms.modifies_another(term, part, exposures):
-                if cause := fault(part):
-                    refuse(term, part, cause)
-                if part.column not in off_first(
-                    {part.column: cells.levels(rows[part.column])}, spec
-                ):
-                    refuse(term, part, _name_the_ons(part, counts[part.column].index))
+        if any(_has_days_off(part, rows, spec) for part in deciding):
+            continue
+        # What has decided so far is only a place, so another part may be the switch.
+        for part in term.parts:
+            if part in deciding or terms.modifies_another(term, part, exposures):
+                continue
+            is_daily = rows[part.column].groupby(rows[spec.day]).nunique().max() == 1
+            if (is_daily or part.kind == "factor") and (cause := fault(part)):
+                refuse(term, part, cause)
+            # Each level of a season has an effect, but a bare S or U must not pass for a season.
+            levels = {part.column: cells.levels(rows[part.column])}
+            if part.kind == "factor" and not off_first(levels, spec):
+                refuse(term, part, _name_the_ons(part, counts[part.column].index))
 
 
 def _listed(spec: Spec) -> tuple[str, ...]:

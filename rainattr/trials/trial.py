@@ -27,9 +27,6 @@ class Trial:
 
     Attributes
     ----------
-    table : DataFrame
-        Every row that is kept, the dry ones too. The index identifies the source's row: for a
-        text file or a workbook it is the row number that a spreadsheet shows.
     spec : Spec
         It describes `table`, so `day` is one name, and `join`, `wide` and `day_starts` are gone.
     name : str
@@ -43,7 +40,6 @@ class Trial:
         switches. It needs `devices` under `[corridors]`, except for `oman` and `simulated`.
     """
 
-    table: pd.DataFrame
     spec: Spec
     name: str
     warnings: tuple[str, ...]
@@ -65,6 +61,15 @@ class Trial:
     @property
     def _source(self) -> Source:
         return self._gauge_days.source
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """Every row that is kept, the dry ones too. To change a value, load an edited copy.
+
+        The index identifies the source's row: for a text file or a workbook it is the row number
+        that a spreadsheet shows.
+        """
+        return self._gauge_days.table
 
     @property
     def is_simulated(self) -> bool:
@@ -178,7 +183,6 @@ def make_trial(gauge_days: GaugeDays) -> Trial:
         stages = StageBuilder(gauge_days)
     reasons = sorted(stages.tally, key=lambda reason: not reason.startswith("used"))
     return Trial(
-        table=gauge_days.table,
         spec=spec,
         name=gauge_days.source.name,
         warnings=warn(dict.fromkeys(stages.warnings + _idle_keys(spec))),

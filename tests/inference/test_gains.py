@@ -13,6 +13,7 @@ from rainattr import InputError, gains_by
 from rainattr.book_files import book_root
 from rainattr.inference.monte_carlo import share_error
 from rainattr.result_formats import to_json
+from rainattr.trials.trial import make_trial
 
 SHUFFLES = 20_000
 # From a separate program, with as many shuffles: log gains and their standard errors, then the
@@ -190,7 +191,7 @@ def test_rain_that_was_moved_shows_around_the_simulated_corridors(simulated):
     turned = table.assign(**{wind: (table[wind] + 180) % 360})
     is_mirrored = rainattr.add_corridors(turned, simulated.devices, spec)[spec.role] == "Target"
     moved = table.assign(**{spec.rain: table["Natural.Rain"] * (1 + is_mirrored)})
-    trial = replace(simulated, table=moved)
+    trial = make_trial(replace(simulated._gauge_days, rows=moved))
     found = gains_by(rainattr.fit(trial), "surroundings", 500).summary()
     assert found.index.tolist() == ["corridor", "flanks", "beyond", "upwind"]
     assert (abs(found.log_gain - [0, 0, 0, np.log(2)]) < 3 * found.std_error).all()

@@ -166,7 +166,8 @@ def test_a_checkpoint_serves_only_the_same_plan(tmp_path):
 
 def test_a_stored_checkpoint_still_resumes(tmp_path, tasks_run):
     shutil.copytree(Path(__file__).with_name("checkpoints-1"), tmp_path, dirs_exist_ok=True)
-    table, spec = past_rain(days=12), spec_of("on:near")
+    rain = np.loadtxt(tmp_path / "rain-of-the-plan.txt").ravel()
+    table, spec = past_rain(days=12).assign(rain=rain), spec_of("on:near")
     resumed = plan(table, spec, n_datasets=30, checkpoint=tmp_path)
     assert tasks_run == []
     pd.testing.assert_frame_equal(resumed.datasets, plan(table, spec, n_datasets=30).datasets)

@@ -83,7 +83,7 @@ def fake_schedule(
         checks.check_rank(stage.covariates + stage.exposures, wet, "downwind")
     reason = real.reason[rows.index]
     fake = replace(real, rows=rows, reason=reason, rowless=rowless, source=source, source_spec=spec)
-    return replace(trial, table=table, name=name, source_spec=spec, _gauge_days=fake)
+    return replace(trial, name=name, source_spec=spec, _gauge_days=fake)
 
 
 def _switched(trial: Trial, switches: pd.DataFrame) -> dict[str, pd.Series]:
