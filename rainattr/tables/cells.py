@@ -1,6 +1,7 @@
 """Give a column its type: numbers, labels or days. What is ambiguous is refused."""
 
 import datetime
+import re
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -15,8 +16,9 @@ from rainattr.tables import dates, numerals
 from rainattr.tables.names import SUMMARY, fold, tidy
 
 BLANKS = ("", "na", "n/a", "#n/a", "n.a.", "nan", "null", "<na>", "\\n")
-_LOW_CODES = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -99999, -32768)
-_HIGH_CODES = (999, 999.9, 999.99, 9999, 9999.9, 99999, 999999, 32767)
+# The figures of a code: 99, 888.8, a logger's 6999, or the limit of two bytes.
+_CODE = re.compile(r"99|([6-9])\1{2,}|[67]999+|3276[78]|65535")
+_FILL_VALUE = 1e19  # Gridded data mark a gap with 1e20 or more.
 SWITCH_WORDS = dict.fromkeys(("1", "on", "yes", "y", "true"), 1)
 SWITCH_WORDS |= dict.fromkeys(("0", "off", "no", "n", "false"), 0)
 _PADDED = r"0\d+"
@@ -267,21 +269,32 @@ def moments(column: pd.Series, style: Style) -> pd.Series:
         )
         cells.refuse(is_twin, "equals another day as a number, as 7.1 does 7.10. Give full dates.")
     refuse(clean, np.isinf(clean), "is not a day. Correct it.")
-    _refuse_codes(clean, style, _LOW_CODES)
+    _refuse_codes(clean.clip(upper=0), style)
     return clean
 
 
 def _checked(column: pd.Series, style: Style) -> pd.Series:
     refuse(column, column.abs() > LARGEST, "is infinite, or too large to use. Correct it.")
-    _refuse_codes(column, style, _LOW_CODES + _HIGH_CODES)
+    _refuse_codes(column, style)
     return column
 
 
-def _refuse_codes(column: pd.Series, style: Style, codes: tuple[float, ...]) -> None:
+def figures(number: float) -> str:
+    """The significant ones."""
+    return f"{abs(number):.12g}".partition("e")[0].replace(".", "").lstrip("0")
+
+
+def _is_like_a_code(number: float) -> bool:
+    is_large = abs(number) >= 99
+    return is_large and bool(abs(number) > _FILL_VALUE or _CODE.fullmatch(figures(number)))
+
+
+def _refuse_codes(column: pd.Series, style: Style) -> None:
     """Refuse the usual codes for "no reading" that lie far from every other value."""
     values = column.to_numpy()
-    if not len(values) or {np.fmin.reduce(values), np.fmax.reduce(values)}.isdisjoint(codes):
+    if not (_is_like_a_code(column.min()) or _is_like_a_code(column.max())):
         return
+    codes = list(filter(_is_like_a_code, column.unique()))
     is_code = column.isin(codes) & ~column.isin(style.real_in(column.name))
     others = column[~is_code]
     is_far = np.where(values > 0, values / 3 > others.max(), values / 3 < others.min())

@@ -41,9 +41,9 @@ def check_levels(rows: pd.DataFrame, levels: dict[str, list], model: str) -> Non
         cells.refuse(rows[name], ~rows[name].isin(known) & rows[name].notna(), cause + cure)
 
 
-def check_spellings(rows: pd.DataFrame, factors: Sequence[str], spec: Spec) -> None:
+def check_spellings(rows: pd.DataFrame, names: Sequence[str], spec: Spec) -> None:
     """A slip of the keyboard would make a level of its own."""
-    for name in factors:
+    for name in names:
         if not cells.is_text(rows[name]) or rows[name].nunique() > 50:
             continue
         vouched = [

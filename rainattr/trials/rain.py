@@ -104,12 +104,12 @@ def _stand_apart(wet: Array) -> _Odd:
     step_down = np.diff(logs, append=logs[-1])
 
     starts = (step_up >= max(np.log(20), three_sd)) | (step_up >= np.log(3)) & repeats
-    ends = (step_down >= max(np.log(100), three_sd)) | (step_down >= np.log(20)) & repeats
+    ends = (step_down >= max(np.log(100), three_sd)) | (step_down >= np.log(9)) & repeats
     starts[: middle + 1], ends[middle:] = False, False
     # Nobody writes a code to many figures, so a lone such amount needs a far wider gap.
     for gaps, steps in ((starts, step_up), (ends, step_down)):
         for i in np.flatnonzero(gaps & ~repeats & (steps < np.log(1e4))):
-            gaps[i] = len(_figures(values[i])) <= _LONGEST_CODE
+            gaps[i] = len(cells.figures(values[i])) <= _LONGEST_CODE
 
     is_low = np.logical_or.accumulate(ends[::-1])[::-1]
     is_high = np.logical_or.accumulate(starts) | _are_codes(values, times, middle)
@@ -121,7 +121,7 @@ def _are_codes(values: Array, times: Index, middle: int) -> Mask:
     is_code = np.zeros(len(values), dtype=bool)
     is_short = np.isclose(values, values.round(3), rtol=1e-7, atol=0)
     for i in np.flatnonzero(is_short[middle + 1 :]) + middle + 1:
-        figures = _figures(round(values[i], 3))
+        figures = cells.figures(round(values[i], 3))
         if not re.fullmatch(r"([6-9])\1{2,}", figures):
             continue
         others, others_times = np.delete(values, i), np.delete(times, i)
@@ -133,8 +133,3 @@ def _are_codes(values: Array, times: Index, middle: int) -> Mask:
         is_exact = "." in f"{10 * values[i]:g}" and np.allclose(others, others.round(1))
         is_code[i] = (is_far and is_telling) or is_frequent or is_exact
     return is_code
-
-
-def _figures(amount: float) -> str:
-    """The significant ones."""
-    return f"{amount:.12g}".partition("e")[0].replace(".", "").lstrip("0")

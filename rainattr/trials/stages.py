@@ -235,7 +235,7 @@ class StageBuilder:
                 "0. Correct the role, add the missing exposures, leave such rows out with [keep], "
                 "or remove `role` from the spec.",
             )
-        checks.check_spellings(fitted, terms.factors(self._every_term), spec)
+        checks.check_spellings(fitted, terms.sources(self._every_term), spec)
         return stage
 
     def _check(self, columns: Sequence[Column], rows: pd.DataFrame, added: int, name: str) -> None:

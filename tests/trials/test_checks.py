@@ -163,11 +163,25 @@ def test_a_misspelt_level_is_refused_unless_it_is_vouched_for(table, spec):
     assert len(load(table, spec | {"real": {"zone": "Plian"}}).downwind.covariates) == 5
 
 
-def test_a_covariate_that_only_looks_like_a_code_can_be_vouched_for(table, spec):
-    table.loc[5, "heat"] = 999
-    with pytest.raises(InputError, match=r'real = \{ "heat" = \[999\] \}'):
+def test_a_misspelling_of_a_named_level_is_refused(table, spec):
+    spec["downwind"] = spec["downwind"] | {"covariates": ["zone=plain"]}
+    with pytest.raises(InputError, match="'plane' in 1 fitted row"):
+        load(with_cell(table, "zone", "plane"), spec)
+
+
+@pytest.mark.parametrize("code", [999, -888, 8888, -6999, 65535, 1e20, -3.4028235e38])
+def test_a_covariate_like_a_code_is_refused_unless_it_is_listed(code, table, spec):
+    table.loc[5, "heat"] = code
+    with pytest.raises(InputError, match=r"row 5: .* looks like a code.*real = "):
         load(table, spec)
-    assert load(table, spec | {"real": {"heat": [999]}}).table.heat[5] == 999
+    assert load(table, spec | {"real": {"heat": [code]}}).table.heat[5] == code
+    assert load(table, spec | {"missing": [code]}).tally["left out: no value in heat"] == 1
+
+
+def test_such_a_covariate_is_read_where_others_are_as_large(table, spec):
+    table["heat"] = 500 + 10 * table.heat
+    table.loc[5, "heat"] = 888
+    assert load(table, spec).table.heat.max() == 888
 
 
 PLAN = {"switches": ["switch"], "corridors": ["corridor"], "targets": ["on"], "within": "season"}
