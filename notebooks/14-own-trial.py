@@ -376,9 +376,9 @@ found = {}
 for switch in ("scheduled", "ran"):
     model = {"downwind": {"exposures": switch}, "randomisation": {"switches": switch}}
     model["randomisation"]["blocks"] = "block"
-    found[switch] = rainattr.analyse(
-        days, {"rain": "rain", "day": "date"} | model, **quickly
-    ).answer
+    with show.no_warnings():  # We know that there is one gauge, and so no day variance.
+        analysis = rainattr.analyse(days, {"rain": "rain", "day": "date"} | model, **quickly)
+    found[switch] = analysis.answer
 
 
 def compare(answers):

@@ -457,6 +457,8 @@ show.text(
 
 # %% tags=["remove-cell", "front-curve"]
 zero_too = ", which no longer rules out zero" if holds_zero == "Yes" else ""
+if zero_too and show.exceeds(1 - level, *wider_p) == "Yes":
+    zero_too += ", though it still passes the paper's own test"
 show.excerpt(
     "- **Choices matter.** We made ours after seeing the data, and had to infer how the schedule "
     f"was drawn. {link(positive, 'every-answer-at-once')} analyses estimate a gain, but they all "

@@ -12,7 +12,7 @@ from .inference.planning import plan as plan
 from .inference.rerandomisation import rerandomise as rerandomise
 from .inference.simulation import simulate as simulate
 from .inference.truth import Truth as Truth
-from .trials.built_in.paper import published as published
+from .trials.built_in.oman import published as published
 from .trials.loading import add_corridors as add_corridors
 from .trials.loading import load as load
 from .trials.schedules.fakes import fake_schedule as fake_schedule

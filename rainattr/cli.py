@@ -100,7 +100,7 @@ def build(
 @app.command()
 def init(folder: Annotated[Path, Argument(metavar="DIR", help="A new or empty folder.")]) -> None:
     """Write an editable copy of the book."""
-    from rainattr.publish.init import init
+    from rainattr.publish.copies import init
 
     init(folder)
     print(f"The book is in {folder}. Run `rainattr build` there.")
@@ -115,7 +115,7 @@ def lab(
     folder: Annotated[Path, Option(metavar="DIR", help="Where the copy is kept.")] = Path("lab"),
 ) -> None:
     """Open a working copy of the chapters in JupyterLab. Your edits to it are kept."""
-    from rainattr.publish.lab import open_lab
+    from rainattr.publish.copies import open_lab
 
     open_lab(folder, context.args)
 

@@ -9,7 +9,7 @@ import pytest
 
 import rainattr
 from rainattr import cli
-from rainattr.inference.dealing import PERMUTATIONS
+from rainattr.inference.permutation import PERMUTATIONS
 from rainattr.inference.schemes import SCHEMES
 from rainattr.model.estimators import ESTIMATORS
 from rainattr.trials.gauge_days import gather, read_source

@@ -9,9 +9,9 @@ import numpy as np
 from scipy.sparse import csc_array, csr_array
 
 from rainattr.arrays import Array, Index, independent_columns, triangle
-from rainattr.model.row_forms import RowForms
 
 _WELL_APART = 0.01  # the least share of each column that the earlier ones must leave unexplained
+MAX_PRODUCTS = 4_000_000  # numbers at once, which is 32 MB
 
 
 class Unfittable(Exception):
@@ -35,6 +35,40 @@ class Patterns(NamedTuple):
 
     distinct: np.ndarray
     of_row: Index
+
+
+@dataclass(frozen=True, eq=False)
+class RowForms:
+    """The form a'Σb for every row (a, b) of two matrices, and every Σ of a batch."""
+
+    left: Array
+    right: Array
+
+    def __call__(self, matrices: Array) -> Array:
+        """A column for each matrix, where the last axis of `matrices` runs over the batch."""
+        count = matrices.shape[2]
+        if count > 2 and self._products is not None:
+            return self._products @ matrices.reshape(-1, count)
+        forms = np.empty((len(self.left), count))
+        step = MAX_PRODUCTS // max(len(matrices), 1)  # All rows at once would be as large as X.
+        for start in range(0, len(forms), step):
+            left, right, out = (a[start : start + step] for a in (self.left, self.right, forms))
+            for r in range(count):
+                np.einsum("jn,jn->n", left.T, matrices[..., r] @ right.T, out=out[:, r])
+        return forms
+
+    @cached_property
+    def _products(self) -> csr_array | None:
+        """Every aⱼbₖ of each row. A row has few exposures, so nearly all are 0."""
+        (n, p), q = self.left.shape, self.right.shape[1]
+        rows, k = np.nonzero(self.right)
+        if len(rows) * p > MAX_PRODUCTS:
+            return None
+        values = self.left[rows] * self.right[rows, k, None]
+        places = np.repeat(rows, p), (q * np.arange(p) + k[:, None]).ravel()
+        products = csr_array((values.ravel(), places), shape=(n, p * q))
+        products.eliminate_zeros()
+        return products
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,8 +7,13 @@ Every label is printed as it stands, so a ``$`` in a column's name is a dollar s
 from rainattr.plots.diagnostics import qq, residuals
 from rainattr.plots.maps import corridor_map, elevation_map, rain_map
 from rainattr.plots.readings import counts, daily_rain, day_sizes, rain_histogram
-from rainattr.plots.replicates import bootstrap_distribution, permutation_null
-from rainattr.plots.results import coverage, intervals, power_curve
+from rainattr.plots.results import (
+    bootstrap_distribution,
+    coverage,
+    intervals,
+    permutation_null,
+    power_curve,
+)
 from rainattr.plots.style import COLOURS, use_style
 
 __all__ = [

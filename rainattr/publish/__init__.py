@@ -1,1 +1,1 @@
-"""Execute notebooks, and build the site, the PDF or a report from them."""
+"""The book's tools: execute the chapters, and make the site, the PDF, slides and homework."""

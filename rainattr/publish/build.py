@@ -9,7 +9,7 @@ from contextlib import closing, contextmanager
 from functools import cache
 from pathlib import Path
 
-from rainattr.book_files import book_root, sources_in
+from rainattr.book_files import book_root, copy_files, sources_in
 from rainattr.errors import InputError, warn
 from rainattr.files import write_atomically, writing
 from rainattr.publish.printing.browser import check_browser
@@ -85,7 +85,7 @@ def build(
     with _workspace(root, html) as copy:
         if pdf:
             check_browser(copy)
-        staging.copy_book(root, sources, copy)
+        copy_files(root, [*sources, Path("_toc.yml"), Path("_config.yml")], copy)
         inputs = _inputs(root, sources, chapters)
         earlier = EarlierRuns(out / ".runs", root, inputs)
         executed = {}
@@ -103,7 +103,7 @@ def build(
             (copy / chapter.stored_path.relative_to(root)).touch()
 
         _say("Building the pages")
-        finished = staging.render(copy, "html")
+        finished = staging.render(copy)
         if pdf:
             _say(f"Printing {html / _PDF}")
             print_book(copy, finished / _PDF)

@@ -15,7 +15,7 @@ from rainattr.errors import InputError
 from rainattr.files import write_atomically
 from rainattr.publish import slides
 from rainattr.publish.running.runs import installer_for
-from rainattr.publish.site import contents, figures, from_disk, provenance, staging
+from rainattr.publish.site import contents, hooks, provenance, staging
 
 
 def setup(app: Sphinx) -> dict[str, Any]:
@@ -23,7 +23,7 @@ def setup(app: Sphinx) -> dict[str, Any]:
     app.connect("builder-inited", _take_over_site)
     # A page may quote any chapter, and the colophon has the date.
     app.connect("env-get-outdated", lambda app, env, *_: sorted(env.found_docs))
-    app.connect("html-page-context", from_disk.search_collector())
+    app.connect("html-page-context", hooks.search_collector())
     return {"parallel_read_safe": True, "parallel_write_safe": False}
 
 
@@ -41,8 +41,8 @@ def _prepare(app: Sphinx, config: Config) -> None:
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)  # Jupyter Book would bury an exception under two tracebacks.
-    from_disk.write_download_scripts(scratch / "extra")
-    app.connect("html-page-context", figures.offer_narrow(scratch / "figures", scratch / "extra"))
+    hooks.write_download_scripts(scratch / "extra")
+    app.connect("html-page-context", hooks.offer_narrow(scratch / "figures", scratch / "extra"))
     config.html_extra_path = [*config.html_extra_path, os.path.relpath(scratch / "extra", root)]
     _choose_buttons(theme)
     if any(run.is_simulated for run in shown):

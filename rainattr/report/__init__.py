@@ -1,7 +1,7 @@
 """The report of one analysis: a page that stands alone, with its numbers beside it.
 
-`writing.py` writes its files. `page.py` fills in the `templates`, which call on `findings.py`,
-`tables.py` and `figures.py`.
+`writing.py` writes its files. `page.py` fills in the `templates`, which call on `findings.py` and
+`tables.py`.
 """
 
 PAGE = "report.html"

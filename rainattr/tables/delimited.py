@@ -15,9 +15,8 @@ import pandas as pd
 import pyarrow as pa
 
 from rainattr.errors import InputError
-from rainattr.tables import row_names
 from rainattr.tables.layout import TOP_ROWS, Body, find_header
-from rainattr.tables.rows import Row
+from rainattr.tables.rows import Row, has_quoted_names
 
 _SEPARATORS = ",;\t| "
 _CELLS_AT_ONCE = 500_000
@@ -27,7 +26,7 @@ _CHECK_QUOTES = 'Look there for a " that is never closed.'
 def read_delimited(content: bytes, expected: Sequence[str]) -> tuple[pd.DataFrame, str, list[str]]:
     """The cells of UTF-8 text, each column as categories; the separator; and any warnings."""
     separator = _choose_separator(content, expected)
-    body = Body(_records(content, separator), expected, separator, row_names.are_quoted(content))
+    body = Body(_records(content, separator), expected, separator, has_quoted_names(content))
     rows, width = iter(body), len(body.header)
     pieces: list[list[Any]] = [[] for _ in range(width)]
     # Only a slice of the file is ever held as Python strings.

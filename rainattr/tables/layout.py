@@ -7,9 +7,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from rainattr.errors import InputError, count, quoted
-from rainattr.tables import row_names
 from rainattr.tables.names import fold
-from rainattr.tables.rows import Pattern, Row, is_figure, key, words
+from rainattr.tables.rows import ROW_NAMES_CURE, Pattern, Row, find_row_names, is_figure, key, words
 
 Numbered = tuple[int, Row]
 
@@ -84,7 +83,7 @@ class Body:
         check_columns(len(top[start]))
         header, sample = top[start], top[start + 1 :] + list(itertools.islice(rows, start))
         self.numbers: list[int] = []  # as a spreadsheet shows them
-        self._has_row_names, self.warnings = row_names.survey(header, sample, separator, is_quoted)
+        self._has_row_names, self.warnings = find_row_names(header, sample, separator, is_quoted)
         self.header = self._padded(header)
         self._rows = enumerate(itertools.chain(sample, rows), start + 2)
         self._pattern = Pattern(self.header, top[:start], sample)
@@ -196,7 +195,7 @@ class Body:
         if len(row) not in (self._usual_width, width) or len(row) <= last or spill:
             named = last + 1 if len(row) == width else width
             is_one_over = len(row) == self._usual_width == width + 1
-            or_else = f" {row_names.CURE}" if is_one_over else ""
+            or_else = f" {ROW_NAMES_CURE}" if is_one_over else ""
             raise InputError(
                 f"row {number} has {count(len(row), 'cell')}, but the header has {named}. Give "
                 "every row a cell for each column, and put quotes round any cell that holds the "

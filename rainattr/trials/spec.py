@@ -131,59 +131,12 @@ class BootstrapOptions(_Section):
 
 @dataclass(frozen=True)
 class Spec(_Section):
-    r"""Which columns of a table play which part. Each attribute is a key of the TOML file.
+    """Which columns of a table play which part. Each attribute is a key of the TOML file.
 
-    Make one with `Spec.read` or `Spec.from_dict`, which check it. Wet gauge :math:`i` on day
-    :math:`t` is modelled as :math:`\log y_{it} = x_{it}^\top \alpha + z_{it}^\top \beta + u_t +
-    e_{it}`. Only `rain`, `day` and `downwind` are needed, and a section that is left out is None.
-    :doc:`spec` gives every key and its default.
-
-    Attributes
-    ----------
-    rain : str
-        The column of observed rain, :math:`y`. 0 is a dry gauge-day.
-    day : str or tuple
-        The column of days, :math:`t`, or those of the year, month and day. A day's gauges share
-        the day effect :math:`u_t`.
-    role : str or None
-        The column of Upwind, Target, Control and Out of Scope. Without it, all rows are downwind.
-    gauge : str or None
-        The column of gauges, :math:`i`, for plots and for each gauge-day's results.
-    unit : str or None
-        The unit of rain. It is only a label.
-    missing : tuple or dict
-        Codes that mean "no reading", such as -999: for every column, or by column.
-    decimal : str or None
-        The decimal mark. This, `date_order`, `encoding` and `sheet` settle an ambiguous file.
-    keep : dict
-        For some columns, the values that a row must have to be analysed.
-    upwind : section
-        The model of upwind rain. Its prediction joins :math:`x`, or is an offset.
-    downwind : section
-        The terms of :math:`x` as ``covariates``, and those of :math:`z` as ``exposures``.
-    propensity : section
-        The ``covariates`` of the propensity :math:`\pi`, for the average treatment effect.
-    randomisation : section
-        The ``switches`` that were drawn at random, their blocks and spells, the columns that follow
-        them, and the ``statistic`` that leads the answer.
-    corridors : section
-        The columns of position and wind, the size of a corridor, and the file of ``devices``.
-    spatial : section
-        The columns of position, and the smoothness :math:`\nu`, that correlate a day's errors.
-    bootstrap : section
-        Whether a replicate redraws which gauges are wet, and how its rain is rounded and limited.
-    dry : tuple
-        Codes for rain too slight to measure, such as "T". They are read as 0.
-    day_starts : str or None
-        The time, such as "09:00", at which the days start into which timed readings are summed.
-    wide : True or tuple
-        The columns that each hold one gauge's rain. True is all that have no other use.
-    join : tuple of str
-        The paths of further tables, each joined on whichever of `day` and `gauge` it has.
-    drop : dict
-        For some columns, the values whose rows are left out.
-    real : dict
-        For some columns, the values that look like codes and are not.
+    Make one with `Spec.read` or `Spec.from_dict`, which check it. In the model
+    log y = x'α + z'β + u + e, `rain` names y, the gauges of one `day` share u, and `downwind` has
+    the terms of x as ``covariates`` and of z as ``exposures``. Only those three are needed, and a
+    section that is left out is None. :doc:`spec` gives every key and its default.
 
     Examples
     --------

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rainattr.arrays import Index, Mask
+from rainattr.arrays import Array, Index, Mask
 from rainattr.errors import InputError, count, quoted
 from rainattr.tables import cells
 from rainattr.tables.names import Headers
@@ -32,7 +32,7 @@ class Stage:
     has_expected_log_rain: bool
     wet: Index
     levels: dict[str, list[Any]]  # of each factor, among the wet rows
-    _usable: Any
+    _usable: Mask
     _keys: pd.DataFrame
 
     @cached_property
@@ -55,7 +55,7 @@ class Stage:
         return np.asarray(np.nan_to_num(terms.matrix(self.exposures, table)).any(axis=1))
 
 
-def _in_order(chosen: Any, keys: pd.DataFrame) -> Index:
+def _in_order(chosen: Mask, keys: pd.DataFrame) -> Index:
     positions = np.flatnonzero(chosen)
     columns = [sort_codes(column) for _, column in keys.iloc[positions].items()]
     return positions[np.lexsort(columns[::-1])]
@@ -110,17 +110,17 @@ class StageBuilder:
         note = f" The tally has {earlier:,} of them under an earlier reason." if earlier > 0 else ""
         return f"left out {count(total, 'row')} with no value in column {name!r}.{note}"
 
-    def _leave_out(self, rows: Any, unwanted: Any, reason: str) -> Any:
+    def _leave_out(self, rows: Mask, unwanted: Mask, reason: str) -> Mask:
         if number := int((rows & unwanted).sum()):
             self.tally[f"left out: {reason}"] += number
         return rows & ~unwanted
 
-    def _require(self, rows: Any, name: str, is_gap: Any) -> Any:
+    def _require(self, rows: Mask, name: str, is_gap: Mask) -> Mask:
         if (rows & is_gap).any():
             self._gaps[name] = is_gap
         return self._leave_out(rows, is_gap, f"no value in {name}")
 
-    def _by_role(self) -> tuple[Any, Any]:
+    def _by_role(self) -> tuple[Mask, Mask]:
         rows = np.ones(len(self.table), dtype=bool)
         if not self.spec.role:
             if self.spec.upwind:
@@ -134,7 +134,7 @@ class StageBuilder:
             rows = self._leave_out(rows, is_upwind, "upwind, with no [upwind] model")
         return rows & ~is_upwind, rows & is_upwind
 
-    def _gap(self, name: str) -> Any:
+    def _gap(self, name: str) -> Mask:
         is_gap = self.table[name].isna()
         plan = self.spec.randomisation
         if plan and name in plan.switches and is_gap.any():
@@ -149,8 +149,8 @@ class StageBuilder:
         return is_gap.to_numpy()
 
     def _usable(
-        self, rows: Any, model: Sequence[Term], extra: Sequence[str], name: str
-    ) -> tuple[Index, Any]:
+        self, rows: Mask, model: Sequence[Term], extra: Sequence[str], name: str
+    ) -> tuple[Index, Mask]:
         """The wet rows in order, and a mask of wet and dry rows, that have all that is needed."""
         wet, usable = self._leave_out(rows, self._is_dry, f"dry, {name}"), rows
         for column in dict.fromkeys([self.spec.rain, self.spec.day, *terms.sources(model), *extra]):
@@ -178,7 +178,7 @@ class StageBuilder:
         if not (self.spec.keep or self.spec.drop):
             return columns
 
-        def is_idle(values: Any) -> bool:
+        def is_idle(values: Array) -> bool:
             values = values[~np.isnan(values)]
             return not values.any() if is_exposure else checks.is_constant(values)
 
@@ -199,7 +199,7 @@ class StageBuilder:
             self.warnings.append(f"dropped {names}: {state} {where}.")
         return tuple(column for column in columns if column not in emptied)
 
-    def _upwind_stage(self, rows: Any) -> Stage:
+    def _upwind_stage(self, rows: Mask) -> Stage:
         assert self.spec.upwind
         for name, values in self.spec.upwind.exclude.items():
             is_listed = selection.holds(self._whole[name], values, self.spec, self.warnings)
@@ -212,7 +212,7 @@ class StageBuilder:
         levels = _levels(self.terms["upwind"], fitted)
         return Stage(covariates, (), False, wet, levels, usable, self._used)
 
-    def _downwind_stage(self, rows: Any) -> Stage:
+    def _downwind_stage(self, rows: Mask) -> Stage:
         spec = self.spec
         position = (spec.spatial.latitude, spec.spatial.longitude) if spec.spatial else ()
         wet, usable = self._usable(rows, self._every_term, position, "downwind")

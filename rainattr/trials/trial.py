@@ -94,7 +94,7 @@ class Trial:
         return self._gauge_days.day
 
     @cached_property
-    def role(self) -> Any:
+    def role(self) -> np.ndarray:
         """An array of Upwind, Target, Control or Out of Scope for each row of the table."""
         if self.spec.role:
             return self.table[self.spec.role].fillna(roles.OUT_OF_SCOPE).to_numpy(dtype=object)

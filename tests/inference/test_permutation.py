@@ -4,7 +4,7 @@ import pytest
 from scipy.stats import binomtest
 
 import rainattr
-from rainattr.inference.dealing import PERMUTATIONS, Dealer
+from rainattr.inference.permutation import PERMUTATIONS, Dealer
 from rainattr.inference.runner import stream
 
 

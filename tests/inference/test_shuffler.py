@@ -12,10 +12,10 @@ from hypothesis import strategies as st
 from scipy.stats import binomtest
 
 import rainattr
-from rainattr.inference.dealing import Dealer
+from rainattr.inference.permutation import Dealer
 from rainattr.inference.runner import stream
 from rainattr.trials.schedules.blocks import Schedule
-from rainattr.trials.schedules.spells import _chances_of_changes, refuse_spells
+from rainattr.trials.schedules.faults import _chances_of_changes, refuse_spells
 
 SPEC = {"rain": "rain", "day": "date", "downwind": {"exposures": ["on"]}}
 SHUFFLERS = [

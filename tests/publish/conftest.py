@@ -57,8 +57,8 @@ def book(built, tmp_path, monkeypatch):
 def no_sphinx(monkeypatch):
     """Spare a test the seconds that rendering takes: a page is the text that Sphinx would read."""
 
-    def render(source, builder):
-        finished = source / "_build" / builder
+    def render(source):
+        finished = source / "_build/html"
         shown = contents.gather(source, staging.installer_of(source))
         for name, text in contents.texts(source, shown, source / "_build/figures").items():
             write_atomically(finished / f"{name}.html", text.encode("utf-8"))

@@ -6,7 +6,7 @@ import pytest
 
 from rainattr.book_files import book_root
 from rainattr.errors import InputError
-from rainattr.publish.init import init
+from rainattr.publish.copies import init
 from rainattr.publish.running.chapters import read_chapters
 
 

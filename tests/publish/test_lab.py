@@ -15,7 +15,7 @@ from playwright.sync_api import expect
 
 from rainattr.book_files import book_root
 from rainattr.errors import InputError
-from rainattr.publish.lab import add_missing
+from rainattr.publish.copies import add_missing
 
 PRIMER = "notebooks/00-primer.ipynb"
 

@@ -9,7 +9,7 @@ from rainattr.report.page import render
 @pytest.fixture
 def no_figures(monkeypatch):
     """Spare a test of words or files the seconds that drawing takes."""
-    monkeypatch.setattr("rainattr.report.figures.picture", lambda *_, **__: "data:,")
+    monkeypatch.setattr("rainattr.report.page.picture", lambda *_, **__: "data:,")
 
 
 @pytest.fixture

@@ -21,8 +21,8 @@ from rainattr.book_files import book_root
 from rainattr.cli import app
 from rainattr.errors import InputError
 from rainattr.inference.analysis import analyse
-from rainattr.report import CSV, FILES, JSON, PAGE, SPEC, figures, findings, tables
-from rainattr.report.page import render
+from rainattr.report import CSV, FILES, JSON, PAGE, SPEC, findings, tables
+from rainattr.report.page import picture, render
 from rainattr.report.writing import check_folder, write_report
 from rainattr.result_formats import to_json
 
@@ -222,9 +222,9 @@ def test_the_gain_by_group_is_shown_with_its_tests_and_can_be_repeated(section):
 def test_drawing_leaves_the_callers_style_and_figures_alone():
     with plt.rc_context({"font.size": 30, "text.usetex": True}):
         before = dict(plt.rcParams), plt.get_fignums()
-        drawn = figures.picture(plots.qq, [1, 2, 4], inches=(3, 2))
+        drawn = picture(plots.qq, [1, 2, 4], inches=(3, 2))
         assert (dict(plt.rcParams), plt.get_fignums()) == before
-    assert drawn == figures.picture(plots.qq, [1, 2, 4], inches=(3, 2))
+    assert drawn == picture(plots.qq, [1, 2, 4], inches=(3, 2))
 
 
 def test_a_short_trial_of_periods_has_its_own_words_and_an_unbounded_interval(tmp_path):

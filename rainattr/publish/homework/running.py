@@ -18,8 +18,8 @@ from nbformat.v4 import new_code_cell, new_notebook
 
 from rainattr.errors import InputError
 from rainattr.publish.homework.assignment import cell_name, code_cells, kind
-from rainattr.publish.homework.attempts import records_in
 from rainattr.publish.homework.checks import Check, Outcome, hint_from
+from rainattr.publish.homework.handed_in import records_in
 from rainattr.publish.running.execute import kernel_environment, kernel_manager
 
 _INSTALL = re.compile(r"(?s)\b(pip3?|conda|(micro)?mamba|uv|apt(-get)?)\b.*\b(un)?install\b")

@@ -7,6 +7,7 @@ from nbformat import NotebookNode
 from nbformat.v4 import new_code_cell
 from tqdm import tqdm
 
+from rainattr.book_files import book_root
 from rainattr.errors import InputError, choose, count, quoted, warn
 from rainattr.files import is_taken
 from rainattr.publish.build import find_book
@@ -18,7 +19,7 @@ from rainattr.publish.running.execute import serialise
 from rainattr.publish.site.staging import installer_of
 from rainattr.tables.names import fold
 
-WEEKS = {path.stem[-1]: path for path in sorted(Path(__file__).parent.glob("weeks/week-?.py"))}
+WEEKS = {path.stem[-1]: path for path in sorted(book_root().glob("book/homework/week-?.py"))}
 
 
 def set_homework(class_list: Path, week: int, folder: Path, column: str | None = None) -> list[str]:

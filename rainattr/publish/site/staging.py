@@ -12,14 +12,12 @@ from pathlib import Path
 
 import yaml
 
-from rainattr.book_files import copy_files
 from rainattr.errors import InputError
 from rainattr.files import NO_ROOM, move_into_place, write_atomically
 from rainattr.publish.running.execute import without_colour
 from rainattr.publish.running.runs import installer_for
 
 _MANIFEST = ".rainattr-files"
-_STRICT = ("--warningiserror", "--keep-going")
 
 
 def check_jupyter_book() -> None:
@@ -32,20 +30,16 @@ def check_jupyter_book() -> None:
         )
 
 
-def copy_book(root: Path, sources: list[Path], copy: Path) -> None:
-    copy_files(root, [*sources, Path("_toc.yml"), Path("_config.yml")], copy)
-
-
 def installer_of(root: Path) -> str:
     config = yaml.safe_load((root / "_config.yml").read_text(encoding="utf-8"))
     repository = config.get("repository", {})
     return installer_for(repository.get("url"), repository.get("branch"))
 
 
-def render(source: Path, builder: str) -> Path:
+def render(source: Path) -> Path:
     """Run Jupyter Book on a copy of the book, and return the folder that it made."""
     command = [sys.executable, "-c", "from jupyter_book.cli.main import main; main()", "build"]
-    command += [".", "--builder", builder, "--all", "--quiet", *_STRICT]
+    command += [".", "--all", "--quiet", "--warningiserror", "--keep-going"]
     environment = os.environ | {"PYTHONUTF8": "1"}
     result = subprocess.run(
         command, cwd=source, env=environment, capture_output=True, encoding="utf-8", check=False
@@ -60,9 +54,8 @@ def render(source: Path, builder: str) -> Path:
         lines = re.findall(r"^Error: .*|^.*(?:WARNING|ERROR).*", complaints, flags=re.M)
         details = "\n".join(lines).removeprefix("Error: ") or complaints
         raise InputError(f"The pages could not be built. Correct these, and try again:\n{details}")
-    if builder == "html":  # The PDF's warnings would be the same again.
-        sys.stderr.write(complaints)
-    return source / "_build" / builder
+    sys.stderr.write(complaints)
+    return source / "_build/html"
 
 
 def check_destination(site: Path) -> None:

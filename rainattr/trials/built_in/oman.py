@@ -1,4 +1,4 @@
-"""The Oman trial, which its authors publish in the R package RainAttr."""
+"""The Oman trial: the data that its authors publish in RainAttr, and the numbers in the paper."""
 
 import contextlib
 import hashlib
@@ -9,8 +9,10 @@ import numpy as np
 import pandas as pd
 
 from rainattr.arrays import Index
+from rainattr.book_files import book_root
 from rainattr.files import write_atomically
 from rainattr.trials.built_in import downloads
+from rainattr.trials.spec import Spec
 
 COMMIT = "7135b150108c7f4f50b92bf241dfbfc98e5dd9ea"
 URL = f"https://raw.githubusercontent.com/Zy1225/RainAttr/{COMMIT}/data/"
@@ -81,3 +83,24 @@ def _gauge_days(folder: Path) -> pd.DataFrame:
 
 def _devices(folder: Path) -> pd.DataFrame:
     return downloads.read_rda(folder / "ionizer_location.rda")[["Ionizer", "Latitude", "Longitude"]]
+
+
+def spec() -> Spec:
+    """The paper's model."""
+    return Spec.read(book_root() / "data" / "oman.toml")
+
+
+def published() -> pd.DataFrame:
+    """Every number that Tho, Chambers and Welsh (2026) print about the Oman trial.
+
+    Returns
+    -------
+    DataFrame
+        Indexed by `id`, with the `source` in the paper, the `quantity`, its `kind`, its `value`,
+        the value as `printed`, and how many `decimals` that has.
+    """
+    path = book_root() / "data" / "published.csv"
+    table = pd.read_csv(path, index_col="id", dtype=str, encoding="utf-8")
+    printed = table["value"]
+    decimals = printed.str.partition(".")[2].str.len()
+    return table.assign(value=printed.astype(float), printed=printed, decimals=decimals)

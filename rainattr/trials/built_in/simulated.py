@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from rainattr.arrays import Array
-from rainattr.trials.built_in import paper
+from rainattr.trials.built_in import oman
 from rainattr.trials.corridors import KM_PER_DEGREE, corridor_columns
 from rainattr.trials.roles import DOWNWIND
 
@@ -43,7 +43,7 @@ def generate() -> tuple[pd.DataFrame, pd.DataFrame]:
     table = pd.concat(
         [days.iloc[day].reset_index(drop=True), gauges.iloc[gauge].reset_index(drop=True)], axis=1
     )
-    table = pd.concat([table, corridor_columns(table, sites, paper.spec())], axis=1)
+    table = pd.concat([table, corridor_columns(table, sites, oman.spec())], axis=1)
     targets = table.filter(like="Target.H.").to_numpy()
     return pd.concat([table, _rain(table, day, targets, rng)], axis=1), sites
 

@@ -13,8 +13,7 @@ from rainattr.trials import selection
 from rainattr.trials.gauge_days import GaugeDays
 from rainattr.trials.schedules import switching
 from rainattr.trials.schedules.blocks import Schedule
-from rainattr.trials.schedules.left_behind import left_behind, unread
-from rainattr.trials.schedules.spells import refuse_spells
+from rainattr.trials.schedules.faults import left_behind, refuse_spells, unread
 from rainattr.trials.shapes.calendar import as_dates
 from rainattr.trials.spec import Spec
 from rainattr.trials.terms import Column

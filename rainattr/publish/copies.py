@@ -1,18 +1,51 @@
-"""`rainattr lab`: open a working copy of the chapters in JupyterLab."""
+"""Copies of the book: a whole one to edit and publish, and a working one for JupyterLab."""
 
 import json
 import os
 from importlib.util import find_spec
 from pathlib import Path
 
+import rainattr
 from rainattr.book_files import book_root, sources_in
 from rainattr.errors import InputError
-from rainattr.files import write_atomically, writing
+from rainattr.files import write_atomically, write_together, writing
 from rainattr.publish.running.execute import kernel_environment
 
+_PROJECT_FILES = (
+    ".gitattributes",
+    ".github/workflows/pages.yml",
+    ".gitignore",
+    "_config.yml",
+    "_toc.yml",
+    "CHANGELOG.md",
+    "CITATION.cff",
+    "constraints.txt",
+    "environment.yml",
+    "LICENSE",
+    "LICENSE-TEXT",
+    "Makefile",
+    "pyproject.toml",
+    "README.md",
+)
 _SETTINGS = Path(".settings")
 _VIEWERS = _SETTINGS / "@jupyterlab/docmanager-extension/plugin.jupyterlab-settings"
 _FIRST_PAGE = "/lab/tree/notebooks/01-oman-trial.ipynb"
+
+
+def init(folder: Path) -> None:
+    """Copy the book into a new or empty folder, with all that it takes to publish it."""
+    root, real = book_root(), Path(os.path.realpath(folder))
+    if real.exists() and (not real.is_dir() or any(real.iterdir())):
+        raise InputError(f"{folder} is not an empty folder. Name a new one.")
+    sources = [*sources_in(root, "book", "data", "notebooks"), *map(Path, _PROJECT_FILES)]
+    contents = {real / path: (root / path).read_bytes() for path in sources}
+    # Colab and Binder install the package from the copy's own repository.
+    package = Path(rainattr.__file__).parent
+    for path in sources_in(package, "."):
+        if path.parts[0] != "_book":
+            contents[real / "rainattr" / path] = (package / path).read_bytes()
+    with writing(folder):
+        write_together(contents)
 
 
 def open_lab(folder: Path, options: list[str]) -> None:
