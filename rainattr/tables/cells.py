@@ -292,7 +292,8 @@ def _is_like_a_code(number: float) -> bool:
 def _refuse_codes(column: pd.Series, style: Style) -> None:
     """Refuse the usual codes for "no reading" that lie far from every other value."""
     values = column.to_numpy()
-    if not (_is_like_a_code(column.min()) or _is_like_a_code(column.max())):
+    extremes = [np.fmin.reduce(values), np.fmax.reduce(values)] if len(values) else []
+    if not any(map(_is_like_a_code, extremes)):
         return
     codes = list(filter(_is_like_a_code, column.unique()))
     is_code = column.isin(codes) & ~column.isin(style.real_in(column.name))
@@ -316,10 +317,10 @@ def levels(column: pd.Series) -> list[Any]:
 
 def match_values(values: Sequence[Any], column: pd.Series, date_order: str | None) -> list[Any]:
     """Values from a spec as a column that has been read holds them, and None where it does not."""
+    if not len(values):
+        return []
     written = pd.Series([label(value) for value in values], name=column.name, dtype="str")
     held = column.dropna().unique().tolist()
-    if written.empty:
-        return []
     if is_text(column):
         meaning = _meaning(held)
         spelling = {meaning(level): level for level in held}

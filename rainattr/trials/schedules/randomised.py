@@ -134,6 +134,8 @@ class Randomised:
     def _states(self, name: str) -> pd.Series:
         """A switch on each day, written as the table writes it."""
         column, others = self.trial.table[name], self.rowless[name]
+        if others.empty:
+            return self._one_a_day(column)
         written = others.dropna().unique().tolist()
         matches = zip(written, cells.match_values(written, column, None), strict=True)
         spelling = {state: state if match is None else match for state, match in matches}
@@ -168,7 +170,9 @@ class Randomised:
         plan, table = self.plan, self.trial.table
         for names in zip(plan.switches, plan.corridors, plan.targets, strict=False):
             switch, corridor, target = (cells.numbers(table[name], cells.Style()) for name in names)
-            product = switch.fillna(0) * corridor.fillna(0)
+            product = np.nan_to_num(switch.to_numpy(float) * corridor.to_numpy(float))
+            if np.array_equal(target, product):  # as it nearly always is, and sooner told
+                continue
             cause = f"is not {names[0]} times {names[1]}."
             cure = "Correct it, or the order in [randomisation]."
             cells.refuse(target, target.notna() & ~np.isclose(target, product), f"{cause} {cure}")
@@ -190,7 +194,7 @@ def labels_by_row(table: pd.DataFrame, spec: Spec, key: str) -> pd.Series:
 
 def _in_order(*parts: pd.Series) -> tuple[np.ndarray, bool]:
     """The order of all these days, and whether it is that of time, as only dates can show."""
-    days = pd.Series([day for part in parts for day in as_dates(part.infer_objects())])
+    days = pd.concat([as_dates(part.infer_objects()) for part in parts if len(part)])
     is_dated = pd.api.types.is_datetime64_any_dtype(days)
     if is_dated or pd.api.types.is_numeric_dtype(days):
         return np.argsort(days.to_numpy(), kind="stable"), is_dated
