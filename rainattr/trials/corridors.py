@@ -175,8 +175,7 @@ def draw(
 def refuse_another_size(table: pd.DataFrame, spec: Spec) -> None:
     """Without the devices no corridor can be drawn, but the gauges in one still bound its size."""
     shape, plan = spec.corridors, spec.randomisation
-    # The usual size may stand in a spec that has [corridors] only for its maps.
-    if not shape or (shape.length_km, shape.width_km) == (Corridors.length_km, Corridors.width_km):
+    if not shape:
         return
     names = plan.corridors if plan and plan.corridors else table.filter(regex="^corridor_").columns
     placing = [shape.latitude, shape.longitude, shape.wind_from]
@@ -194,7 +193,8 @@ def refuse_another_size(table: pd.DataFrame, spec: Spec) -> None:
     if sum(misfits) > max(2, 0.02 * len(misfits)):
         raise InputError(
             f"its corridors are not {shape.length_km:g} by {shape.width_km:g} km, as [corridors] "
-            'says. To draw them afresh, give the devices there, as in devices = "devices.csv".'
+            'says. To draw them afresh, give the devices there, as in devices = "devices.csv". To '
+            "keep them, give their own size, or remove [corridors]."
         )
 
 

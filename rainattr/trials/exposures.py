@@ -40,10 +40,13 @@ def check(exposures: Sequence[Term], rows: pd.DataFrame, spec: Spec) -> None:
     counts = {name: rows[name].value_counts() for name in terms.sources(exposures)}
     every_part = [part for term in exposures for part in term.parts]
 
+    def doubted(part: Part) -> pd.Index:
+        values = counts[part.column].index
+        return values[~values.isin(cells.Style(real=spec.real).real_in(part.column))]
+
     def fault(part: Part) -> str | None:
         named = [p.level for p in every_part if p.column == part.column and p.kind == "equals"]
-        real = cells.Style(real=spec.real).real_in(part.column)
-        return _fault(part, counts[part.column].index, named, real)
+        return _fault(part, counts[part.column].index, named, doubted(part))
 
     def refuse(term: Term, part: Part, cause: str) -> None:
         seen = counts[part.column]
@@ -64,12 +67,23 @@ def check(exposures: Sequence[Term], rows: pd.DataFrame, spec: Spec) -> None:
             if cause := fault(part):
                 refuse(term, part, cause)
 
+        others = [
+            part
+            for part in term.parts
+            if part not in deciding and not terms.modifies_another(term, part, exposures)
+        ]
+        for part in others:
+            # Areas numbered 1 and 2 would both be targets, and the second doubly so.
+            values = counts[part.column].index
+            if part.kind == "plain" and 0 not in values and _are_codes(doubted(part)):
+                listed = as_toml({part.column: sorted(values)})
+                cure = f" If they are amounts, add real = {listed} to the spec."
+                refuse(term, part, _name_the_ons(part, values) + cure)
+
         if any(_has_days_off(part, rows, spec) for part in deciding):
             continue
         # What has decided so far is only a place, so another part may be the switch.
-        for part in term.parts:
-            if part in deciding or terms.modifies_another(term, part, exposures):
-                continue
+        for part in others:
             is_daily = rows[part.column].groupby(rows[spec.day]).nunique().max() == 1
             if (is_daily or part.kind == "factor") and (cause := fault(part)):
                 refuse(term, part, cause)
@@ -117,9 +131,7 @@ def _is_on(part: Part, rows: pd.DataFrame) -> pd.Series:
     return pd.Series(part.values(rows) != 0, rows.index)
 
 
-def _fault(
-    part: Part, values: pd.Index, named: Collection[Any], real: Collection[Any]
-) -> str | None:
+def _fault(part: Part, values: pd.Index, named: Collection[Any], doubted: pd.Index) -> str | None:
     """What is wrong with these values, which come commonest first, and its cure."""
     if part.kind == "equals":
         unnamed = [value for value in values if value not in named]
@@ -137,17 +149,19 @@ def _fault(
         is_plain = len(levels) < 2 or (len(levels) == 2 and is_off(levels[0]))
         return None if is_plain else _name_the_ons(part, values)
 
-    doses = np.sort(values[~values.isin(real)].to_numpy())
-    are_codes = 1 < len(doses) <= 3 and all(abs(dose) < 10 and dose % 1 == 0 for dose in doses)
-    if 0 not in values and part.kind != "log" and (are_codes or part.kind == "factor"):
+    if 0 not in values and part.kind != "log" and (_are_codes(doubted) or part.kind == "factor"):
         return _name_the_ons(part, values)
-    if strays := _far_from_the_rest(doses):
+    if strays := _far_from_the_rest(np.sort(doubted.to_numpy())):
         listed = as_toml({part.column: strays})
         return (
             f"That would make a dose of {as_toml(strays)[1:-1]}. Correct it, or list it in the "
             f'spec: missing = {listed} if it means "not known", or real = {listed} if it is a dose.'
         )
     return None
+
+
+def _are_codes(numbers: pd.Index) -> bool:
+    return 1 < len(numbers) <= 3 and all(abs(each) < 10 and each % 1 == 0 for each in numbers)
 
 
 def _name_the_ons(part: Part, values: pd.Index) -> str:

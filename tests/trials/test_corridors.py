@@ -204,6 +204,14 @@ def test_another_size_is_drawn_afresh_or_else_refused(example):
             load(table, other)
 
 
+def test_the_default_size_is_refused_too_if_the_table_has_another(simulated):
+    narrow = simulated.respecify(corridors={"width_km": 12})
+    with pytest.raises(InputError, match="its corridors are not 75 by 30 km"):
+        load(narrow.table, simulated.spec)
+    for cured in (narrow.spec, replace(simulated.spec, corridors=None)):
+        assert load(narrow.table, cured).role.tolist() == narrow.role.tolist()
+
+
 def test_a_switch_that_is_not_known_gives_no_role():
     table = gauges(*[(40, 0)] * 3, A=[1, -9, 0])
     roles = add_corridors(table, DEVICES, SPEC | {"missing": {"A": [-9]}})["role"]

@@ -20,6 +20,7 @@ def targets(tidy, plain):
         ]
         table = tidy.assign(seeded=written, near=(tidy.height > 4) * 1)
         table["zone"] = np.where(table.near, "target", "control")
+        table["area"] = 2 - table.near
         table["season"] = np.where(turn < 15, "early", "late")
         trial = load(table, plain | {"downwind": {"exposures": exposures}} | keys)
         return (trial.role == "Target").tolist()
@@ -63,6 +64,7 @@ def test_a_switch_that_is_plain_is_read(offs, ons, exposures, keys, targets, tid
         (["none"], ["high", "low"], "seeded", '"seeded=high", "seeded=low"'),
         (["control"], ["salt", "silver"], "seeded", '"seeded=salt", "seeded=silver"'),
         ([-1], [1], "seeded", '"seeded=1"'),
+        ([0], [1], "seeded:area", r'"area=1", "area=2".* real = '),
         ([1], [2], "seeded:height", '"seeded=2"'),
         ([0], [1, 1, 8], "seeded", r"missing = \{ .seeded. = \[8\] \}"),
         ([0], [1, 1, -1], "seeded:near", r"\[-1\]"),
@@ -74,6 +76,12 @@ def test_a_switch_that_is_plain_is_read(offs, ons, exposures, keys, targets, tid
 def test_any_other_is_refused_with_its_values(offs, ons, exposure, message, keys, targets):
     with pytest.raises(InputError, match=message):
         targets(offs, ons, exposure, **keys)
+
+
+def test_a_numbered_area_is_named_or_vouched_for(targets, tidy):
+    is_on = tidy.seeded.eq(1)
+    assert targets([0], [1], "seeded:area=1") == (is_on & (tidy.height > 4)).tolist()
+    assert targets([0], [1], "seeded:area", real={"area": [1, 2]}) == is_on.tolist()
 
 
 def test_a_far_dose_can_be_vouched_for(targets, tidy):
