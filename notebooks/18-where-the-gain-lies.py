@@ -319,10 +319,11 @@ def redraw(length_km, width_km):
         return rainattr.add_corridors(table, trial.devices, replace(spec, corridors=size))
 
 
+any_size = replace(spec, corridors=None)  # The table now says where the corridors are.
 wide = redraw(length, 2 * width)
 wide.loc[table[spec.role].isin(["Target", "Control"]), spec.role] = "Out of Scope"
 fewer = permutations // 5
-beside = rainattr.rerandomise(rainattr.fit(rainattr.load(wide, spec)), fewer, **options)
+beside = rainattr.rerandomise(rainattr.fit(rainattr.load(wide, any_size)), fewer, **options)
 
 # %% tags=["hide-input"]
 ENDS, STATISTICS = ["gain", "low", "high"], {"model": "At wet gauges", "total": "In total rain"}
@@ -361,7 +362,7 @@ sizes = [(length, width - 15), usual, wider, (length, width + 15)]
 sizes += [(length - 50, width), (length + 25, width)]
 boots, shuffles = {}, {}
 for size in show.progress(sizes, "Corridors"):
-    other = rainattr.fit(rainattr.load(redraw(*size), spec))
+    other = rainattr.fit(rainattr.load(redraw(*size), any_size))
     n = 5 * replicates if size == wider else replicates
     boots[size] = rainattr.bootstrap(other, n, scheme="preb1", estimators="tho", **options)
     shuffles[size] = rainattr.rerandomise(other, fewer, **options)

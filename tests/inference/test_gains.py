@@ -92,8 +92,8 @@ def test_oman_s_redrawn_corridors_have_the_reference_gains(
     oman, length, width, theta, typical, total
 ):
     size = replace(oman.spec.corridors, length_km=length, width_km=width)
-    table = rainattr.add_corridors(oman.table, oman.devices, replace(oman.spec, corridors=size))
-    fit = rainattr.fit(rainattr.load(table, oman.spec))
+    spec = replace(oman.spec, corridors=size)
+    fit = rainattr.fit(rainattr.load(rainattr.add_corridors(oman.table, oman.devices, spec), spec))
     test = rainattr.rerandomise(fit)
     gains, error = test.summary().gain, test.monte_carlo_error().gain["model"]
     assert fit.attribution().percent_of_natural["tho"] == pytest.approx(theta, abs=0.05)
