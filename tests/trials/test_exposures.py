@@ -111,3 +111,12 @@ def test_each_seasons_file_may_spell_its_switch_in_its_own_way(tidy, load_files)
     model = {"exposures": "seeded=yes"}
     trial = load_files(tidy.drop(columns="seeded"), {"june": june, "july": july}, downwind=model)
     assert (trial.role == "Target").tolist() == tidy.seeded.eq(1).tolist()
+
+
+def test_a_vouched_dose_can_be_shuffled_with_its_target(tidy, plain):
+    table = tidy.assign(seeded=999 * tidy.seeded, near=(tidy.height > 4) * 1)
+    table["target"] = table.seeded * table.near
+    plan = {"switches": ["seeded"], "corridors": ["near"], "targets": ["target"]}
+    real = {"seeded": [999], "target": [999]}
+    spec = plain | {"downwind": {"exposures": ["target"]}, "randomisation": plan, "real": real}
+    assert set(load(table, spec).randomised.as_drawn.switches.seeded) == {0, 999}
