@@ -120,3 +120,13 @@ def test_a_vouched_dose_can_be_shuffled_with_its_target(tidy, plain):
     real = {"seeded": [999], "target": [999]}
     spec = plain | {"downwind": {"exposures": ["target"]}, "randomisation": plan, "real": real}
     assert set(load(table, spec).randomised.as_drawn.switches.seeded) == {0, 999}
+
+
+def test_a_code_in_a_corridor_is_not_shuffled_into_a_target(tidy, plain):
+    table = tidy.assign(near=(tidy.height > 4) * 1)
+    table["target"] = table.seeded * table.near
+    table.loc[table.seeded.idxmin(), "near"] = -999
+    plan = {"switches": ["seeded"], "corridors": ["near"], "targets": ["target"]}
+    trial = load(table, plain | {"downwind": {"exposures": ["target"]}, "randomisation": plan})
+    with pytest.raises(InputError, match=r"'near'.*looks like a code"):
+        trial.check_randomisation()

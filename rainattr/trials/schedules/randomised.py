@@ -168,8 +168,9 @@ class Randomised:
 
     def _check_targets(self) -> None:
         plan, table = self.plan, self.trial.table
+        style = cells.Style(real=self.trial.spec.real)
         for names in zip(plan.switches, plan.corridors, plan.targets, strict=False):
-            switch, corridor, target = (_as_numbers(table[name]) for name in names)
+            switch, corridor, target = (cells.numbers(table[name], style) for name in names)
             product = np.nan_to_num(switch.to_numpy(float) * corridor.to_numpy(float))
             if np.array_equal(target, product):  # as it nearly always is, and sooner told
                 continue
@@ -190,11 +191,6 @@ def labels_by_row(table: pd.DataFrame, spec: Spec, key: str) -> pd.Series:
     is_gap = labels.isna() & table[spec.day].notna()
     cells.refuse(labels, is_gap, f"is no {noun}: the cell is empty or missing. Fill it in.")
     return labels
-
-
-def _as_numbers(column: pd.Series) -> pd.Series:
-    """Text is refused. Numbers were checked, against the spec's own codes, when they were read."""
-    return cells.numbers(column, cells.Style()) if cells.is_text(column) else column
 
 
 def _in_order(*parts: pd.Series) -> tuple[np.ndarray, bool]:
